@@ -1,0 +1,1 @@
+"""What runs inside an agent: attribute names and redaction."""

@@ -1,0 +1,33 @@
+"""The attribute names of spanledger's own vocabulary, and the GenAI names that it is used with."""
+
+from typing import Final
+
+EVENT_PREFIX: Final = "agent."
+"""Span events and log events are named `agent.<event_type>`."""
+
+AGENT_ID: Final = "agent.id"
+AGENT_VERSION: Final = "agent.version"
+SESSION_ID: Final = "agent.session_id"
+TENANT_ID: Final = "agent.tenant_id"
+USER_ID: Final = "agent.user_id"
+ANOMALY_SCORE: Final = "agent.anomaly_score"
+
+TOOL_NAME: Final = "agent.tool_name"
+TOOL_CALL_ID: Final = "gen_ai.tool.call.id"
+PARAMETERS: Final = "agent.parameters"
+RESULT: Final = "agent.result"
+RATIONALE: Final = "agent.rationale"
+PROMPT_SUMMARY: Final = "agent.prompt_summary"
+FINGERPRINT: Final = "agent.fingerprint"
+STATUS: Final = "agent.status"
+DURATION_MS: Final = "agent.duration_ms"
+ERROR_TYPE: Final = "agent.error_type"
+ERROR_MESSAGE: Final = "agent.error_message"
+
+APPROVER: Final = "agent.approver"
+APPROVER_KIND: Final = "agent.approver_kind"
+APPROVAL_CONTEXT: Final = "agent.approval_context"
+APPROVAL_STANDING: Final = "agent.approval_standing"
+
+APPROVER_KEYS: Final = (APPROVER, "audit.approver")
+"""Who approved is the point of the record, so an e-mail address under these keys is kept."""

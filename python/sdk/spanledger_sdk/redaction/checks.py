@@ -1,0 +1,115 @@
+"""Checksums and context that tell a sensitive value from its look-alikes.
+
+A check gets the candidate and the text on each side, and returns how many of its characters to mask: 0 for none.
+"""
+
+import ipaddress
+import re
+
+# ISO 13616 lengths, by country.
+_IBAN_COUNTRIES = {
+    15: "NO",
+    16: "BE",
+    18: "DK FI FK FO GL NL SD",
+    19: "MK SI",
+    20: "AT BA EE KZ LT LU MN XK",
+    21: "CH HR LI LV",
+    22: "BG BH CR DE GB GE IE ME RS VA",
+    23: "AE GI IL IQ OM SO TL",
+    24: "AD CZ ES MD PK RO SA SE SK TN VG",
+    25: "LY PT ST",
+    26: "IS TR",
+    27: "BI DJ FR GR IT MC MR SM",
+    28: "AL AZ BY CY DO GT HN HU LB NI PL SV",
+    29: "BR EG PS QA UA",
+    30: "JO KW MU YE",
+    31: "MT SC",
+    32: "LC",
+    33: "RU",
+}
+IBAN_LENGTHS = {country: length for length, countries in _IBAN_COUNTRIES.items() for country in countries.split()}
+
+CARD_NUMBER = (
+    r"4\d{12}(?:\d{3}){0,2}|(?:2[2-7]|5[1-5])\d{14}|3[47]\d{13}|3[0689]\d{12,17}|35\d{14,17}"
+    r"|(?:1800|2131)\d{11}|(?:5[06-8]|6\d)\d{10,17}|0604\d{8,15}"
+)
+"""The prefixes and lengths that issuers use. Unix times in seconds, ms, µs or ns match none of them."""
+
+REFERENCE_WORDS = "order|invoice|tracking|shipment|serial|ticket|sku|isbn|trace|span"
+
+_CARD_NUMBER = re.compile(CARD_NUMBER)
+_NOT_DIGIT = re.compile(r"\D")
+_AFTER_REFERENCE = re.compile(rf"(?i)(?:{REFERENCE_WORDS})s?[ _-]?(?:ids?|no\.?|numbers?|num|ref)?(?: is)?[\"':=#\s]*$")
+_JOINED_BEFORE = re.compile(r"(?:\d[.]|[0-9A-Fa-f]-|\b[A-Z]{2,5}-)$")
+_JOINED_AFTER = re.compile(r"[.-]\d")
+_AFTER_VERSION = re.compile(r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.]*|[=<>~]=\s?|[a-z]-|\d\.)$")
+_AFTER_PRODUCT = re.compile(r"(?:^|[\s(])[A-Z][A-Za-z]+/$")
+_DATE = re.compile(r"(?:\d\d([.-])\d\d\1\d{2,4}|\d{4}([.-])\d\d\2\d\d)(?![.-]?\d)")
+_IMAGE = re.compile(r"@\dx\.(?:png|jpe?g|gif|webp|svg)$")
+
+
+def _part_of_an_id(before: str, after: str) -> bool:
+    return bool(_JOINED_BEFORE.search(before) or _JOINED_AFTER.match(after) or _AFTER_REFERENCE.search(before))
+
+
+def _passes_luhn(digits: str) -> bool:
+    doubled = sum(sum(divmod(2 * int(digit), 10)) for digit in digits[-2::-2])
+    return (doubled + sum(map(int, digits[::-2]))) % 10 == 0
+
+
+def card(value: str, before: str, after: str) -> int:
+    # A fifth group may be the end of a 19-digit number, or a security code after a 16-digit one.
+    for end in (len(value), 19) if len(value) > 19 else (len(value),):
+        digits = _NOT_DIGIT.sub("", value[:end])
+        if _CARD_NUMBER.fullmatch(digits) and _passes_luhn(digits):
+            return 0 if _part_of_an_id(before, value[end:] + after) else end
+    return 0
+
+
+def iban(value: str, before: str, after: str) -> int:
+    length = IBAN_LENGTHS[value[:2].upper()]
+    places = [place for place, character in enumerate(value) if character != " "][:length]
+    end = places[-1] + 1
+    if len(places) < length or (value + after)[end : end + 1].isalnum():
+        return 0
+    compact = value[:end].replace(" ", "")
+    if re.fullmatch(r"[0-9a-f]+", compact) and not compact[2:].isdigit():
+        return 0
+    number = "".join(str(int(character, 36)) for character in compact[4:] + compact[:4])
+    return end if int(number) % 97 == 1 else 0
+
+
+def ssn(value: str, before: str, after: str) -> int:
+    return 0 if _part_of_an_id(before, after) else len(value)
+
+
+def phone(value: str, before: str, after: str) -> int:
+    count = len(_NOT_DIGIT.sub("", value.partition("x")[0]))
+    return len(value) if 7 <= count <= 16 and not _DATE.match(value) and not _part_of_an_id(before, after) else 0
+
+
+def national_phone(value: str, before: str, after: str) -> int:
+    """Without a country code or a word that announces it, only a full-length number that stands alone counts."""
+    alone = not re.search(r"\d[ :/]$", before) and not re.match(r"[ :/]\d", after)
+    return phone(value, before, after) if alone and 10 <= len(_NOT_DIGIT.sub("", value)) <= 12 else 0
+
+
+def ip_address(value: str, before: str, after: str) -> int:
+    try:
+        address = ipaddress.ip_address(value)
+    except ValueError:
+        return 0
+    if address.is_loopback or address.is_unspecified:
+        return 0
+    is_version = _AFTER_VERSION.search(before) or _AFTER_PRODUCT.search(before) or re.match(r"\.\d", after)
+    return 0 if address.version == 4 and is_version else len(value)
+
+
+def email(value: str, before: str, after: str) -> int:
+    return 0 if _IMAGE.search(value) else len(value)
+
+
+def not_a_word(value: str, before: str, after: str) -> int:
+    """Keeps prose such as "the password is incorrect" and names such as `sk-learn-compatible-estimators`."""
+    value = value.rstrip(".,;:!?)")
+    return 0 if re.fullmatch(r"[A-Z]?[a-z_-]*", value) else len(value)

@@ -1,0 +1,82 @@
+"""Which keys name a sensitive value."""
+
+import re
+from collections.abc import Iterable
+
+from spanledger_sdk.redaction.patterns import compile_linear
+from spanledger_sdk.redaction.policy import Policy
+
+MAX_KEY_LENGTH = 256
+
+_KEY_KINDS = "api|access|secret|private|signing|encryption|master|account|license|subscription|client|app|ssh|auth"
+
+# Marker label to the words that end such a key. `_` stands for any separator or a change of case.
+SENSITIVE_ENDINGS = {
+    "password": "passwords?|passwd|pass_?phrase|(?:db|user|admin|root|smtp)_?(?:pwd|pass)",
+    "api_key": f"(?:{_KEY_KINDS})_?keys?",
+    "secret": "secrets?|credentials?|connection_?string",
+    "token": "token|(?:access|refresh|auth|api|bearer)_?tokens",
+    "authorization": "authorization",
+    "cookie": "cookies?",
+    "ssn": "social_?security_?(?:number|no)",
+    "card": "credit_?card|card_?(?:number|num)",
+    "phone": "phone_?(?:number|no)|telephone",
+}
+# Too short to look for inside other words.
+SENSITIVE_WORDS = {
+    "password": "pwd|otp",
+    "token": "jwt",
+    "authorization": "auth",
+    "ssn": "ssn",
+    "card": "cvv2?|cvc",
+    "phone": "phone",
+}
+# Words that may follow without making the value harmless, as in `password_hash`.
+TRAILERS = "value|string|text|hash|confirm(?:ation)?|old|new|plain|raw|b64|base64|pem|header|prod|dev|test|[0-9]{1,4}"
+# Words that make `token` a unit of text or a place in a list.
+HARMLESS_TOKENS = "page|next|continuation|pagination|sync|first|per|last|bos|eos|pad|unk|sep|cls|mask|stop|unexpected"
+
+_WORD_BREAK = re.compile(r"[^A-Za-z0-9*]+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_HARMLESS = re.compile(rf"(?:^|_)(?:{HARMLESS_TOKENS})(?:_output)?_?token$")
+_SENSITIVE = [
+    *((label, re.compile(rf"(?:{words})(?:_?(?:{TRAILERS})){{0,2}}$")) for label, words in SENSITIVE_ENDINGS.items()),
+    *((label, re.compile(rf"(?:^|_)(?:{words})(?:_(?:{TRAILERS}))?$")) for label, words in SENSITIVE_WORDS.items()),
+]
+
+
+def snake_case(key: str) -> str:
+    return _WORD_BREAK.sub("_", key[-MAX_KEY_LENGTH:]).strip("_").lower()
+
+
+def _globs(keys: Iterable[str]) -> str:
+    return "|".join(snake_case(key).replace("_", "_?").replace("*", r"\w*") for key in keys)
+
+
+def key_ending_pattern(policy: Policy) -> str:
+    """An RE2 pattern for the end of any sensitive key as it is spelt in text. It may match a harmless key too."""
+    endings = [*SENSITIVE_ENDINGS.values(), *SENSITIVE_WORDS.values()]
+    if policy.keys:
+        endings.append(_globs(policy.keys))
+    return f"(?i:(?:{'|'.join(endings)})(?:_?(?:{TRAILERS})){{0,2}})".replace("_?", "[_. -]?")
+
+
+class KeyRules:
+    """Decides on a key by its last words, so `access_token` is masked and `max_tokens` is not."""
+
+    def __init__(self, policy: Policy) -> None:
+        self._added = compile_linear(f"(?:^|_)(?:{_globs(policy.keys)})$") if policy.keys else None
+        self._allowed = compile_linear(f"(?:^|_)(?:{_globs(policy.allow_keys)})$") if policy.allow_keys else None
+
+    def allows(self, key: str) -> bool:
+        return self._allowed is not None and self._allowed.search(snake_case(key)) is not None
+
+    def label(self, key: str) -> str | None:
+        """The marker label for values under this key, or None if the key is harmless."""
+        if self.allows(key):
+            return None
+        words = snake_case(key)
+        if self._added is not None and self._added.search(words):
+            return "secret"
+        if _HARMLESS.search(words):
+            return None
+        return next((label for label, pattern in _SENSITIVE if pattern.search(words)), None)
