@@ -1,0 +1,3 @@
+"""The audit trail for AI agents, built on OpenTelemetry."""
+
+__version__ = "0.1.0"

@@ -1,0 +1,30 @@
+"""What commands ask of a store, whether it is open in this process or behind a server. Rows are JSON objects."""
+
+from typing import IO, Any, Protocol
+
+from spanledger.filters import EventFilter, FindingFilter
+
+Json = dict[str, Any]
+
+
+class Backend(Protocol):
+    def events(self, wanted: EventFilter) -> Json:
+        """`items` and `next_cursor`."""
+
+    def findings(self, wanted: FindingFilter) -> Json:
+        """`items` and `next_cursor`."""
+
+    def run(self, trace_id: str) -> Json:
+        """`run`, its `events` in the order of the tree, and its `findings`."""
+
+    def sql(self, query: str) -> Json:
+        """`columns` and `rows`."""
+
+    def verify(self) -> Json:
+        """`ok`, and a report for each of the `logs`."""
+
+    def import_file(self, stream: IO[bytes]) -> Json:
+        """Counts of events `stored`, `repeated` and in `conflicts`, and the `problems`."""
+
+    def status(self) -> Json:
+        """`version`, and the number of `events`."""

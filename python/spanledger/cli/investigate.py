@@ -1,0 +1,224 @@
+"""`search`, `trace`, `findings` and `sql`."""
+
+import json
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import nullcontext
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, TypeVar
+
+from typer import Argument, Option, Typer
+
+from spanledger.backend import Backend, Json
+from spanledger.cli import options
+from spanledger.cli.opening import Target
+from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.filters import EventFilter, Filter, FindingFilter
+
+app = Typer()
+_Filter = TypeVar("_Filter", bound=Filter)
+_PAGE = 10_000
+_TABLE_ROWS = 50
+_SHORT_ID = 12
+
+
+@app.command()
+def search(
+    event_type: Annotated[str, Option(metavar="TYPE", help="tool_call, decision, approval, model_call, error…")] = "",
+    tool_name: Annotated[str, Option(metavar="NAME", help="A tool's name, in which * matches anything.")] = "",
+    status: Annotated[str, Option("--status", metavar="STATUS", help="success, failure, timeout, rejected…")] = "",
+    agent: options.Agent = "",
+    tenant: options.Tenant = "",
+    session: options.Session = "",
+    trace: options.Trace = "",
+    has_approval: Annotated[
+        bool | None, Option("--has-approval/--no-approval", help="Granted approvals and their calls, or all else.")
+    ] = None,
+    text: Annotated[str, Option("--text", metavar="TEXT", help="Text in any content, in either case.")] = "",
+    since: options.Since = "",
+    until: options.Until = "",
+    limit: options.Limit = None,
+    as_json: options.AsJson = False,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    url: options.Url = "",
+    config: options.Config = None,
+) -> None:
+    """Find audit events, newest first."""
+    target = Target(data, clickhouse, url, config)
+    wanted = EventFilter(
+        event_type=event_type,
+        tool_name=tool_name,
+        status=status,
+        agent=agent,
+        tenant=tenant,
+        session=session,
+        trace=trace,
+        has_approval=has_approval,
+        text=text,
+        since=since,
+        until=until,
+    )
+    with target.backend() as backend:
+        rows = _rows(backend.events, wanted, limit, as_json)
+        if not _show(rows, as_json, _event_table):
+            _nothing(
+                backend, target, "No event matches. Try fewer filters, a longer --since, or --tool-name 'delete*'."
+            )
+        elif not as_json:
+            note(f"See a whole run: spanledger trace TRACE{target.options}")
+
+
+@app.command()
+def findings(
+    rule: Annotated[str, Option(metavar="NAME", help="Only this rule.")] = "",
+    severity: Annotated[str, Option(metavar="LEVEL", help="critical, high, medium or low.")] = "",
+    state: Annotated[
+        str, Option("--state", metavar="STATE", help="A state, or all. [default: all but withdrawn]")
+    ] = "",
+    agent: options.Agent = "",
+    tenant: options.Tenant = "",
+    session: options.Session = "",
+    trace: options.Trace = "",
+    since: options.Since = "",
+    until: options.Until = "",
+    limit: options.Limit = None,
+    as_json: options.AsJson = False,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    url: options.Url = "",
+    config: options.Config = None,
+) -> None:
+    """List what the rules found, newest first."""
+    target = Target(data, clickhouse, url, config)
+    wanted = FindingFilter(
+        rule=rule,
+        severity=severity,
+        state=state,
+        agent=agent,
+        tenant=tenant,
+        session=session,
+        trace=trace,
+        since=since,
+        until=until,
+    )
+    with target.backend() as backend:
+        if not _show(_rows(backend.findings, wanted, limit, as_json), as_json, _finding_table):
+            _nothing(backend, target, "No findings match. Try fewer filters, or --state all for withdrawn ones too.")
+        elif not as_json:
+            note(f"See what led to one: spanledger trace TRACE{target.options}")
+
+
+@app.command("trace")
+def show_trace(
+    trace_id: Annotated[str, Argument(metavar="ID", help="A trace id or a unique start of one, or a run's own id.")],
+    output: Annotated[
+        Path | None, Option("--output", "-o", metavar="FILE", help="Write all of it to a .json, .jsonl or text file.")
+    ] = None,
+    full: Annotated[bool, Option("--full", help="Leave nothing out, and shorten nothing.")] = False,
+    as_json: options.AsJson = False,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    url: options.Url = "",
+    config: options.Config = None,
+) -> None:
+    """Show a run's decision chain as a tree, with its findings."""
+    with Target(data, clickhouse, url, config).backend() as backend:
+        view = backend.run(trace_id)
+    suffix = output.suffix.lower() if output else ""
+    with output.open("w", encoding="utf-8") if output else nullcontext(sys.stdout) as file:
+        if as_json or suffix == ".jsonl":
+            print_json(view["events"], file)
+        elif suffix == ".json":
+            print(json.dumps(view, indent=2), file=file)
+        else:
+            from spanledger.cli.trace_view import print_run
+
+            print_run(view, file, full or output is not None)
+    if output:
+        note(f"Wrote {output}.")
+
+
+@app.command()
+def sql(
+    query: Annotated[str, Argument(help="One SELECT, SHOW, DESCRIBE or EXPLAIN; or - to read it from standard input.")],
+    as_json: options.AsJson = False,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    url: options.Url = "",
+    config: options.Config = None,
+) -> None:
+    """Run read-only SQL on agent_audit_log, runs, agent_audit_anomalies, agent_event_stats_hourly or events."""
+    query = sys.stdin.read().lstrip("\ufeff") if query == "-" else query
+    with Target(data, clickhouse, url, config).backend() as backend:
+        table = backend.sql(query)
+    if not table["rows"]:
+        note("No rows. `SHOW TABLES` and `DESCRIBE agent_audit_log` tell what there is.")
+    elif as_json:
+        print_json(dict(zip(table["columns"], row, strict=True)) for row in table["rows"])
+    else:
+        print_table(table["columns"], table["rows"])
+
+
+def _rows(fetch: Callable[[_Filter], Json], wanted: _Filter, limit: int | None, as_json: bool) -> Iterator[Json]:
+    left = limit or (sys.maxsize if as_json else _TABLE_ROWS)
+    while left > 0:
+        page = fetch(replace(wanted, limit=min(left, _PAGE)))
+        yield from page["items"]
+        left -= len(page["items"])
+        if page["next_cursor"] is None:
+            return
+        wanted = replace(wanted, cursor=page["next_cursor"])
+    if limit is None:
+        note(f"These are the newest {_TABLE_ROWS}; --limit shows more.")
+
+
+def _show(rows: Iterator[Json], as_json: bool, table: Callable[[list[Json]], None]) -> bool:
+    """Returns whether there were any."""
+    first = next(rows, None)
+    if first is not None and as_json:
+        print_json([first])
+        print_json(rows)
+    elif first is not None:
+        table([first, *rows])
+    return first is not None
+
+
+def _nothing(backend: Backend, target: Target, advice: str) -> None:
+    if backend.status()["events"]:
+        note(advice)
+    else:
+        where = "The store" if target.url or target.clickhouse else str(target.folder.path)
+        note(f"{where} holds no events yet. Try `spanledger demo`, `spanledger import FILE`, or another --data.")
+
+
+def _event_table(events: list[Json]) -> None:
+    rows = [
+        (
+            clock(event["timestamp"]),
+            event["trace_id"][:_SHORT_ID],
+            event["agent_id"],
+            event["event_type"],
+            event["tool_name"] or event["model"],
+            event["status"],
+            event["approver"] or event["approval"],
+            next(filter(None, map(event.get, ("error_message", "rationale", "parameters", "result", "name"))), "")[
+                :400
+            ],
+        )
+        for event in events
+    ]
+    print_table(("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "APPROVAL", "DETAIL"), rows, "DETAIL")
+
+
+def _finding_table(found: list[Json]) -> None:
+    rows = [
+        (
+            clock(finding["timestamp"]),
+            finding["trace_id"][:_SHORT_ID],
+            *map(finding.get, ("severity", "state", "rule", "agent_id", "message")),
+        )
+        for finding in found
+    ]
+    print_table(("TIME (UTC)", "TRACE", "SEVERITY", "STATE", "RULE", "AGENT", "MESSAGE"), rows, "MESSAGE", wrap=True)

@@ -1,0 +1,120 @@
+"""Finds the data that a command's options name."""
+
+import shlex
+import shutil
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from spanledger.backend import Backend
+from spanledger.cli.remote import Remote
+from spanledger.data_folder import DataFolder, default_path
+from spanledger.errors import SpanledgerError
+
+if TYPE_CHECKING:
+    from spanledger.workspace import Workspace
+
+_WAIT_SECONDS = 60
+"""For another command to finish with the folder, or for a server that is starting to listen."""
+
+
+@dataclass(frozen=True)
+class Target:
+    data: Path | None
+    clickhouse: str = ""
+    url: str = ""
+    config: Path | None = None
+
+    def __post_init__(self) -> None:
+        if self.url and self.clickhouse:
+            raise SpanledgerError("give --url or --clickhouse, not both")
+
+    @property
+    def folder(self) -> DataFolder:
+        return DataFolder(self.data or default_path())
+
+    @property
+    def options(self) -> str:
+        """What to add to a command that we suggest. A ClickHouse URL may hold a password, so it is not repeated."""
+        if self.url or self.clickhouse:
+            return f" --url {shlex.quote(self.url)}" if self.url else " --clickhouse URL"
+        return f" --data {shlex.quote(str(self.data))}" if self.data else ""
+
+    @contextmanager
+    def backend(self, writing: bool = False) -> Iterator[Backend]:
+        """Through the server that has the folder, if one does. Reading leaves no store where there was none."""
+        if self.url:
+            yield Remote(self.url)
+            return
+        folder = self.folder
+        with ExitStack() as stack:
+            if not self.clickhouse:
+                if not (writing or folder.clickhouse.exists() or (folder.path / "lock").exists()):
+                    folder = DataFolder(Path(stack.enter_context(tempfile.TemporaryDirectory())))
+                if url := _lock_or_find_server(folder):
+                    if self.config and writing:
+                        print(f"The server at {url} has this folder, so its settings apply.", file=sys.stderr)
+                    yield Remote(url)
+                    return
+            workspace = stack.enter_context(self._opened(folder))
+            if not self.clickhouse:
+                workspace.analyser.catch_up()
+            yield workspace
+
+    @contextmanager
+    def to_serve(self, folder: DataFolder) -> Iterator["Workspace"]:
+        if not self.clickhouse and (url := _lock_or_find_server(folder)):
+            raise SpanledgerError(f"{folder.path} is in use by the server at {url}: stop it, or choose another --data")
+        with self._opened(folder) as workspace:
+            yield workspace
+
+    @contextmanager
+    def _opened(self, folder: DataFolder) -> Iterator["Workspace"]:
+        from spanledger.settings import load_settings
+        from spanledger.store.database import Database
+        from spanledger.workspace import Workspace
+
+        with ExitStack() as stack:
+            stack.callback(folder.unlock)
+            settings = load_settings(self.config)
+            if self.clickhouse:
+                database = Database.at_url(self.clickhouse)
+            else:
+                database = Database.at_path(folder.clickhouse)
+                stack.enter_context(_staging_in(folder.staging))
+            stack.callback(database.close)
+            workspace = Workspace(database, folder, settings)
+            stack.callback(workspace.close)
+            yield workspace
+
+
+def _lock_or_find_server(folder: DataFolder) -> str:
+    """Empty if this process now has the folder, or else the URL of the server that does."""
+    deadline = time.monotonic() + _WAIT_SECONDS
+    while not folder.try_lock():
+        process, url = folder.holder()
+        if url:
+            return url
+        if time.monotonic() > deadline:
+            raise SpanledgerError(
+                f"{folder.path} is in use by process {process}: wait for it, or choose another --data"
+            )
+        time.sleep(0.1)
+    return ""
+
+
+@contextmanager
+def _staging_in(staging: Path) -> Iterator[None]:
+    """The driver passes each INSERT through a temporary file. One left by a crash must not lie about in /tmp."""
+    shutil.rmtree(staging, ignore_errors=True)
+    staging.mkdir(mode=0o700)
+    before, tempfile.tempdir = tempfile.tempdir, str(staging)
+    try:
+        yield
+    finally:
+        tempfile.tempdir = before

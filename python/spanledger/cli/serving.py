@@ -1,0 +1,110 @@
+"""`serve` and `demo`."""
+
+import gc
+import logging
+import signal
+import socket
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option, Typer
+
+from spanledger.cli import options
+from spanledger.cli.opening import Target
+
+if TYPE_CHECKING:
+    from spanledger.server import Server
+    from spanledger.workspace import Workspace
+
+app = Typer()
+Host = Annotated[str, Option("--host", metavar="ADDRESS", help="Where to listen.")]
+_GRPC_PORT = Option("--grpc-port", min=0, max=65535, metavar="PORT", help="For OTLP/gRPC; 0 takes any free port.")
+_HTTP_PORT = Option("--http-port", min=0, max=65535, metavar="PORT", help="For OTLP/HTTP and the API.")
+
+
+@app.command()
+def serve(
+    host: Host = "127.0.0.1",
+    grpc_port: Annotated[int, _GRPC_PORT] = 4317,
+    http_port: Annotated[int, _HTTP_PORT] = 4318,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    config: options.Config = None,
+) -> None:
+    """Receive OTLP, store it as sealed audit events, and run the rules on them."""
+    stop = _stop_signal()
+    with _serving(Target(data, clickhouse, config=config), host, grpc_port, http_port) as (server, _):
+        print(
+            f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the API on {server.url}",
+            flush=True,
+        )
+        stop.wait()
+
+
+@app.command()
+def demo(
+    then_exit: Annotated[bool, Option("--exit", help="Stop after the example, and do not stay up.")] = False,
+    host: Host = "127.0.0.1",
+    grpc_port: Annotated[int | None, _GRPC_PORT] = None,
+    http_port: Annotated[int | None, _HTTP_PORT] = None,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    config: options.Config = None,
+) -> None:
+    """Serve, run an example agent against the server, and explain the incident that it causes."""
+    from spanledger.cli.demo_story import next_steps, tell
+    from spanledger.demo_agent import run_examples
+
+    target = Target(data, clickhouse, config=config)
+    grpc_port = _if_free(host, 4317) if grpc_port is None else grpc_port
+    http_port = _if_free(host, 4318) if http_port is None else http_port
+    stop = _stop_signal()
+    with _serving(target, host, grpc_port, http_port) as (server, workspace):
+        runs = run_examples(server.grpc_address)
+        workspace.analyser.catch_up()
+        tell(workspace, runs)
+        next_steps(runs[-1].trace_id, target.options, None if then_exit else server.url)
+        if not then_exit:
+            stop.wait()
+
+
+@contextmanager
+def _serving(target: Target, host: str, grpc_port: int, http_port: int) -> Iterator[tuple["Server", "Workspace"]]:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    folder = target.folder
+    with target.to_serve(folder) as workspace:
+        from spanledger.server import Listen, Server
+
+        server = Server(workspace, Listen(host, grpc_port, http_port))
+        folder.announce(server.url)
+        # Events live briefly and come by the thousand, so by default most of the time would go to collecting.
+        gc.freeze()
+        gc.set_threshold(100_000, 20, 20)
+        try:
+            yield server, workspace
+        finally:
+            folder.announce("")
+            server.stop()
+
+
+def _stop_signal() -> threading.Event:
+    """Set by SIGTERM or Ctrl-C. A second one ends the process at once, which loses nothing that was acknowledged."""
+    stop = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, handle)
+    return stop
+
+
+def _if_free(host: str, port: int) -> int:
+    try:
+        socket.create_server((host, port)).close()
+    except OSError:
+        return 0
+    return port

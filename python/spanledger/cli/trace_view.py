@@ -1,0 +1,166 @@
+"""A run as a tree."""
+
+import textwrap
+from collections.abc import Iterator
+from typing import IO
+
+from rich.text import Text
+
+from spanledger.backend import Json
+from spanledger.cli.terminal import STYLES, clock, console, counted, printable, shortened
+
+_MAX_INDENT = 16
+_GAPS = {
+    "no_root": "its root span has not arrived",
+    "orphans": "some spans' parents are missing",
+    "cycle": "a span is its own ancestor",
+    "dropped": "the sender dropped attributes or events",
+    "conflict": "an event came twice with different content, and both are shown",
+}
+_TYPE_STYLES = {"tool_call": "bold cyan", "decision": "magenta", "approval": "green", "span": "dim", "log": "dim"}
+
+
+def print_run(view: Json, file: IO[str] | None = None, full: bool = False) -> None:
+    output = console(file)
+    lines = [*_header(view["run"]), Text(), *_Tree(view, None if full else output.width).lines(), Text()]
+    lines += [_finding(finding) for finding in view["findings"]] or [Text("No findings.", "green")]
+    output.print(Text("\n").join(lines), soft_wrap=True)
+
+
+def _header(run: Json) -> Iterator[Text]:
+    yield Text.assemble(("Trace ", "bold"), run["trace_id"], "  ", (run["outcome"], STYLES.get(run["outcome"], "")))
+    context = [
+        f"{name} {printable(run[f'{name}_id'])}" for name in ("agent", "tenant", "session", "user") if run[f"{name}_id"]
+    ]
+    if context:
+        yield Text(" · ".join(context))
+    facts = [f"{clock(run['started_at'])} UTC", _duration(run["duration_ms"])]
+    facts += [counted(run["model_calls"], "model call"), counted(run["tool_calls"], "tool call"), _tokens(run)]
+    yield Text(" · ".join(filter(None, facts)), "dim")
+    if run["gaps"]:
+        yield Text(f"Incomplete: {'; '.join(_GAPS[gap] for gap in run['gaps'])}.", "yellow")
+
+
+class _Tree:
+    def __init__(self, view: Json, width: int | None) -> None:
+        """With no `width`, nothing is shortened or left out."""
+        self._width = width
+        self._by_id = {event["audit_event_id"]: event for event in (*view["events"], *view["elsewhere"])}
+        self._events = view["events"] if width is None else _without_plumbing(view["events"])
+        self._left_out = len(view["events"]) - len(self._events)
+
+    def lines(self) -> Iterator[Text]:
+        trunk: list[str] = []
+        for event, is_last, has_children in _branches(self._events):
+            depth = event["depth"]
+            del trunk[max(depth - 1, 0) :]
+            stem = "".join(trunk[:_MAX_INDENT])
+            yield Text.assemble((stem + (("└─ " if is_last else "├─ ") if depth else ""), "dim"), _title(event))
+            if depth:
+                trunk.append("   " if is_last else "│  ")
+            stem = "".join(trunk[: _MAX_INDENT + 1]) + ("│  " if has_children else "   ")
+            for label, text, style in self._details(event):
+                for line in self._fitted(text, len(stem) + 10, wrap=label in ("why", "finding", "error")):
+                    yield Text.assemble((f"{stem}{label:<9} ", "dim"), (line, style))
+                    label = ""
+        if self._left_out:
+            yield Text(f"{counted(self._left_out, 'other span')} left out; --full shows all.", "dim")
+
+    def _fitted(self, text: str, indent: int, wrap: bool) -> list[str]:
+        if self._width is None:
+            return [printable(text)]
+        room = max(self._width - indent, 30)
+        return textwrap.wrap(shortened(text, 6 * room), room) if wrap else [shortened(text, room)]
+
+    def _details(self, event: Json) -> Iterator[tuple[str, str, str]]:
+        kind = event["event_type"]
+        brief = self._width is not None and kind in ("model_call", "span")
+        decision = self._by_id.get(event["decision_id"])
+        if event["rationale"]:
+            yield "context" if kind == "approval" else "why", event["rationale"], "italic"
+        elif decision and decision["trace_id"] != event["trace_id"]:
+            yield "why", f"{decision['rationale']} (decided in trace {decision['trace_id']})".strip(), "italic"
+        if event["parameters"] and not brief:
+            yield {"decision": "proposed", "tool_call": "executed"}.get(kind, "input"), event["parameters"], ""
+        if event["result"] and not brief:
+            yield "result", event["result"], ""
+        if event["error_type"] or event["error_message"]:
+            yield "error", ": ".join(filter(None, (event["error_type"], event["error_message"]))), "red"
+        if kind == "tool_call" and (approval := self._by_id.get(event["approval_id"])):
+            where = f" in trace {approval['trace_id']}" if approval["trace_id"] != event["trace_id"] else ""
+            yield (
+                "approval",
+                f"{event['approval'] or 'outcome unknown'}{_by(event)}{where}",
+                STYLES.get(event["approval"], ""),
+            )
+        for finding in event["findings"]:
+            yield "finding", f"{finding['rule']}: {finding['message']}", STYLES[finding["severity"]]
+
+
+def _without_plumbing(events: list[Json]) -> list[Json]:
+    """Plain spans that went well are left out, and what was under them moves up. A run of nothing else keeps them."""
+    if all(event["event_type"] == "span" for event in events):
+        return events
+    kept: list[Json] = []
+    above: list[int] = []
+    for event in events:
+        while above and above[-1] >= event["depth"]:
+            above.pop()
+        if event["event_type"] != "span" or event["status"] != "success" or event["findings"] or not event["depth"]:
+            kept.append(event | {"depth": len(above)})
+            above.append(event["depth"])
+    return kept
+
+
+def _branches(events: list[Json]) -> list[tuple[Json, bool, bool]]:
+    """Each event, whether it is the last of its siblings, and whether it has children."""
+    branches = []
+    later: list[int] = []
+    for event in reversed(events):
+        depth = event["depth"]
+        has_children = bool(later) and later[-1] > depth
+        while later and later[-1] > depth:
+            later.pop()
+        is_last = not later or later[-1] != depth
+        if is_last:
+            later.append(depth)
+        branches.append((event, is_last, has_children))
+    return branches[::-1]
+
+
+def _title(event: Json) -> Text:
+    kind, status = event["event_type"], event["status"]
+    subject = (
+        event["agent_id"]
+        if kind.startswith("agent_")
+        else event["model"]
+        if kind == "model_call"
+        else event["tool_name"]
+    )
+    title = Text.assemble((kind, _TYPE_STYLES.get(kind, "blue")), " ", (printable(subject or event["name"]), "bold"))
+    if kind == "approval":
+        title.append(f"  {event['approval'] or 'outcome unknown'}{_by(event)}", STYLES[status])
+    elif status != "success" or kind in ("tool_call", "agent_finish", "policy_check", "guardrail_check"):
+        title.append(f"  {status}", STYLES[status])
+    notes = [event["timestamp"][11:23], _duration(event["duration_ms"]), _tokens(event), printable(event["flags"])]
+    return title.append("  " + " · ".join(filter(None, notes)), "dim")
+
+
+def _by(event: Json) -> str:
+    if event["approver"]:
+        return f" by {printable(event['approver'])}"
+    return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ", approver not named"
+
+
+def _finding(finding: Json) -> Text:
+    severity = (finding["severity"].upper(), STYLES[finding["severity"]])
+    return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"]))
+
+
+def _duration(ms: float | None) -> str:
+    return "" if ms is None else f"{ms:.0f} ms" if ms < 1000 else f"{ms / 1000:,.1f} s"
+
+
+def _tokens(row: Json) -> str:
+    counts = [f"{row[f'{way}put_tokens']:,} {way}" for way in ("in", "out") if row[f"{way}put_tokens"] is not None]
+    return f"tokens {', '.join(counts)}" if counts else ""

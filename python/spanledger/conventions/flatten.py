@@ -1,0 +1,222 @@
+"""From one span or log record to its audit events, not yet redacted."""
+
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from spanledger.conventions import outcomes
+from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.model_calls import prompt_text, read_model_call
+from spanledger.conventions.registry import CONVENTIONS
+from spanledger.event import CONTEXT_FIELDS, Event, Flag, trace_id_for
+from spanledger.jsonio import as_text, dumps
+from spanledger.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
+
+logger = logging.getLogger(__name__)
+
+_FROM_RESOURCE = (*CONTEXT_FIELDS, "agent_version")
+_WARN, _ERROR = 13, 17
+_MAX_CACHED_KEYS = 256
+
+
+@dataclass(frozen=True, slots=True)
+class _Plan:
+    """What to do with a given set of attribute keys. Spans of one kind share it."""
+
+    moves: list[tuple[str, str]]
+    readers: frozenset[int]
+
+
+class Flattener:
+    """Thread-safe. The events of a span depend on that span alone, never on what came with it or before it."""
+
+    def __init__(self, conventions: Sequence[Convention] = CONVENTIONS) -> None:
+        self._conventions = conventions
+        self._moves = [(key, field) for each in conventions for field, keys in each.fields.items() for key in keys]
+        self._cached_plan = lru_cache(1024)(self._plan)
+        self._readers = lru_cache(1024)(self._choose_readers)
+        self._context = lru_cache(64)(self._read_source)
+
+    def flatten(self, item: Span | LogRecord) -> list[Event]:
+        try:
+            return self._span(item) if isinstance(item, Span) else self._record(item)
+        except Exception as error:
+            # A refusal would lose it, and a retry would fail again. Its text may hold content, so it is not logged.
+            logger.warning("A span or log record was stored unread, after a %s", type(error).__name__)
+            return [self._unread(item)]
+
+    def _span(self, span: Span) -> list[Event]:
+        draft = Draft(self._first_event(span), dict(span.attributes), span.events)
+        event = draft.event
+        self._read(draft, self._context(span.source))
+        if event.duration_ms is None and 0 < span.start <= span.end <= MAX_TIME:
+            event.duration_ms = (span.end - span.start) / 1e6
+        draft.classify("span")
+        attached = self._span_events(draft) if draft.span_events else []
+        outcomes.settle_span(draft, span, [each for each in attached if each.name == "exception"])
+        if event.event_type == "agent_start":
+            _split_agent(draft)
+        return self._finish(draft) + [each for each in attached if not outcomes.is_pause(each)]
+
+    def _span_events(self, span: Draft) -> list[Event]:
+        """Those that no convention knows go into the span's metadata."""
+        events: list[Event] = []
+        unknown: list[Attributes] = []
+        for span_event in span.span_events:
+            event = Event(0, span.event.trace_id, span.event.span_id, span.event.parent_span_id, "event")
+            event.name = span_event.name
+            event.service_name, event.scope = span.event.service_name, span.event.scope
+            _set_time(event, span_event.time or span.event.timestamp)
+            draft = Draft(event, dict(span_event.attributes))
+            self._read(draft, span.event)
+            if not event.event_type:
+                unknown.append({"name": span_event.name, "time": span_event.time} | span_event.attributes)
+                continue
+            if span.event.event_type == "tool_call" and event.tool_name in ("", span.event.tool_name):
+                event.tool_name = span.event.tool_name
+                event.tool_call_id = event.tool_call_id or span.event.tool_call_id
+            outcomes.settle(event)
+            events += self._finish(draft)
+        for ordinal, event in enumerate(events, span.event.ordinal + 1):
+            event.origin, event.ordinal = "event", ordinal
+        if unknown:
+            span.attributes["otel.events"] = unknown
+        return events
+
+    def _record(self, record: LogRecord) -> list[Event]:
+        draft = Draft(self._first_event(record), dict(record.attributes))
+        event = draft.event
+        draft.body = record.body
+        event.name = record.name or as_text(draft.take("event.name"))
+        self._read(draft, self._context(record.source))
+        if not event.event_type:
+            severe = "error" if record.severity >= _ERROR else "warning" if record.severity >= _WARN else "log"
+            event.event_type = severe
+        elif not event.trace_id:
+            # The rules work on runs, so an agent's event outside any trace joins the others of its session.
+            run = event.session_id or event.tool_call_id or str(event.timestamp)
+            event.trace_id = trace_id_for(f"{event.service_name} {event.tenant_id} {run}")
+        if not draft.offer("error_message" if event.event_type == "error" else "result", draft.body):
+            draft.attributes["otel.body"] = draft.body
+        outcomes.settle(event)
+        return self._finish(draft)
+
+    def _first_event(self, item: Span | LogRecord) -> Event:
+        context = self._context(item.source)
+        if isinstance(item, Span):
+            event = Event(item.start, item.trace_id, item.span_id, item.parent_span_id, "span", 0, item.name)
+            if not 0 < item.start <= item.end <= MAX_TIME:
+                _set_time(event, item.start or item.end)
+                event.flag(Flag.REPAIRED)
+        else:
+            event = Event(0, item.trace_id, item.span_id, "", "log", 0, item.name)
+            _set_time(event, item.time)
+        event.service_name, event.scope, event.resource = context.service_name, context.scope, context.resource
+        if item.dropped:
+            event.flag(Flag.DROPPED)
+        if item.repaired:
+            event.flag(Flag.REPAIRED)
+        return event
+
+    def _read(self, draft: Draft, inherited: Event) -> None:
+        event, attributes = draft.event, draft.attributes
+        keys = tuple(attributes)
+        plan = self._cached_plan(keys) if len(keys) <= _MAX_CACHED_KEYS else self._plan(keys)
+        for key, field in plan.moves:
+            if draft.offer(field, attributes.get(key)):
+                attributes.pop(key, None)
+        for read in self._readers(plan.readers, event.name[:64]):
+            read(draft)
+        for field in _FROM_RESOURCE:
+            if value := getattr(inherited, field):
+                for each in (event, *draft.extra):
+                    setattr(each, field, getattr(each, field) or value)
+
+    def _finish(self, draft: Draft) -> list[Event]:
+        event = draft.event
+        events = [event, *draft.extra]
+        if event.event_type == "model_call":
+            events += read_model_call(draft)
+        elif draft.inputs or draft.outputs:
+            _keep_last_words(draft)
+        for ordinal, each in enumerate(events[1:], event.ordinal + 1):
+            each.ordinal = ordinal
+        if draft.instructions and event.event_type != "model_call":
+            draft.attributes["gen_ai.system_instructions"] = draft.instructions
+        event.metadata = dumps(draft.attributes) if draft.attributes else ""
+        return events
+
+    def _unread(self, item: Span | LogRecord) -> Event:
+        event = self._first_event(item)
+        event.flag(Flag.UNREAD)
+        event.status = "unknown"
+        if isinstance(item, Span):
+            event.event_type, event.error_message = "span", item.status_message
+            rest = {"otel.events": [{"name": each.name, "time": each.time} | each.attributes for each in item.events]}
+        else:
+            event.event_type, rest = "log", {"otel.body": item.body}
+        event.metadata = dumps(item.attributes | rest)
+        return event
+
+    def _plan(self, keys: tuple[str, ...]) -> _Plan:
+        present = set(keys)
+        readers = (
+            place
+            for place, convention in enumerate(self._conventions)
+            if any(key.startswith(convention.keys) for key in keys)
+        )
+        return _Plan([move for move in self._moves if move[0] in present], frozenset(readers))
+
+    def _choose_readers(self, by_key: frozenset[int], name: str) -> list[Callable[[Draft], None]]:
+        return [
+            convention.read
+            for place, convention in enumerate(self._conventions)
+            if convention.read and (place in by_key or name.startswith(convention.names))
+        ]
+
+    def _read_source(self, source: Source) -> Event:
+        draft = Draft(Event(scope=source.scope), dict(source.resource))
+        for key, field in self._moves:
+            if field in _FROM_RESOURCE:
+                draft.fill(field, key)
+        draft.fill("service_name", "service.name")
+        if source.scope_attributes:
+            draft.attributes["otel.scope"] = source.scope_attributes
+        draft.event.resource = dumps(draft.attributes) if draft.attributes else ""
+        return draft.event
+
+
+def _set_time(event: Event, time: int) -> None:
+    event.timestamp = min(max(time, 0), MAX_TIME)
+    if not 0 < time <= MAX_TIME:
+        event.flag(Flag.REPAIRED)
+
+
+def _keep_last_words(draft: Draft) -> None:
+    """Around a model call, messages repeat what that call has. Only the request and the answer are kept."""
+    event = draft.event
+    asked = [message for message in draft.inputs if message.text and message.role == "user"]
+    answers = [message.text for message in draft.outputs if message.text]
+    event.parameters = event.parameters or prompt_text(asked[-1:])
+    event.result = event.result or "".join(answers[-1:])
+
+
+def _split_agent(draft: Draft) -> None:
+    """An agent's span is two events: its start, with the request, and its finish, with the outcome."""
+    start = draft.event
+    if start.name == "agent.agent_start":
+        return
+    _keep_last_words(draft)
+    draft.outputs = []
+    draft.add(
+        "agent_finish",
+        timestamp=min(start.end, MAX_TIME),
+        status=start.status,
+        result=start.result,
+        error_type=start.error_type,
+        error_message=start.error_message,
+        duration_ms=start.duration_ms,
+    )
+    start.status = "success"
+    start.result = start.error_type = start.error_message = ""

@@ -1,0 +1,145 @@
+"""The last step before an event may be written: mend its text, redact it, cut it, give it its id."""
+
+import re
+from collections.abc import Callable, Iterable, Iterator
+from functools import lru_cache
+from operator import attrgetter
+from typing import Any
+
+from spanledger import jsonio
+from spanledger.conventions.flatten import Flattener
+from spanledger.event import Event, Flag, event_id
+from spanledger.telemetry import LogRecord, Rejected, Span
+from spanledger_sdk.redaction import Scrubber, markers
+from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
+
+MAX_ATTRIBUTES = 1024
+MAX_VALUES_IN_METADATA = 8
+"""All of an event's metadata together is cut at this many times the size of one value."""
+
+_NAMES = (
+    "name",
+    "service_name",
+    "scope",
+    "agent_version",
+    "tool_name",
+    "approver_kind",
+    "error_type",
+    "provider",
+    "model",
+)
+_IDENTIFIERS = ("agent_id", "session_id", "tenant_id", "user_id", "tool_call_id", "response_id", "fingerprint")
+_CONTENT = ("parameters", "result", "rationale", "error_message")
+_TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
+_short_fields = attrgetter(*_NAMES, *_IDENTIFIERS, "approver")
+_long_fields = attrgetter(*_CONTENT, "metadata")
+
+_BROKEN = re.compile("[\0\ud800-\udfff]")
+_ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
+_TECHNICAL_KEY = re.compile(
+    r"gen_ai\.(?:operation|request|response|usage|provider)\.|(?:otel\.(?:trace|span)_id|http\.(?:request\.method|route))$"
+    r"|server\.|rpc\.|mcp\.(?:method|protocol)|agent\.anomaly_score$"
+)
+"""Attributes that hold no content, and so are kept in every content mode."""
+
+
+class Normaliser:
+    """Thread-safe. Whatever is stored has come through here."""
+
+    def __init__(self, scrubber: Scrubber) -> None:
+        self._flatten = Flattener().flatten
+        self._scrubber = scrubber
+        self._is_clean = scrubber.redactor.is_clean
+        self._keeps_content = scrubber.policy.content == "redacted"
+        self._limit = scrubber.policy.max_value_bytes
+        self._short: dict[str, Callable[[str], str]] = {
+            **dict.fromkeys(_NAMES, _cached(scrubber.name, MAX_NAME_BYTES)),
+            **dict.fromkeys(_IDENTIFIERS, _cached(scrubber.identifier, MAX_NAME_BYTES)),
+            "approver": scrubber.approver,
+        }
+        self._resource = _cached(lambda text: self._attributes(text, scrubber.text), self._limit)
+
+    def events(self, items: Iterable[Span | LogRecord | Event | Rejected]) -> Iterator[Event | Rejected]:
+        for item in items:
+            if isinstance(item, Rejected):
+                yield item
+                continue
+            for event in [item] if isinstance(item, Event) else self._flatten(item):
+                self.sanitise(event)
+                event.audit_event_id = event.audit_event_id or event_id(event, isinstance(item, LogRecord))
+                yield event
+
+    def sanitise(self, event: Event) -> None:
+        short, long = "\n".join(_short_fields(event)), "\n".join(_long_fields(event))
+        text = f"{short}\n{long}"
+        if "\0" in text or "\\u0000" in event.metadata or (not text.isascii() and _BROKEN.search(text)):
+            _repair(event)
+        else:
+            # Most events are small and hold nothing sensitive, which one search over all their text shows.
+            data = text.encode()
+            small = len(short) <= MAX_NAME_BYTES and len(data) < min(self._limit, MIN_BARE_BASE64)
+            if small and self._keeps_content and ";base64," not in text and self._is_clean(data):
+                event.resource = self._resource(event.resource)
+                return
+        self._scrub(event)
+
+    def _scrub(self, event: Event) -> None:
+        for field, scrub in self._short.items():
+            if value := getattr(event, field):
+                setattr(event, field, scrub(value))
+        had_content = any(_long_fields(event)[:-1])
+        for field in _CONTENT:
+            if value := getattr(event, field):
+                setattr(event, field, self._scrubber.content(value))
+        event.metadata = self._attributes(event.metadata, self._attribute, whole=self._keeps_content)
+        event.resource = self._resource(event.resource)
+        kept = "\n".join(_long_fields(event))
+        if markers.CUT in kept:
+            event.flag(Flag.CUT)
+        if markers.WITHHELD in kept or (had_content and not self._keeps_content):
+            event.flag(Flag.WITHHELD)
+
+    def _attribute(self, text: str, key: str) -> str:
+        return (self._scrubber.text if _TECHNICAL_KEY.match(key) else self._scrubber.content)(text, key)
+
+    def _attributes(self, text: str, scrub: Callable[[str, str], str], whole: bool = True) -> str:
+        """A JSON object in which each value, not the whole, is held to the size limit."""
+        text = _mended(text)
+        if not text or (whole and len(text) * 4 < self._limit):
+            return self._scrubber.text(text)
+        attributes = jsonio.parsed(text)
+        if not isinstance(attributes, dict):
+            return scrub(text, "")
+        kept: dict[str, Any] = {}
+        room = MAX_VALUES_IN_METADATA * self._limit
+        for place, (key, value) in enumerate(attributes.items()):
+            if room <= 0 or place == MAX_ATTRIBUTES:
+                kept["…"] = f"{markers.CUT}{len(attributes) - place} more attributes]"
+                break
+            plain = jsonio.as_text(value)
+            masked = (scrub if isinstance(value, str | list | dict) else self._scrubber.text)(plain, key)
+            name = self._short["name"](key)
+            changed = masked if isinstance(value, str) else jsonio.parsed(masked)
+            kept[f"{name} {place}" if name in kept else name] = value if masked == plain else changed
+            room -= len(masked) + len(name)
+        return jsonio.dumps(kept)
+
+
+def _cached(scrub: Callable[[str], str], up_to: int) -> Callable[[str], str]:
+    """Names and resources repeat on every span. Long ones are not remembered, to bound the memory."""
+    remembered = lru_cache(1024)(scrub)
+    return lambda text: remembered(text) if len(text) <= up_to else scrub(text)
+
+
+def _mended(text: str) -> str:
+    text = _BROKEN.sub("\ufffd", text)
+    return _ESCAPED_NUL.sub("\\1\ufffd", text) if "\\u0000" in text else text
+
+
+def _repair(event: Event) -> None:
+    for field in _TEXT:
+        value = getattr(event, field)
+        mended = _mended(value) if field in ("metadata", "resource") else _BROKEN.sub("\ufffd", value)
+        if mended != value:
+            setattr(event, field, mended)
+            event.flag(Flag.REPAIRED)

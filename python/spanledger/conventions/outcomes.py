@@ -1,0 +1,68 @@
+"""Settles an event's status and error from what its span or record says."""
+
+import re
+
+from spanledger.conventions.draft import Draft
+from spanledger.event import FAILED, Event
+from spanledger.telemetry import Span
+
+_VERDICTS = ("approval", "policy_check", "guardrail_check")
+"""Their status is an answer, which a span that merely ended does not give."""
+_WHEN_SILENT = {
+    "error": "failure",
+    "policy_violation": "failure",
+    "decision": "success",
+    "agent_start": "success",
+    "memory_op": "success",
+    "context_observation": "success",
+    "prompt_assembly": "success",
+    "artifact_written": "success",
+}
+_PAUSE = re.compile(r"(?:[\w.]+\.)?(?:GraphInterrupt|NodeInterrupt|ApprovalRequired|InterruptException)\b")
+"""Exceptions by which frameworks stop to wait for a person."""
+_TIMEOUT = re.compile(r"time[d_ ]*out|deadline.?exceeded", re.IGNORECASE)
+_REPR = re.compile(r"""([\w.]+)\((['"])(.*?)\2\)\s*Traceback \(most recent call last\)""", re.DOTALL)
+
+
+def is_pause(event: Event) -> bool:
+    return bool(_PAUSE.match(event.error_type) or _PAUSE.match(event.error_message))
+
+
+def settle_span(draft: Draft, span: Span, errors: list[Event]) -> None:
+    """Success is usually left UNSET, so a span that ended without an error succeeded."""
+    event = draft.event
+    if span.failed or event.error_type or event.status in FAILED:
+        if errors:
+            event.error_type = event.error_type or errors[-1].error_type
+            event.error_message = event.error_message or errors[-1].error_message
+        event.error_message = event.error_message or span.status_message
+        if is_pause(event):
+            event.status = "pending_approval"
+            event.error_type = event.error_message = ""
+        elif event.status in ("", "unknown") or (span.failed and event.status == "success"):
+            event.status = "failure"
+    elif span.status_message:
+        draft.attributes["otel.status_description"] = span.status_message
+    if not event.status and event.event_type not in (*_VERDICTS, "error", "policy_violation"):
+        event.status = "success" if span.end else "unknown"
+    settle(event)
+
+
+def settle(event: Event) -> None:
+    if not event.status:
+        if event.event_type == "approval" and event.approver:
+            event.status = "success"
+        elif event.error_type or event.error_message:
+            event.status = "failure"
+        else:
+            event.status = _WHEN_SILENT.get(event.event_type, "unknown")
+    if event.status != "failure":
+        return
+    # LangChain gives the exception's repr, run together with its traceback.
+    if "Traceback" in event.error_message and (found := _REPR.match(event.error_message[:4096])):
+        event.error_type = found[1] if event.error_type in ("", "Exception") else event.error_type
+        event.error_message = found[3]
+    if event.event_type in _VERDICTS and not (event.error_type or event.error_message):
+        event.status = "rejected"
+    elif event.event_type != "error" and _TIMEOUT.search(event.error_type or event.error_message[:200]):
+        event.status = "timeout"

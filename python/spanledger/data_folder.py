@@ -1,0 +1,60 @@
+"""The data folder: where things are in it, and which process has it."""
+
+import fcntl
+import json
+import os
+import sys
+from pathlib import Path
+
+from spanledger.errors import SpanledgerError
+
+
+def default_path() -> Path:
+    if sys.platform == "darwin":
+        return Path.home() / "Library" / "Application Support" / "spanledger"
+    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "spanledger"
+
+
+class DataFolder:
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().absolute()
+        if self.path.exists() and not self.path.is_dir():
+            raise SpanledgerError(f"{self.path} is a file, and the data folder has to be a folder")
+        self.clickhouse = self.path / "clickhouse"
+        self.keys = self.path / "keys"
+        self.logs = self.path / "logs"
+        self.staging = self.path / "staging"
+        self._lock: int | None = None
+
+    def try_lock(self) -> bool:
+        """Embedded ClickHouse admits one process. The lock goes with that process, however it ends."""
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        lock = os.open(self.path / "lock", os.O_RDWR | os.O_CREAT, 0o600)
+        try:
+            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(lock)
+            return False
+        self._lock = lock
+        self.announce("")
+        return True
+
+    def announce(self, url: str) -> None:
+        """Tell other commands where this process serves the folder."""
+        if self._lock is not None:
+            os.ftruncate(self._lock, 0)
+            os.pwrite(self._lock, json.dumps({"pid": os.getpid(), "url": url}).encode(), 0)
+
+    def holder(self) -> tuple[int, str]:
+        """Process id and, if it is a server, URL. These mean something only after `try_lock` has failed."""
+        try:
+            said = json.loads((self.path / "lock").read_bytes())
+            return said["pid"], said["url"]
+        except (OSError, ValueError):
+            return 0, ""
+
+    def unlock(self) -> None:
+        if self._lock is not None:
+            os.ftruncate(self._lock, 0)
+            os.close(self._lock)
+            self._lock = None

@@ -1,0 +1,174 @@
+"""The audit event: the one record that every part of the program passes on."""
+
+import hashlib
+import re
+from dataclasses import dataclass, fields
+from enum import StrEnum
+from operator import attrgetter
+
+from spanledger_sdk.redaction.markers import without_digests
+
+SCHEMA_VERSION = 1
+
+EVENT_TYPES = (
+    "decision",
+    "approval",
+    "tool_call",
+    "tool_result",
+    "error",
+    "model_call",
+    "agent_start",
+    "agent_finish",
+    "policy_check",
+    "policy_violation",
+    "guardrail_check",
+    "memory_op",
+    "context_observation",
+    "prompt_assembly",
+    "artifact_written",
+    "eval_check",
+    "warning",
+    "log",
+    "span",
+)
+STATUSES = ("success", "failure", "timeout", "pending_approval", "rejected", "unknown")
+FAILED = ("failure", "timeout")
+
+
+class Flag(StrEnum):
+    """What a reader should know about how an event came to be as it is."""
+
+    REPAIRED = "repaired"
+    """A NUL, broken Unicode, an impossible time or a number that is none was mended."""
+    CUT = "cut"
+    WITHHELD = "withheld"
+    """Content was left out: by the content mode, or as it could not be scanned."""
+    DROPPED = "dropped"
+    """The sender says that it dropped attributes, events or links of this span."""
+    CONFLICT = "conflict"
+    """Another stored event has the same ids and different content."""
+    UNREAD = "unread"
+    """The conventions failed on it. Its attributes are all in `metadata`."""
+    DESCRIBED = "described"
+    """`parameters` holds a hash or a schema of the arguments, not the arguments."""
+    STANDING = "standing"
+    """An approval that covers every later call of its tool in the session."""
+    FRAGMENT = "fragment"
+    """A log record that is one part of a model call."""
+    HISTORY = "history"
+    """An earlier answer of the model, replayed in a later call's input."""
+    INFERRED = "inferred"
+    """A tool call known only from the messages."""
+
+
+@dataclass(slots=True)
+class Event:
+    """One fact. Empty text and None both mean unknown. Times are nanoseconds since 1970, in UTC."""
+
+    timestamp: int = 0
+    trace_id: str = ""
+    span_id: str = ""
+    parent_span_id: str = ""
+    origin: str = "span"
+    """What carried it: `span`, `event` (a span event), `log`, `message` (a model's input or output) or `record`."""
+    ordinal: int = 0
+    """Its place among the events of one span that have the same origin."""
+    name: str = ""
+    service_name: str = ""
+    scope: str = ""
+    """The instrumentation that reported it."""
+    agent_id: str = ""
+    agent_version: str = ""
+    session_id: str = ""
+    tenant_id: str = ""
+    event_type: str = ""
+    status: str = ""
+    tool_name: str = ""
+    tool_call_id: str = ""
+    approver: str = ""
+    approver_kind: str = ""
+    """`person` or `setting`, where the sender tells."""
+    error_type: str = ""
+    duration_ms: float | None = None
+    provider: str = ""
+    model: str = ""
+    response_id: str = ""
+    input_tokens: int | None = None
+    """Includes the tokens read from and written to the cache."""
+    output_tokens: int | None = None
+    """Includes the reasoning tokens."""
+    cache_read_tokens: int | None = None
+    cache_write_tokens: int | None = None
+    reasoning_tokens: int | None = None
+    flags: str = ""
+    """`Flag` values in alphabetical order, with commas between."""
+
+    user_id: str = ""
+    fingerprint: str = ""
+    parameters: str = ""
+    result: str = ""
+    rationale: str = ""
+    error_message: str = ""
+    metadata: str = ""
+    """A JSON object of the attributes that no other field took."""
+    resource: str = ""
+
+    audit_event_id: str = ""
+    schema_version: int = SCHEMA_VERSION
+    received_at: int = 0
+    log_id: str = ""
+    log_index: int = 0
+
+    def flag(self, flag: Flag) -> None:
+        self.flags = ",".join(sorted({*self.flags.split(","), flag.value} - {""}))
+
+    def has(self, flag: Flag) -> bool:
+        return flag in self.flags
+
+    @property
+    def end(self) -> int:
+        """A span's time is its start. Anything else is reported when it is over."""
+        if self.duration_ms and self.origin in ("span", "record") and self.event_type != "agent_finish":
+            return self.timestamp + round(self.duration_ms * 1e6)
+        return self.timestamp
+
+
+FIELDS = tuple(field.name for field in fields(Event))
+TOKEN_FIELDS = ("input_tokens", "output_tokens", "cache_read_tokens", "cache_write_tokens", "reasoning_tokens")
+CONTEXT_FIELDS = ("agent_id", "session_id", "tenant_id", "user_id")
+"""What an event takes from its run when it does not say so itself."""
+
+_told = attrgetter(*(name for name in FIELDS[: FIELDS.index("audit_event_id")] if name != "flags"))
+_HEX_ID = re.compile(r"[0-9a-f]{16}|[0-9a-f]{32}")
+
+
+def what_was_told(event: Event) -> str:
+    """Equal for an event and its resend, whichever receiver got each."""
+    return without_digests("\0".join(map(str, _told(event))))
+
+
+def event_id(event: Event, by_content: bool = False) -> str:
+    """A UUIDv7 of the event's time and a hash of its place in its trace, so a resend gets the same id.
+
+    Content is left out where it can be, as an id outlives erasure. A log record has nothing else to go by.
+    """
+    place = what_was_told(event) if by_content else f"{event.trace_id}{event.span_id}{event.origin}{event.ordinal}"
+    time, digest = f"{event.timestamp // 1_000_000:012x}", hashlib.sha256(place.encode()).hexdigest()
+    return f"{time[:8]}-{time[8:]}-7{digest[:3]}-{'89ab'[ord(digest[3]) & 3]}{digest[4:7]}-{digest[7:19]}"
+
+
+def trace_id_for(run_id: str) -> str:
+    """The trace id of a run that has an id of its own making: that id if it is hex, or else a hash of it."""
+    plain = run_id.strip().lower().replace("-", "").removeprefix("0x")
+    return plain.zfill(32) if _HEX_ID.fullmatch(plain) else _hashed(run_id.strip())[:32]
+
+
+def span_id_for(step_id: str) -> str:
+    plain = step_id.strip().lower().replace("-", "").removeprefix("0x")
+    if not plain.strip("0"):
+        return ""
+    return plain if len(plain) == 16 and _HEX_ID.fullmatch(plain) else _hashed(plain)[:16]
+
+
+def _hashed(text: str) -> str:
+    return hashlib.sha256(text.encode(errors="replace")).hexdigest()

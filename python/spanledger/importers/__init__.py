@@ -1,0 +1,1 @@
+"""Reads files, whose format is found from their content."""

@@ -1,0 +1,92 @@
+"""Finds a file's format, and reads it."""
+
+import gzip
+import io
+import re
+import zlib
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import IO
+
+from spanledger.errors import SpanledgerError, TooLargeError
+from spanledger.event import Event
+from spanledger.importers.documents import MAX_DOCUMENT, documents
+from spanledger.importers.streams import opened
+from spanledger.otlp import json as otlp_json
+from spanledger.otlp import protobuf
+from spanledger.telemetry import LogRecord, Rejected, Span, Telemetry
+from spanledger.textfiles import encoding_of
+
+MAX_PROBLEMS = 100
+_CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
+
+
+@dataclass
+class Problems:
+    """What could not be read. A message names the line and the cause, and never quotes the file."""
+
+    count: int = 0
+    first: list[str] = field(default_factory=list)
+
+    def add(self, cause: str, line: int = 0) -> None:
+        self.count += 1
+        if len(self.first) < MAX_PROBLEMS:
+            self.first.append(f"line {line}: {cause}" if line else cause)
+
+
+def read_file(stream: IO[bytes], problems: Problems) -> Iterator[Span | LogRecord | Event]:
+    """All that can be read of a file, which may be gzipped."""
+    try:
+        head, stream = opened(stream)
+        for line, item in _protobuf(head, stream) if _is_protobuf(head) else _text(head, stream):
+            if isinstance(item, Rejected):
+                problems.add(item.cause, line)
+            else:
+                yield item
+    except SpanledgerError as error:
+        problems.add(str(error))
+    except (gzip.BadGzipFile, zlib.error, EOFError):
+        problems.add("the gzip data is damaged or cut short")
+    except UnicodeError:
+        problems.add("the text is not in the encoding that its first bytes say")
+
+
+def _is_protobuf(head: bytes) -> bool:
+    """A request starts with 0x0A, which is also a newline; but text has no control characters."""
+    return (head[:1] == b"\n" and _CONTROL.search(head) is not None and encoding_of(head) == "utf-8-sig") or _is_framed(
+        head
+    )
+
+
+def _is_framed(head: bytes) -> bool:
+    """The Collector's file exporter puts a 4-byte length before each request."""
+    return len(head) > 5 and head[0] < 8 and head[4:5] == b"\n" and encoding_of(head) == "utf-8-sig"
+
+
+def _protobuf(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry]]:
+    framed = _is_framed(head)
+    while size := int.from_bytes(stream.read(4)) if framed else MAX_DOCUMENT + 1:
+        body = stream.read(min(size, MAX_DOCUMENT + 1))
+        if len(body) > MAX_DOCUMENT:
+            raise TooLargeError(f"one protobuf request may be {MAX_DOCUMENT >> 20} MiB")
+        yield from ((0, item) for item in protobuf.decode(body))
+        if not framed:
+            return
+
+
+def _text(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry | Event]]:
+    encoding = encoding_of(head)
+    text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "surrogatepass")
+    empty = True
+    for document in documents(text):
+        empty = False
+        try:
+            if document.error:
+                raise SpanledgerError(document.error)
+            if not (isinstance(document.value, dict) and otlp_json.is_request(document.value)):
+                raise SpanledgerError("this is not an OTLP request: it has no resourceSpans or resourceLogs")
+            yield from ((document.line, item) for item in otlp_json.read(document.value))
+        except SpanledgerError as error:
+            yield document.line, Rejected(str(error))
+    if empty:
+        yield 0, Rejected("the file is empty")

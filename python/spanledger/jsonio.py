@@ -1,0 +1,54 @@
+"""JSON from and for senders who do not keep to the standard: fast where they do, lenient where they don't."""
+
+import json
+from typing import Any
+
+import orjson
+
+from spanledger_sdk.redaction.markers import withheld
+
+
+def loads(data: str | bytes) -> Any:
+    """Also takes NaN, raw control characters and broken Unicode. Raises `ValueError`."""
+    try:
+        return orjson.loads(data)
+    except orjson.JSONDecodeError:
+        try:
+            return json.loads(data.decode(errors="surrogateescape") if isinstance(data, bytes) else data, strict=False)
+        except RecursionError:
+            raise ValueError("it is nested too deeply") from None
+
+
+def dumps(value: Any) -> str:
+    try:
+        return orjson.dumps(value).decode()
+    except TypeError:
+        try:
+            return json.dumps(value, ensure_ascii=False, separators=(",", ":"), default=str)
+        except RecursionError:
+            return f'"{withheld("nesting")}"'
+
+
+def parsed(value: Any) -> Any:
+    """The object or array that a text holds. Anything else is returned as it is."""
+    if isinstance(value, str) and value.lstrip()[:1] in ("{", "["):
+        try:
+            return loads(value)
+        except ValueError:
+            return value
+    return value
+
+
+def canonical(text: str) -> str:
+    """One spelling for JSON texts that have the same value."""
+    value = parsed(text)
+    try:
+        return text if value is text else orjson.dumps(value, option=orjson.OPT_SORT_KEYS).decode()
+    except TypeError:
+        return text
+
+
+def as_text(value: Any) -> str:
+    if isinstance(value, str):
+        return value
+    return "" if value is None else dumps(value)

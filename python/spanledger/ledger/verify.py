@@ -1,0 +1,154 @@
+"""Recomputes logs from their rows, in one pass and flat memory, and locates what does not fit."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from hashlib import sha256
+from itertools import groupby
+from operator import itemgetter
+from typing import NamedTuple
+
+from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
+from spanledger.ledger.merkle import Tree
+from spanledger.ledger.sealing import leaf, leaf_check
+
+MAX_PROBLEMS = 20
+
+
+class StoredRow(NamedTuple):
+    log_id: bytes
+    log_index: int
+    fixed: bytes
+    content: bytes
+    leaf_check: int
+    checkpoint: bytes
+    frontier: bytes
+
+
+@dataclass
+class Problem:
+    kind: str
+    """`changed`, `removed`, `added`, `reordered`, `seal` (a checkpoint is not valid) or `rewritten`."""
+    first_index: int
+    last_index: int
+    message: str
+    audit_event_id: str = ""
+    trace_id: str = ""
+
+
+@dataclass
+class LogReport:
+    log_id: str
+    events: int = 0
+    ok: bool = True
+    problems: list[Problem] = field(default_factory=list)
+    """The first few."""
+
+
+def verify(rows: Iterable[StoredRow], keys: TrustedKeys, earlier: Sequence[Checkpoint] = ()) -> list[LogReport]:
+    """`rows` come by log and index. Each log must also extend the `earlier` checkpoints of it."""
+    reports = {}
+    for name, log in groupby(rows, itemgetter(0)):
+        log_id = name.decode(errors="replace")
+        reports[log_id] = _LogCheck(log_id, keys, earlier).run(log)
+    for log_id in {checkpoint.log_id for checkpoint in earlier} - reports.keys():
+        reports[log_id] = _LogCheck(log_id, keys, earlier).run(())
+    return [reports[log_id] for log_id in sorted(reports)]
+
+
+class _LogCheck:
+    def __init__(self, log_id: str, keys: TrustedKeys, earlier: Sequence[Checkpoint]) -> None:
+        self._report = LogReport(log_id)
+        self._keys = keys
+        self._earlier: dict[int, set[bytes]] = {}
+        for checkpoint in earlier:
+            if checkpoint.log_id == log_id:
+                self._earlier.setdefault(checkpoint.size, set()).add(checkpoint.root)
+        self._tree = Tree()
+        self._next = 0
+        self._sealed = 0
+        """Rows before this index are under a valid checkpoint."""
+        self._explained = False
+        """Whether a problem since that checkpoint already explains a wrong root."""
+        self._changed: list[tuple[Problem, StoredRow]] = []
+
+    def run(self, rows: Iterable[StoredRow]) -> LogReport:
+        held: StoredRow | None = None
+        for row in rows:
+            self._report.events += 1
+            if held is not None and row[1] == held[1]:
+                held, twin = (held, row) if _fits(held, held[1]) else (row, held)
+                self._add(Problem("added", row[1], row[1], "a second row has this index"), twin, explains=False)
+                continue
+            if held is not None:
+                self._take(held)
+            held = row
+        if held is not None:
+            self._take(held)
+        self._finish(held)
+        return self._report
+
+    def _take(self, row: StoredRow) -> None:
+        _, index, fixed, content, check, note, _ = row
+        if index != self._next:
+            self._add(Problem("removed", self._next, index - 1, "missing from the log"))
+        self._next = index + 1
+        hashed = leaf(index, fixed, sha256(content).digest(), bool(note))
+        if leaf_check(hashed) != check or (row[6] and not note):
+            problem = Problem("changed", index, index, "not as it was when it was sealed")
+            if self._add(problem, row):
+                self._changed.append((problem, row))
+        self._tree.append(hashed)
+        if note:
+            self._check_seal(row)
+        if index + 1 in self._earlier and not self._explained and self._earlier[index + 1] != {self._tree.root()}:
+            self._add(Problem("rewritten", 0, index, "an earlier checkpoint signed other rows"), explains=False)
+
+    def _check_seal(self, row: StoredRow) -> None:
+        index = row[1]
+        try:
+            checkpoint = self._keys.open(row[5].decode(errors="replace"))
+            if (checkpoint.log_id, checkpoint.size) != (self._report.log_id, index + 1):
+                raise BadCheckpointError("it was made for another row")
+        except BadCheckpointError as error:
+            self._add(Problem("seal", index, index, f"its checkpoint is not valid: {error}"), row, explains=False)
+            return
+        if checkpoint.root != self._tree.root() and not self._explained:
+            self._add(Problem("changed", self._sealed, index, "one or more are not as they were when sealed"))
+        restored = Tree.restore(checkpoint.size, row[6].decode(errors="replace"), checkpoint.root)
+        if restored is None:
+            self._add(Problem("changed", index, index, "its frontier is not that of its checkpoint"), row, False)
+        else:
+            # Going on from the signed tree keeps one problem from spoiling the check of all later rows.
+            self._tree, self._explained = restored, False
+        self._sealed = index + 1
+
+    def _finish(self, last: StoredRow | None) -> None:
+        known = max(self._earlier, default=0)
+        for problem, row in self._changed:
+            places = (other.first_index for other, _ in self._changed if other is not problem)
+            if (place := next((place for place in places if _fits(row, place)), None)) is not None:
+                problem.kind, problem.message = "reordered", f"it was sealed at index {place}"
+        if self._next > self._sealed:
+            # Past the last seal there is nothing to have changed from.
+            start, problems = max(self._sealed, known), self._report.problems
+            if start < self._next:
+                problems[:] = [each for each in problems if each.first_index < start or each.kind == "seal"]
+                self._add(Problem("added", start, self._next - 1, "under no valid checkpoint"), last)
+            elif self._report.ok:
+                self._add(Problem("seal", self._sealed, self._next - 1, "under no valid checkpoint"))
+        if known > self._next:
+            self._add(Problem("removed", self._next, known - 1, "an earlier checkpoint shows that the log was longer"))
+
+    def _add(self, problem: Problem, row: StoredRow | None = None, explains: bool = True) -> bool:
+        self._report.ok = False
+        self._explained |= explains
+        if len(self._report.problems) >= MAX_PROBLEMS:
+            return False
+        if row is not None:
+            problem.audit_event_id, problem.trace_id = row[2].decode(errors="replace").split("\0")[1:3]
+        self._report.problems.append(problem)
+        return True
+
+
+def _fits(row: StoredRow, index: int) -> bool:
+    return leaf_check(leaf(index, row[2], sha256(row[3]).digest(), bool(row[5]))) == row[4]

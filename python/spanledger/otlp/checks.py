@@ -1,0 +1,38 @@
+"""What both encodings of OTLP hold a span to."""
+
+import math
+from typing import Literal
+
+from spanledger.telemetry import Rejected
+
+Signal = Literal["traces", "logs"]
+
+_WHAT: dict[Signal, str] = {"traces": "spans", "logs": "log records"}
+
+
+def bad_ids(trace_id: str, span_id: str) -> Rejected | None:
+    """The ids are lower-case hex."""
+    if len(trace_id) != 32:
+        return Rejected("the trace id is not 16 bytes long")
+    if len(span_id) != 16:
+        return Rejected("the span id is not 8 bytes long")
+    if trace_id == "00000000000000000000000000000000":
+        return Rejected("the trace id is all zeros")
+    if span_id == "0000000000000000":
+        return Rejected("the span id is all zeros")
+    return None
+
+
+def optional_id(value: str, length: int) -> str:
+    """A parent's id, or an id on a log record. One of the wrong length is fitted, and the caller marks the repair."""
+    return value[:length].zfill(length) if value.strip("0") else ""
+
+
+def wrong_route(sent: Signal, count: int) -> Rejected:
+    other: Signal = "logs" if sent == "traces" else "traces"
+    return Rejected(f"these are {_WHAT[sent]}, not {_WHAT[other]}: send them to /v1/{sent}", count)
+
+
+def not_a_number(value: float) -> str:
+    """JSON has no such numbers, so they are kept as text."""
+    return "NaN" if math.isnan(value) else "Infinity" if value > 0 else "-Infinity"

@@ -1,0 +1,120 @@
+"""OTLP/HTTP."""
+
+import asyncio
+import zlib
+from concurrent.futures import ThreadPoolExecutor
+
+from google.protobuf import json_format
+from google.protobuf.empty_pb2 import Empty
+from google.protobuf.message import Message
+from starlette.requests import ClientDisconnect, Request
+from starlette.responses import Response
+from starlette.routing import Route
+
+from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
+from spanledger.otlp.checks import Signal
+from spanledger.receiver import replies
+from spanledger.receiver.exports import MAX_REQUESTS, RETRY_AFTER_SECONDS, Exports, Ticket
+
+_JSON, _PROTOBUF = "application/json", "application/x-protobuf"
+_ENCODINGS = ("identity", "gzip", "x-gzip", "deflate")
+_SILENCE_SECONDS = 30
+_STEP = 1 << 20
+
+
+class _UnsupportedError(SpanledgerError):
+    pass
+
+
+class HttpReceiver:
+    def __init__(self, exports: Exports) -> None:
+        self._exports = exports
+        self._threads = ThreadPoolExecutor(MAX_REQUESTS, "http")
+        self.routes = [Route(f"/v1/{name}", self._post, methods=["POST"]) for name in ("traces", "logs", "metrics")]
+
+    async def _post(self, request: Request) -> Response:
+        media_type = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+        is_json, name = media_type == _JSON, request.url.path.rpartition("/")[2]
+        try:
+            if media_type not in (_JSON, _PROTOBUF, "application/protobuf"):
+                raise _UnsupportedError(f"Content-Type must be {_PROTOBUF} or {_JSON}")
+            with self._exports.admitted() as ticket:
+                body = await self._read(request, ticket)
+                if name == "metrics":
+                    return _reply(Empty(), is_json)
+                signal: Signal = "logs" if name == "logs" else "traces"
+                loop = asyncio.get_running_loop()
+                outcome = await loop.run_in_executor(self._threads, self._exports.export, body, signal, is_json)
+                return _reply(replies.success(outcome, signal), is_json)
+        except UnavailableError as error:
+            response = _reply(replies.failure(error), is_json, 503)
+            response.headers["Retry-After"] = str(RETRY_AFTER_SECONDS)
+            return response
+        except SpanledgerError as error:
+            return _reply(
+                replies.failure(error), is_json, {TooLargeError: 413, _UnsupportedError: 415}.get(type(error), 400)
+            )
+
+    async def _read(self, request: Request, ticket: Ticket) -> bytes:
+        """The body, decompressed a step at a time so that the limit is met before the memory is spent."""
+        limit = self._exports.max_request_bytes
+        encoding = request.headers.get("content-encoding", "").strip().lower() or "identity"
+        if encoding not in _ENCODINGS:
+            raise _UnsupportedError("Content-Encoding must be gzip, or left out")
+        inflater = _Inflater() if encoding != "identity" else None
+        pieces: list[bytes] = []
+        received, chunks = 0, request.stream()
+        try:
+            while chunk := await asyncio.wait_for(anext(chunks, b""), _SILENCE_SECONDS):
+                received += len(chunk)
+                while piece := inflater.inflate(chunk) if inflater else chunk:
+                    if ticket.size + len(piece) > limit:
+                        raise _too_large(limit)
+                    ticket.grow(len(piece))
+                    pieces.append(piece)
+                    chunk = b""
+                if received > 2 * limit:
+                    raise _too_large(limit)
+        except (ClientDisconnect, TimeoutError):
+            raise UnavailableError("the request did not arrive whole") from None
+        if inflater and received and not inflater.finished:
+            raise SpanledgerError("the gzip body is cut short")
+        return b"".join(pieces)
+
+
+class _Inflater:
+    """gzip or zlib, also as several streams end to end."""
+
+    def __init__(self) -> None:
+        self._stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
+        self._waiting = b""
+
+    @property
+    def finished(self) -> bool:
+        return self._stream.eof
+
+    def inflate(self, data: bytes) -> bytes:
+        """The next piece. Empty when more input is needed."""
+        self._waiting += data
+        while True:
+            if self._stream.eof:
+                if not self._waiting:
+                    return b""
+                self._stream = zlib.decompressobj(zlib.MAX_WBITS | 32)
+            try:
+                piece = self._stream.decompress(self._waiting, _STEP)
+            except zlib.error:
+                raise SpanledgerError("the body is not gzip, though Content-Encoding says so") from None
+            self._waiting = self._stream.unused_data if self._stream.eof else self._stream.unconsumed_tail
+            if piece or not self._waiting:
+                return piece
+
+
+def _too_large(limit: int) -> TooLargeError:
+    return TooLargeError(f"a request may hold {limit} bytes after decompression; send smaller batches")
+
+
+def _reply(message: Message, is_json: bool, status: int = 200) -> Response:
+    if is_json:
+        return Response(json_format.MessageToJson(message, indent=None), status, media_type=_JSON)
+    return Response(message.SerializeToString(), status, media_type=_PROTOBUF)

@@ -1,0 +1,57 @@
+"""From telemetry to stored events, a bounded piece at a time."""
+
+from collections import Counter
+from collections.abc import Iterable
+from concurrent.futures import Future
+from dataclasses import dataclass, field
+
+from spanledger.conventions.normalise import Normaliser
+from spanledger.event import Event
+from spanledger.store.writer import Receipt, Writer
+from spanledger.telemetry import Rejected, Telemetry
+
+_PIECE_EVENTS = 8192
+_PIECE_BYTES = 8 << 20
+
+
+@dataclass
+class Outcome(Receipt):
+    rejected: Counter[str] = field(default_factory=Counter)
+    """By cause."""
+
+    def warning(self) -> str:
+        notes = [f"{count} rejected: {cause}" for cause, count in self.rejected.most_common(5)]
+        if self.conflicts:
+            notes.append(f"{self.conflicts} came with the ids of a stored event and other content; both are kept")
+        return "; ".join(notes)
+
+
+class Intake:
+    def __init__(self, normaliser: Normaliser, writer: Writer) -> None:
+        self._normaliser = normaliser
+        self.writer = writer
+
+    def store(self, items: Iterable[Telemetry | Event], outcome: Outcome | None = None) -> Outcome:
+        """Returns when all is on disk. If `items` raises, what came before that is stored and counted first."""
+        outcome = Outcome() if outcome is None else outcome
+        piece: list[Event] = []
+        size = 0
+        writing: Future[Receipt] | None = None
+        try:
+            for event in self._normaliser.events(items):
+                if isinstance(event, Rejected):
+                    outcome.rejected[event.cause] += event.count
+                    continue
+                piece.append(event)
+                size += len(event.parameters) + len(event.result) + len(event.rationale) + len(event.metadata)
+                size += len(event.resource) + len(event.error_message) + 512
+                if len(piece) >= _PIECE_EVENTS or size >= _PIECE_BYTES:
+                    written, writing = writing, self.writer.submit(piece, size)
+                    piece, size = [], 0
+                    if written is not None:
+                        outcome.add(written.result())
+        finally:
+            for written in (writing, self.writer.submit(piece, size) if piece else None):
+                if written is not None:
+                    outcome.add(written.result())
+        return outcome

@@ -1,0 +1,1 @@
+"""Rules, and the analysis that applies them to events as they are stored."""

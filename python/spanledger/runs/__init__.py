@@ -1,0 +1,1 @@
+"""Turns events into runs. All of it but `loading` is pure, and gives the same for the same events in any order."""

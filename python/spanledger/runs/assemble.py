@@ -1,0 +1,75 @@
+"""From events to runs: the one function that the timeline, the rules and the derived tables all go through."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+
+from spanledger.event import Event
+from spanledger.runs import repeats
+from spanledger.runs.approvals import match_approvals
+from spanledger.runs.calls import join_decisions, join_results
+from spanledger.runs.fragments import join_fragments
+from spanledger.runs.model import Run, Step, by_time
+from spanledger.runs.tree import build_tree
+
+
+def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
+    """A run for each trace. Traces that bear on each other must be given together; others may be."""
+    runs = [build_tree(trace_id, events) for trace_id, events in traces.items()]
+    for run in runs:
+        join_fragments(run)
+    steps = sorted([step for run in runs for step in run.all_steps if not step.hidden], key=by_time)
+    of_type: defaultdict[str, list[Step]] = defaultdict(list)
+    for step in steps:
+        if not _is_another_version(step):
+            of_type[step.event.event_type].append(step)
+
+    repeats.fold_repeated_model_calls(of_type["model_call"])
+    repeats.fold_repeated_tool_calls(of_type["tool_call"])
+    if of_type["error"]:
+        repeats.fold_repeated_errors(of_type["error"])
+    calls = _counting(of_type["tool_call"])
+    if of_type["decision"] or of_type["tool_result"]:
+        repeats.fold_repeated_messages([*of_type["decision"], *of_type["tool_result"]])
+        last_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[1]), key=by_time)
+        calls = sorted([*calls, *join_results(calls, _counting(of_type["tool_result"]), last_calls)], key=by_time)
+        first_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[0]), key=by_time)
+        join_decisions(calls, _counting(of_type["decision"]), first_calls)
+    match_approvals(calls, of_type["approval"], _counting(of_type["decision"]))
+
+    by_id = {run.trace_id: run for run in runs}
+    for step in steps:
+        if not step.hidden:
+            by_id[step.fact.trace_id].steps.append(step)
+        if step.version_of is not None and _is_another_version(step):
+            step.decision, step.approval = step.version_of.decision, step.version_of.approval
+    for call in calls:
+        by_id[call.fact.trace_id].calls.append(call)
+    for run in runs:
+        repeats.drop_repeated_usage(run)
+    return runs
+
+
+def calls_at_the_edges(run: Run) -> tuple[list[Step], list[Step]]:
+    """The tool calls before the run's first answer from a model, and those after its last question to one."""
+    models = [step.fact for step in run.all_steps if step.fact.event_type == "model_call"]
+    first_answer = min((fact.end for fact in models), default=None)
+    last_question = max((fact.timestamp for fact in models), default=None)
+    calls = _counting(step for step in run.all_steps if step.event.event_type == "tool_call")
+    return (
+        [call for call in calls if first_answer is None or call.fact.timestamp <= first_answer],
+        [call for call in calls if last_question is None or call.fact.timestamp >= last_question],
+    )
+
+
+def _is_another_version(step: Step) -> bool:
+    """Both versions of an event are shown, but they are one call or one approval unless they name different tools."""
+    first = step.version_of
+    return first is not None and (first.fact.event_type, first.fact.tool_name, first.ran) == (
+        step.fact.event_type,
+        step.fact.tool_name,
+        step.ran,
+    )
+
+
+def _counting(steps: Iterable[Step]) -> list[Step]:
+    return [step for step in steps if step.repeat_of is None and not step.hidden]

@@ -1,0 +1,107 @@
+"""Keys by which a run finds the other traces that could change how it reads.
+
+Two traces are related when they share a key on sides that are partners. Links may relate more traces than
+assembly then joins, but never fewer.
+"""
+
+from collections.abc import Collection, Iterator
+from hashlib import blake2b
+
+from spanledger.event import Flag
+from spanledger.runs.approvals import session_of
+from spanledger.runs.assemble import calls_at_the_edges
+from spanledger.runs.calls import NEAR, answer_key, call_keys
+from spanledger.runs.model import Run, Step
+from spanledger.runs.repeats import usage_key
+from spanledger.store.records import Link
+from spanledger.times import SECOND
+
+JOINED = "joined"
+"""From a trace to one that it was ever joined with, as a change to the one may have to be undone in the other."""
+_USAGE = "usage by "
+_PAIRS = (
+    ("approval", "call"),
+    ("response", "response"),
+    ("last call", "answer"),
+    ("answer", "doubtful answer"),
+    ("doubtful answer", "doubtful answer"),
+    ("decision", "first call"),
+)
+_PARTNERS = {*_PAIRS, *((other, one) for one, other in _PAIRS)}
+
+
+def partners(side: str, sides: Collection[str]) -> list[str]:
+    if side.startswith(_USAGE):
+        return [other for other in sides if other.startswith(_USAGE) and other != side]
+    return [other for other in sides if (side, other) in _PARTNERS]
+
+
+def key(*parts: object) -> int:
+    return int.from_bytes(blake2b(repr(parts).encode(), digest_size=8).digest())
+
+
+def links_of(run: Run) -> set[Link]:
+    return {Link(side, key(*parts), run.trace_id) for side, parts in set(_sides(run))}
+
+
+def joins_of(run: Run) -> Iterator[Link]:
+    for step in run.all_steps:
+        for other in (step.repeat_of, step.approval, step.decision):
+            if other is not None and other.fact.trace_id != run.trace_id:
+                yield Link(JOINED, key(run.trace_id), other.fact.trace_id)
+                yield Link(JOINED, key(other.fact.trace_id), run.trace_id)
+
+
+def _sides(run: Run) -> Iterator[tuple[str, tuple[object, ...]]]:
+    for step in run.all_steps:
+        event, kind = step.event, step.fact.event_type
+        if kind == "model_call":
+            yield from _of_model_call(step)
+        elif not _unsettled(step, step.repeat_of) or (step.hidden and step.repeat_of is None):
+            continue
+        elif event.event_type == "tool_call" or (kind == "tool_result" and step.hidden):
+            yield from _of_tool_call(step)
+        elif kind == "approval":
+            if (event.has(Flag.STANDING) or _unsettled(step, step.call)) and (session := session_of(step)):
+                yield "approval", (session, event.tool_name)
+        elif kind == "decision" and _unsettled(step, step.call) and event.tool_call_id:
+            yield from _near("decision", step, (event.tool_call_id, event.tool_name))
+    first_calls, last_calls = calls_at_the_edges(run)
+    for call in first_calls:
+        if _unsettled(call, call.decision) and call.event.tool_call_id:
+            yield from _near("first call", call, (call.event.tool_call_id, call.event.tool_name))
+    for call in last_calls:
+        if not call.event.has(Flag.INFERRED):
+            for known_by in call_keys(call):
+                yield from _near("last call", call, known_by)
+
+
+def _unsettled(step: Step, partner: Step | None) -> bool:
+    """A partner in another trace is only the best so far: a third trace may yet bring a better one."""
+    return partner is None or partner.fact.trace_id != step.fact.trace_id
+
+
+def _of_tool_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
+    if _unsettled(step, step.approval) and (session := session_of(step)):
+        yield "call", (session, step.event.tool_name)
+        yield "call", (session, "")
+    if step.fact.origin == "message":
+        for known_by in call_keys(step):
+            yield from _near("answer", step, known_by)
+        yield from _near("doubtful answer" if step.doubtful else "answer", step, answer_key(step))
+
+
+def _of_model_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
+    event, usage = step.event, usage_key(step)
+    for period in {(event.timestamp - SECOND) // (60 * SECOND), (event.end + SECOND) // (60 * SECOND)}:
+        if event.response_id:
+            yield "response", (event.response_id, period)
+        if usage:
+            yield _USAGE + event.scope, (usage, period)
+
+
+def _near(side: str, step: Step, what: object) -> Iterator[tuple[str, tuple[object, ...]]]:
+    if step.context.session_id:
+        yield side, (what, step.context.session_id)
+    for edge in (-NEAR // 2, NEAR // 2):
+        yield side, (what, step.fact.service_name, (step.fact.timestamp + edge) // NEAR)

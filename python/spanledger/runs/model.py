@@ -1,0 +1,115 @@
+"""A run, and the steps that it is made of."""
+
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
+
+from spanledger.event import TOKEN_FIELDS, Event
+from spanledger.jsonio import dumps, parsed
+
+_APPROVAL = {"success": "granted", "rejected": "rejected", "pending_approval": "pending"}
+_BLANK = {"parameters": "", "result": "", "rationale": "", "error_message": "", "error_type": "", "tool_name": ""}
+
+
+class Context(NamedTuple):
+    agent_id: str = ""
+    session_id: str = ""
+    tenant_id: str = ""
+    user_id: str = ""
+
+    def over(self, outer: "Context") -> "Context":
+        return Context(self[0] or outer[0], self[1] or outer[1], self[2] or outer[2], self[3] or outer[3])
+
+
+@dataclass(slots=True, eq=False)
+class Step:
+    """A fact, as it reads within its run."""
+
+    fact: Event
+    event: Event
+    """The fact itself, or a copy that other facts have completed."""
+    context: Context
+    parent: "Step | None" = None
+    depth: int = 0
+    inside: "Step | None" = None
+    """The nearest agent, model call or tool call above it."""
+    hidden: bool = False
+    """Another step says all that it does."""
+    repeat_of: "Step | None" = None
+    version_of: "Step | None" = None
+    """The first step that has the same ids as this one, though other content."""
+    doubtful: bool = False
+    """A tool's result in a model's input that another call's input may hold as well."""
+    decision: "Step | None" = None
+    approval: "Step | None" = None
+    """On a tool call, the last word on it before it ran, which may be a refusal."""
+    call: "Step | None" = None
+    """On a decision, an approval or a result: the tool call that it belongs to."""
+
+    def change(self, **fields: Any) -> None:
+        self.event = replace(self.event, **fields)
+
+    def complete_from(self, other: "Step", *names: str) -> None:
+        theirs = ((name, getattr(other.event, name)) for name in names if getattr(self.event, name) in ("", None))
+        if found := {name: value for name, value in theirs if value not in ("", None)}:
+            self.change(**found)
+
+    def fold_into(self, other: "Step") -> None:
+        """Stop counting, as `other` is the same thing. A span stays as a plain one, to keep the tree whole."""
+        self.repeat_of = other
+        if self.fact.origin == "span":
+            note = dumps({"repeat_of": other.fact.audit_event_id, "in_trace": other.fact.trace_id})
+            self.change(event_type="span", metadata=note, **_BLANK, **dict.fromkeys(TOKEN_FIELDS))
+        else:
+            self.hidden = True
+
+    @property
+    def primary(self) -> "Step":
+        step = self
+        while step.repeat_of is not None:
+            step = step.repeat_of
+        return step
+
+    @property
+    def ran(self) -> bool:
+        return self.event.event_type == "tool_call" and self.event.status not in ("rejected", "pending_approval")
+
+    @property
+    def approval_state(self) -> str:
+        """`granted`, `rejected`, `pending` or empty."""
+        approval = self if self.event.event_type == "approval" else self.approval
+        if approval is self and self.event.event_type == "tool_call":
+            return "granted"
+        return _APPROVAL.get(approval.event.status, "") if approval else ""
+
+
+@dataclass(slots=True)
+class Run:
+    trace_id: str
+    context: Context
+    all_steps: list[Step]
+    """Hidden ones too. A parent comes before its children, and siblings by time."""
+    gaps: set[str] = field(default_factory=set)
+    """Why the run is not whole: `no_root`, `orphans`, `cycle`, `dropped` or `conflict`."""
+    steps: list[Step] = field(default_factory=list)
+    """Each real event once, by time."""
+    calls: list[Step] = field(default_factory=list)
+    """The tool calls among them."""
+
+    @property
+    def finished(self) -> bool:
+        return "no_root" not in self.gaps
+
+
+def by_time(step: Step) -> tuple[int, int, str, str]:
+    fact = step.fact
+    return fact.timestamp, fact.ordinal, fact.span_id, fact.audit_event_id
+
+
+def same_json(one: str, other: str) -> bool:
+    return one == other or parsed(one) == parsed(other)
+
+
+def same_tenant(one: Step, other: Step) -> bool:
+    """A second instrumentor's own trace may name no tenant."""
+    tenants = {one.context.tenant_id, other.context.tenant_id}
+    return len(tenants - {""}) < 2

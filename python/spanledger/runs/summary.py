@@ -1,0 +1,93 @@
+"""What the derived tables hold of a run."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+
+from spanledger.event import FAILED, Event
+from spanledger.runs.model import Run, Step
+from spanledger.store.records import Amendment, RunSummary
+
+
+def summarise(run: Run) -> RunSummary:
+    facts = [step.fact for step in run.all_steps]
+    events = [step.event for step in run.steps]
+    start = min([fact.timestamp for fact in facts if fact.timestamp], default=0)
+    return RunSummary(
+        run.trace_id,
+        start,
+        (max([fact.end for fact in facts]) - start) / 1e6,
+        facts[0].name,
+        *run.context,
+        outcome=_outcome(run),
+        events=len(events),
+        tool_calls=len(run.calls),
+        failed_tool_calls=sum([call.event.status in FAILED for call in run.calls]),
+        approvals=sum([event.event_type == "approval" and event.status == "success" for event in events]),
+        model_calls=sum([step.event.event_type == "model_call" and not step.version_of for step in run.steps]),
+        input_tokens=_total([event.input_tokens for event in events]),
+        output_tokens=_total([event.output_tokens for event in events]),
+        complete=not run.gaps,
+        gaps=sorted(run.gaps),
+        received_at=max([fact.received_at for fact in facts]),
+    )
+
+
+def _total(counts: Iterable[int | None]) -> int | None:
+    known = [count for count in counts if count is not None]
+    return sum(known) if known else None
+
+
+def _outcome(run: Run) -> str:
+    """That of the outermost agent, or else of the root span."""
+    if not run.finished:
+        return "unknown"
+    ends = [step for step in run.steps if step.event.event_type == "agent_finish"]
+    roots = [step for step in run.steps if step.parent is None and not step.fact.parent_span_id]
+    status = min(reversed(ends or roots), key=lambda step: step.depth).event.status if ends or roots else "unknown"
+    waits = any(step.event.status == "pending_approval" and _is_unanswered(step, run) for step in run.steps)
+    return "pending_approval" if waits and status == "success" else status
+
+
+def _is_unanswered(request: Step, run: Run) -> bool:
+    return not any(
+        step.fact.timestamp >= request.fact.timestamp
+        and step.event.event_type in ("approval", "tool_call")
+        and step.event.status != "pending_approval"
+        and request.event.tool_name in ("", step.event.tool_name)
+        for step in reversed(run.steps)
+    )
+
+
+def as_read(step: Step) -> Event:
+    """The event as `agent_audit_log` shows it."""
+    approval = step.approval.event if step.approval is not None else step.event
+    return replace(
+        step.event, **step.context._asdict(), approver=approval.approver, approver_kind=approval.approver_kind
+    )
+
+
+def amendments(run: Run) -> Iterator[Amendment]:
+    """The view fills blanks from the run by itself. Only what it could not work out needs a row."""
+    for step in run.all_steps:
+        fact = step.fact
+        if step.hidden:
+            yield Amendment("hide", _place_of(fact))
+        elif step.event is not fact and step.event != fact:
+            yield Amendment("replace", as_read(step), step.approval_state)
+        elif step.approval is not None or (step.context != run.context and _inherits_otherwise(step, run)):
+            shown = as_read(step)
+            event = replace(_place_of(fact), approver=shown.approver, approver_kind=shown.approver_kind)
+            yield Amendment("annotate", replace(event, **step.context._asdict()), step.approval_state)
+
+
+def _inherits_otherwise(step: Step, run: Run) -> bool:
+    names = step.context._fields
+    return any(
+        not getattr(step.fact, name) and getattr(step.context, name) != getattr(run.context, name) for name in names
+    )
+
+
+def _place_of(fact: Event) -> Event:
+    return Event(
+        trace_id=fact.trace_id, audit_event_id=fact.audit_event_id, log_id=fact.log_id, log_index=fact.log_index
+    )

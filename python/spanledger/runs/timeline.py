@@ -1,0 +1,38 @@
+"""A run as it is shown: its events in the order of the tree, each with what it is tied to."""
+
+from dataclasses import astuple
+from typing import Any
+
+from spanledger.runs.model import Run, Step
+from spanledger.runs.summary import as_read, summarise
+from spanledger.store.columns import as_json
+from spanledger.store.derived import RUN_FIELDS
+from spanledger.store.queries import EVENT_COLUMNS
+
+Json = dict[str, Any]
+
+
+def timeline(run: Run, findings: list[Json]) -> Json:
+    """`elsewhere` holds the decisions and approvals of its calls that are in other traces."""
+    pinned: dict[str, list[Json]] = {}
+    for finding in findings:
+        for evidence in finding["evidence_ids"][:1]:
+            pinned.setdefault(evidence, []).append(finding)
+    ties = dict.fromkeys(tie for call in run.calls for tie in (call.decision, call.approval) if tie is not None)
+    return {
+        "run": as_json(RUN_FIELDS, astuple(summarise(run))),
+        "events": [
+            _row(step) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
+            for step in run.all_steps
+            if not step.hidden
+        ],
+        "elsewhere": [_row(step) for step in ties if step.fact.trace_id != run.trace_id],
+        "findings": findings,
+    }
+
+
+def _row(step: Step) -> Json:
+    event = as_read(step)
+    values = (step.approval_state if name == "approval" else getattr(event, name) for name in EVENT_COLUMNS)
+    ties = {"decision_id": step.decision, "approval_id": step.approval}
+    return as_json(EVENT_COLUMNS, values) | {name: tie and tie.fact.audit_event_id for name, tie in ties.items()}

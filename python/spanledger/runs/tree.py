@@ -1,0 +1,121 @@
+"""Arranges one trace's events as a tree, and gives each the agent, session, tenant and user around it."""
+
+from collections.abc import Iterable
+from operator import attrgetter
+
+from spanledger.event import CONTEXT_FIELDS, Event, Flag, what_was_told
+from spanledger.runs.model import Context, Run, Step, by_time
+
+_context = attrgetter(*CONTEXT_FIELDS)
+_WORK = ("agent_start", "model_call", "tool_call")
+_OWN_PLACE = ("span", "record")
+
+
+def build_tree(trace_id: str, events: Iterable[Event]) -> Run:
+    steps = sorted([Step(event, event, Context._make(_context(event))) for event in events], key=by_time)
+    run = Run(trace_id, Context(), [])
+    _mark_repeated_places(steps, run)
+    _find_parents(steps, run)
+    run.all_steps = _from_the_top(steps, run)
+    _inherit_context(run)
+    return run
+
+
+def _mark_repeated_places(steps: list[Step], run: Run) -> None:
+    places: dict[object, list[Step]] = {}
+    for step in steps:
+        fact = step.fact
+        has_place = fact.origin in ("span", "event")
+        places.setdefault((fact.span_id, fact.origin, fact.ordinal) if has_place else fact.audit_event_id, []).append(
+            step
+        )
+        if fact.flags and fact.has(Flag.DROPPED):
+            run.gaps.add("dropped")
+    if len(places) == len(steps):
+        return
+    for versions in places.values():
+        if len(versions) == 1:
+            continue
+        # Two receivers can each store the same event. A refusal goes first, so that a resend cannot turn it into a yes.
+        versions.sort(key=lambda step: (step.fact.status == "success", what_was_told(step.fact), step.fact.log_id))
+        seen: dict[str, Step] = {}
+        for step in versions:
+            if (same := seen.setdefault(what_was_told(step.fact), step)) is not step:
+                step.hidden, step.repeat_of = True, same
+            elif step is not versions[0]:
+                step.version_of = versions[0]
+                run.gaps.add("conflict")
+
+
+def _find_parents(steps: list[Step], run: Run) -> None:
+    spans: dict[str, Step] = {}
+    for step in steps:
+        if step.fact.origin in _OWN_PLACE and step.fact.span_id and not (step.hidden or step.version_of):
+            spans.setdefault(step.fact.span_id, step)
+    finished = False
+    for step in steps:
+        fact = step.fact
+        own = spans.get(fact.span_id)
+        if own is not None and own is not (step.version_of or step):
+            step.parent = own
+        elif fact.parent_span_id:
+            step.parent = spans.get(fact.parent_span_id)
+            if step.parent is None:
+                run.gaps.add("orphans")
+        elif fact.origin == "span":
+            finished = True
+        finished |= fact.event_type == "agent_finish" and fact.origin != "span" and not fact.parent_span_id
+    if not finished:
+        run.gaps.add("no_root")
+
+
+def _from_the_top(steps: list[Step], run: Run) -> list[Step]:
+    """Parents first, without recursion. A loop of parents is cut at its earliest step."""
+    children: dict[Step | None, list[Step]] = {}
+    for step in steps:
+        children.setdefault(step.parent, []).append(step)
+    ordered: list[Step] = []
+
+    def descend(top: Step) -> None:
+        stack = [top]
+        while stack:
+            step = stack.pop()
+            ordered.append(step)
+            if below := children.pop(step, None):
+                inside = step if step.fact.event_type in _WORK else step.inside
+                for child in reversed(below):
+                    if child is not top:
+                        child.depth, child.inside = step.depth + 1, inside
+                        stack.append(child)
+
+    for root in sorted(children.pop(None, []), key=lambda step: bool(step.fact.parent_span_id)):
+        descend(root)
+    for step in steps if children else ():
+        if step in children:
+            run.gaps.add("cycle")
+            top = min(_loop_above(step), key=by_time)
+            top.parent = None
+            descend(top)
+    return ordered
+
+
+def _loop_above(step: Step) -> list[Step]:
+    path: dict[Step, int] = {}
+    while step not in path and step.parent is not None:
+        path[step] = len(path)
+        step = step.parent
+    return list(path)[path[step] :]
+
+
+def _inherit_context(run: Run) -> None:
+    """From the nearest ancestor that says; failing that, from anywhere in the run."""
+    known = Context()
+    for context in dict.fromkeys([step.context for step in run.all_steps]):
+        known = known.over(context)
+    if not known.agent_id:
+        known = known._replace(agent_id=next((s.fact.service_name for s in run.all_steps if s.fact.service_name), ""))
+    run.context = known
+    merged: dict[tuple[Context, Context], Context] = {}
+    for step in run.all_steps:
+        pair = step.context, step.parent.context if step.parent else known
+        step.context = merged.get(pair) or merged.setdefault(pair, pair[0].over(pair[1]))

@@ -1,0 +1,83 @@
+"""The running receiver: both ports, and the analysis behind them."""
+
+import errno
+import socket
+import threading
+import time
+from dataclasses import dataclass
+
+import uvicorn
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
+
+from spanledger.errors import SpanledgerError
+from spanledger.receiver.exports import Exports
+from spanledger.receiver.grpc_server import GrpcReceiver
+from spanledger.web.app import create_app
+from spanledger.web.origins import is_loopback
+from spanledger.workspace import Workspace
+
+DRAIN_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Listen:
+    host: str = "127.0.0.1"
+    grpc_port: int = 4317
+    http_port: int = 4318
+    """For either, 0 takes any free port."""
+
+
+class Server:
+    """Serves from when it is made until `stop`."""
+
+    def __init__(self, workspace: Workspace, listen: Listen) -> None:
+        # grpc would log a failure to bind in several lines of its own, so the port is tried first.
+        _bind(listen.host, listen.grpc_port, "--grpc-port").close()
+        metrics = CollectorRegistry()
+        ProcessCollector(registry=metrics)
+        lag = Gauge("spanledger_analysis_lag_events", "Events stored and not yet analysed.", registry=metrics)
+        lag.set_function(lambda: workspace.analyser.lag)
+        limits = workspace.settings.receiver
+        exports = Exports(workspace.intake, limits.max_request_bytes, limits.max_pending_bytes, metrics)
+        host = f"[{listen.host}]" if ":" in listen.host else listen.host
+        self._grpc = GrpcReceiver(exports, f"{host}:{listen.grpc_port}")
+        try:
+            http = _bind(listen.host, listen.http_port, "--http-port")
+        except SpanledgerError:
+            self._grpc.stop(0)
+            raise
+        host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)  # noqa: S104
+        self.grpc_address = f"{host}:{self._grpc.port}"
+        self.url = f"http://{host}:{http.getsockname()[1]}"
+
+        app = create_app(workspace, exports, metrics, is_loopback(listen.host))
+        config = uvicorn.Config(
+            app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=DRAIN_SECONDS
+        )
+        self._http = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._http.run, args=([http],), name="http", daemon=True)
+        self._grpc.start()
+        self._thread.start()
+        workspace.analyser.start()
+        while not self._http.started and self._thread.is_alive():
+            time.sleep(0.01)
+
+    def stop(self) -> None:
+        """Take no more requests, and answer those under way."""
+        self._http.should_exit = True
+        self._grpc.stop(DRAIN_SECONDS).wait()
+        self._thread.join()
+
+
+def _bind(host: str, port: int, option: str) -> socket.socket:
+    try:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        bound = socket.create_server((host, port), family=family, backlog=1024)
+    except OSError as error:
+        if error.errno == errno.EADDRINUSE:
+            raise SpanledgerError(
+                f"port {port} is in use: stop what listens there, or choose another with {option}"
+            ) from None
+        raise SpanledgerError(f"cannot listen on {host} port {port}: {error.strerror}") from None
+    bound.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+    return bound

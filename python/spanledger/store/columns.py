@@ -1,0 +1,33 @@
+"""How the fields of records are read from and written to columns."""
+
+from collections.abc import Iterable, Sequence
+from operator import attrgetter
+from typing import Any
+
+from spanledger.times import to_iso
+
+_TIMES = frozenset(("timestamp", "received_at", "started_at", "detected_at", "due_at"))
+
+
+def expression(name: str) -> str:
+    """The driver's own times have no nanoseconds, so times are read as numbers."""
+    if name in _TIMES:
+        return f"toUnixTimestamp64Nano({name})"
+    return f"toString({name})" if name == "audit_event_id" else name
+
+
+def select_list(names: Iterable[str]) -> str:
+    return ", ".join(map(expression, names))
+
+
+def time_parameter(name: str) -> str:
+    return f"fromUnixTimestamp64Nano({{{name}:Int64}}, 'UTC')"
+
+
+def as_columns(records: Sequence[object], names: Sequence[str]) -> dict[str, Sequence[Any]]:
+    return dict(zip(names, zip(*map(attrgetter(*names), records), strict=True), strict=True))
+
+
+def as_json(names: Iterable[str], values: Iterable[Any]) -> dict[str, Any]:
+    """A row as the command line and the API give it."""
+    return {name: to_iso(value) if name in _TIMES else value for name, value in zip(names, values, strict=True)}

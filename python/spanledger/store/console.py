@@ -1,0 +1,79 @@
+"""Runs a person's own SQL, which may read the database and nothing else.
+
+`readonly` is not enough in the embedded engine: under it `INTO OUTFILE` still writes a file, and the scalar
+function `file` still reads one. So ClickHouse first parses the query and prints it back in its one spelling, and
+what runs is that spelling, once its words have been checked.
+"""
+
+import re
+from dataclasses import dataclass
+from typing import Any
+
+from spanledger import jsonio
+from spanledger.errors import SpanledgerError
+from spanledger.store.database import Database, StoreError, store_errors
+
+MAX_ROWS = 100_000
+_LIMITS = {
+    "max_execution_time": 30,
+    "max_memory_usage": 1 << 30,
+    "max_result_rows": MAX_ROWS,
+    "max_result_bytes": 256 << 20,
+    "output_format_json_quote_64bit_integers": 0,
+    "date_time_output_format": "iso",
+}
+_STATEMENTS = ("SELECT", "WITH", "SHOW", "DESCRIBE", "EXPLAIN", "EXISTS")
+_CLAUSES = {
+    "OUTFILE": "INTO OUTFILE is not allowed; redirect the output instead",
+    "SETTINGS": "SETTINGS is not allowed",
+    "FORMAT": "leave out FORMAT; --json gives JSON",
+}
+_HARMLESS_TABLE_FUNCTIONS = frozenset(("numbers", "numbers_mt", "zeros", "generateseries", "generate_series", "view"))
+_REACHING_OUT = re.compile(
+    r"file|filesystem\w+|catboostEvaluate|getClientHTTPHeader|generateSerialID|hasColumnInTable|ai[A-Z]\w+|AI[A-Z][a-z]\w+"
+)
+"""Scalar functions that touch files or the network. They can be named without brackets, as in `APPLY file`."""
+_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'|`((?:[^`\\]|\\.)*+)`(\s*\()?|(\w+)(\s*\()?""", re.DOTALL)
+
+
+@dataclass
+class Table:
+    columns: list[str]
+    rows: list[list[Any]]
+
+
+def run_read_only(database: Database, sql: str) -> Table:
+    try:
+        checked = _checked(database, sql)
+        with store_errors(), database.connect() as client:
+            client.database = database.name
+            if not client.server_settings["readonly"].value.strip("0"):
+                for name, value in (_LIMITS | {"readonly": 1}).items():
+                    client.set_client_setting(name, value)
+            output = client.raw_query(checked, fmt="JSONCompactEachRowWithNames")
+    except StoreError as error:
+        if error.code is None:
+            raise
+        raise SpanledgerError(str(error)) from None
+    columns, *rows = [jsonio.loads(line.decode(errors="replace")) for line in output.splitlines()] or [[]]
+    return Table(columns, rows)
+
+
+def _checked(database: Database, sql: str) -> str:
+    rows = database.rows(
+        "SELECT formatQuerySingleLine({sql:String}), (SELECT groupArray(lower(name)) FROM system.table_functions)",
+        {"sql": sql.encode(errors="replace").decode()},
+    )
+    spelt: str = rows[0][0]
+    table_functions = set(rows[0][1]) - _HARMLESS_TABLE_FUNCTIONS
+    if not spelt.lstrip("(").startswith(_STATEMENTS):
+        raise SpanledgerError(f"sql is read-only: a query starts with one of {', '.join(_STATEMENTS)}")
+    for token in _TOKEN.finditer(spelt):
+        word, called = token[1] or token[3] or "", token[2] or token[4]
+        if token[3] in _CLAUSES:
+            raise SpanledgerError(_CLAUSES[word])
+        if token[3] in ("INSERT", "PARALLEL"):
+            raise SpanledgerError("sql is read-only, and takes one query")
+        if _REACHING_OUT.fullmatch(word) or (called and word.lower() in table_functions):
+            raise SpanledgerError(f"{word} is not allowed: sql reads the database, not files, URLs or programs")
+    return spelt

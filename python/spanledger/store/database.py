@@ -1,0 +1,144 @@
+"""Connections to ClickHouse, embedded or on a server."""
+
+import logging
+import re
+from collections import deque
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+from urllib.parse import unquote, urlsplit
+
+import clickhouse_connect
+from clickhouse_connect.datatypes.registry import get_from_name
+from clickhouse_connect.driver.client import Client
+from clickhouse_connect.driver.exceptions import ClickHouseError
+from urllib3.exceptions import HTTPError
+
+from spanledger.errors import SpanledgerError, UnavailableError
+
+DATABASE = "audit_logs"
+Row = Sequence[Any]
+Parameters = Mapping[str, Any]
+
+_INSERT_SETTINGS = {"async_insert": 0, "max_insert_threads": 1}
+_NOISE = re.compile(r"^.*?DB::Exception: (?:Code: \d+\. DB::Exception: )*|\s*\((?:version|for url) .*$", re.DOTALL)
+_MAX_IDLE = 8
+
+
+class StoreError(UnavailableError):
+    """ClickHouse could not be reached, or refused."""
+
+    def __init__(self, error: Exception) -> None:
+        super().__init__(f"ClickHouse: {' '.join(_NOISE.sub('', str(error)).split())[:600]}")
+        self.code: int | None = getattr(error, "code", None)
+
+
+class Database:
+    """Thread-safe. Each call borrows a client, as one runs only one statement at a time."""
+
+    def __init__(self, connect: Callable[[], Client], name: str, embedded: bool) -> None:
+        if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
+            raise SpanledgerError("a database name may hold only letters, digits and underscores")
+        self.name = name
+        self.embedded = embedded
+        self.connect = connect
+        """Makes a client that is not shared, with no database chosen."""
+        self._idle: deque[Client] = deque()
+        self._column_types: dict[str, dict[str, Any]] = {}
+
+    @classmethod
+    def at_path(cls, path: Path, name: str = DATABASE) -> "Database":
+        if "?" in str(path):
+            raise SpanledgerError(f"embedded ClickHouse cannot use a folder with a question mark in its path: {path}")
+        options = {"config-file": str(Path(__file__).with_name("embedded.xml"))}
+
+        def connect() -> Client:
+            return clickhouse_connect.get_client(interface="chdb", path=str(path), chdb_options=options)
+
+        return cls(connect, name, embedded=True)
+
+    @classmethod
+    def at_url(cls, url: str) -> "Database":
+        """`http[s]://user:password@host:port/database`, in which all but the host may be left out."""
+        try:
+            parts = urlsplit(url)
+            if parts.scheme not in ("http", "https") or not parts.hostname:
+                raise ValueError
+            port = parts.port or (8443 if parts.scheme == "https" else 8123)
+        except ValueError:
+            raise SpanledgerError("a ClickHouse URL has the form http://user:password@host:8123") from None
+        # The driver logs each failure with a traceback, and we report the same in a line.
+        logging.getLogger("clickhouse_connect").setLevel(logging.CRITICAL)
+        logging.getLogger("urllib3").setLevel(logging.ERROR)
+
+        def connect() -> Client:
+            return clickhouse_connect.get_client(
+                interface=parts.scheme,
+                host=parts.hostname,
+                port=port,
+                username=unquote(parts.username or "default"),
+                password=unquote(parts.password or ""),
+                autogenerate_session_id=False,
+                connect_timeout=5,
+                send_receive_timeout=120,
+                query_retries=0,
+            )
+
+        return cls(connect, parts.path.strip("/") or DATABASE, embedded=False)
+
+    @contextmanager
+    def client(self, in_database: bool = True) -> Iterator[Client]:
+        with store_errors():
+            try:
+                client = self._idle.pop()
+            except IndexError:
+                client = self.connect()
+            try:
+                client.database = self.name if in_database else "system"
+                yield client
+            finally:
+                if len(self._idle) < _MAX_IDLE:
+                    self._idle.append(client)
+                else:
+                    client.close()
+
+    def rows(self, sql: str, parameters: Parameters | None = None, settings: Parameters | None = None) -> Sequence[Row]:
+        with self.client() as client:
+            return client.query(sql, dict(parameters or {}), dict(settings or {})).result_rows
+
+    def command(self, sql: str, parameters: Parameters | None = None) -> None:
+        with self.client() as client:
+            client.command(sql, dict(parameters or {}))
+
+    def insert(self, table: str, columns: Mapping[str, Sequence[Any]], settings: Parameters | None = None) -> None:
+        """One INSERT, which returns once the rows are on disk. Times are given in the column's own unit."""
+        if table not in self._column_types:
+            self._column_types[table] = {row[0]: get_from_name(row[1]) for row in self.rows(f"DESCRIBE {table}")}
+        types = [self._column_types[table][name] for name in columns]
+        with self.client() as client:
+            client.insert(
+                table,
+                list(columns.values()),
+                list(columns),
+                column_types=types,
+                column_oriented=True,
+                settings=_INSERT_SETTINGS | dict(settings or {}),
+            )
+
+    def close(self) -> None:
+        while self._idle:
+            self._idle.pop().close()
+
+
+@contextmanager
+def store_errors() -> Iterator[None]:
+    try:
+        yield
+    except (ClickHouseError, HTTPError, OSError) as error:
+        raise StoreError(error) from error
+
+
+def in_pieces(values: Sequence[Any], size: int = 2000) -> Iterator[list[Any]]:
+    """A server takes at most 128 KiB in one query parameter."""
+    return (list(values[start : start + size]) for start in range(0, len(values), size))

@@ -1,0 +1,93 @@
+"""The tables that analysis keeps. All of them can be rebuilt from `events`."""
+
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from dataclasses import fields
+from hashlib import blake2b
+from itertools import starmap
+
+from spanledger.event import FIELDS, Event
+from spanledger.store.columns import as_columns, select_list, time_parameter
+from spanledger.store.database import Database, Row, in_pieces
+from spanledger.store.records import Amendment, Finding, Link, RunSummary
+
+RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
+FINDING_FIELDS = tuple(field.name for field in fields(Finding))
+_NO_ID = "00000000-0000-0000-0000-000000000000"
+
+
+class Derived:
+    """Writes take a `version`: how many events the store held when the analysis began. The highest counts."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def cursors(self) -> dict[str, int]:
+        rows = self._database.rows("SELECT log_id, max(next_index) FROM cursors GROUP BY log_id")
+        return {row[0]: row[1] for row in rows}
+
+    def move_cursor(self, log_id: str, next_index: int) -> None:
+        self._database.insert("cursors", {"log_id": [log_id], "next_index": [next_index]})
+
+    def link_sides(self) -> set[str]:
+        return {row[0] for row in self._database.rows("SELECT DISTINCT side FROM run_links")}
+
+    def links(self, side: str, keys: Collection[int]) -> list[Link]:
+        sql = "SELECT side, key, trace_id FROM run_links WHERE side = {side:String} AND key IN {keys:Array(UInt64)}"
+        pieces = (self._database.rows(sql, {"side": side, "keys": piece}) for piece in in_pieces(list(keys), 4000))
+        return [Link(*row) for rows in pieces for row in rows]
+
+    def save_links(self, links: Collection[Link]) -> None:
+        if links:
+            self._database.insert("run_links", as_columns(list(links), Link._fields))
+
+    def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
+        self._save("run_summaries", runs, RUN_FIELDS, version)
+
+    def findings_of(self, trace_ids: Collection[str]) -> list[Finding]:
+        return list(starmap(Finding, self._of_traces(f"SELECT {select_list(FINDING_FIELDS)} FROM findings", trace_ids)))
+
+    def save_findings(self, findings: Sequence[Finding], version: int) -> None:
+        self._save("findings", findings, FINDING_FIELDS, version)
+
+    def traces_due(self, now: int) -> list[str]:
+        sql = f"SELECT trace_id FROM findings FINAL WHERE state = 'pending' AND due_at <= {time_parameter('now')}"
+        return list({row[0] for row in self._database.rows(f"{sql} LIMIT 2000", {"now": now})})
+
+    def amend(self, trace_ids: Collection[str], amendments: Iterable[Amendment], version: int) -> None:
+        """Make these the only amendments of these traces, writing just the difference."""
+        stored = self._of_traces("SELECT trace_id, log_id, log_index, checksum FROM amendments", trace_ids)
+        old: dict[tuple[str, str, int], int] = {(row[0], row[1], row[2]): row[3] for row in stored if row[3]}
+        changes: list[tuple[Amendment, int]] = []
+        for amendment in amendments:
+            event, checksum = amendment.event, _checksum(amendment)
+            if old.pop((event.trace_id, event.log_id, event.log_index), 0) != checksum:
+                changes.append((amendment, checksum))
+        changes += [
+            (Amendment("", Event(trace_id=trace_id, audit_event_id=_NO_ID, log_id=log_id, log_index=index)), 0)
+            for trace_id, log_id, index in old
+        ]
+        if changes:
+            amended = [amendment for amendment, _ in changes]
+            extra = as_columns(amended, ("action", "approval")) | {"checksum": [checksum for _, checksum in changes]}
+            self._save("amendments", [amendment.event for amendment in amended], FIELDS, version, extra)
+
+    def _of_traces(self, select: str, trace_ids: Collection[str]) -> list[Row]:
+        sql = f"{select} FINAL WHERE trace_id IN {{traces:Array(String)}}"
+        return [row for piece in in_pieces(list(trace_ids)) for row in self._database.rows(sql, {"traces": piece})]
+
+    def _save(
+        self,
+        table: str,
+        records: Sequence[object],
+        names: Sequence[str],
+        version: int,
+        extra: Mapping[str, Sequence[object]] | None = None,
+    ) -> None:
+        if records:
+            columns = as_columns(records, names) | dict(extra or {}) | {"version": [version] * len(records)}
+            self._database.insert(table, columns)
+
+
+def _checksum(amendment: Amendment) -> int:
+    text = f"{amendment.action} {amendment.approval} {[getattr(amendment.event, name) for name in FIELDS]}"
+    return int.from_bytes(blake2b(text.encode(), digest_size=8).digest()) or 1

@@ -1,0 +1,112 @@
+"""The `events` table."""
+
+from collections.abc import Collection, Iterator, Sequence
+from itertools import starmap
+from typing import cast
+
+from spanledger.event import FIELDS, Event
+from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, Sealed
+from spanledger.ledger.verify import StoredRow
+from spanledger.store.columns import as_columns, expression, select_list, time_parameter
+from spanledger.store.database import Database, Parameters, in_pieces
+
+_EVENTS = f"SELECT {select_list(FIELDS)} FROM events"
+# The bytes of `sealing.fixed_part` and `sealing.content_part`. ClickHouse joins them; we do the hashing.
+_FIXED = ", ".join(
+    (
+        *map(expression, FIXED_TEXT),
+        *(f"ifNull(toString({expression(name)}), '')" for name in FIXED_NUMBERS),
+        "ifNull(toString(reinterpretAsUInt64(duration_ms)), '')",
+    )
+)
+_SEALED_ROWS = f"""
+SELECT log_id, log_index, concatWithSeparator('\\0', {_FIXED}), concatWithSeparator('\\0', salt, {", ".join(CONTENT)}),
+    leaf_check, checkpoint, frontier
+FROM events ORDER BY log_id, log_index
+"""
+
+
+class Facts:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def append(self, sealed: Sealed) -> None:
+        first, blanks = sealed.events[0], [""] * (len(sealed.events) - 1)
+        seals: dict[str, Sequence[object]] = {
+            "salt": sealed.salts,
+            "leaf_check": sealed.leaf_checks,
+            "checkpoint": [*blanks, sealed.checkpoint],
+            "frontier": [*blanks, sealed.tree.encoded_frontier()],
+        }
+        settings = {"insert_deduplication_token": sealed.tree.root().hex()}
+        settings |= _turn(first.log_id, first.log_index)
+        self._database.insert("events", as_columns(sealed.events, FIELDS) | seals, settings)
+
+    def head(self, log_id: str) -> tuple[int, str, str]:
+        """A log's size, and the checkpoint and frontier in its last row.
+
+        An INSERT whose reply was lost may still be running. It holds the query id of its place in the log, so
+        asking under that id fails until it has ended one way or the other.
+        """
+        size = -1
+        while True:
+            rows = self._database.rows(
+                "SELECT log_index + 1, checkpoint, frontier FROM events WHERE log_id = {log:String} "
+                "ORDER BY log_index DESC LIMIT 1",
+                {"log": log_id},
+                _turn(log_id, size),
+            )
+            found, checkpoint, frontier = rows[0] if rows else (0, "", "")
+            if found == size:
+                return found, checkpoint, frontier
+            size = found
+
+    def sizes(self) -> dict[str, int]:
+        rows = self._database.rows("SELECT log_id, max(log_index) + 1 FROM events GROUP BY log_id")
+        return {row[0]: row[1] for row in rows}
+
+    def like(self, events: Sequence[Event]) -> dict[str, Event]:
+        """The stored events that have the id of one of these. An id holds its event's time, to the millisecond."""
+        wanted = {event.audit_event_id for event in events}
+        times = [event.timestamp // 1_000_000 * 1_000_000 for event in events]
+        window = {"first": min(times), "last": min(max(times) + 999_999, (1 << 63) - 1)}
+        found: dict[str, Event] = {}
+        for traces in in_pieces(list({event.trace_id for event in events})):
+            near = (
+                f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} "
+                "AND trace_id IN {traces:Array(String)}"
+            )
+            parameters = window | {"traces": traces}
+            ids = self._database.rows(f"SELECT toString(audit_event_id) FROM events WHERE {near}", parameters)
+            for piece in in_pieces([row[0] for row in ids if row[0] in wanted]):
+                stored = self._read(f"{near} AND audit_event_id IN {{ids:Array(UUID)}}", parameters | {"ids": piece})
+                found |= {event.audit_event_id: event for event in stored}
+        return found
+
+    def traces_in(self, log_id: str, start: int, end: int) -> list[str]:
+        rows = self._database.rows(
+            "SELECT DISTINCT trace_id FROM events WHERE log_id = {log:String} "
+            "AND log_index >= {start:UInt64} AND log_index < {end:UInt64} AND trace_id != ''",
+            {"log": log_id, "start": start, "end": end},
+        )
+        return [row[0] for row in rows]
+
+    def of_traces(self, trace_ids: Collection[str]) -> Iterator[Event]:
+        for traces in in_pieces(list(trace_ids)):
+            yield from self._read("trace_id IN {traces:Array(String)}", {"traces": traces})
+
+    def sealed_rows(self) -> Iterator[StoredRow]:
+        with self._database.client() as client:
+            stream = client.query_row_block_stream(
+                _SEALED_ROWS, settings={"max_block_size": 4096}, query_formats={"String": "bytes"}
+            )
+            with stream as blocks:
+                for block in blocks:
+                    yield from cast("list[StoredRow]", block)
+
+    def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
+        return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))
+
+
+def _turn(log_id: str, index: int) -> dict[str, str]:
+    return {"query_id": f"spanledger-{log_id}-{index}"}

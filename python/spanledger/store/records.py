@@ -1,0 +1,65 @@
+"""The derived records. Their fields are the columns of their tables."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spanledger.event import Event
+
+SEVERITIES = ("critical", "high", "medium", "low")
+STATES = ("pending", "open", "withdrawn")
+
+
+@dataclass(slots=True)
+class RunSummary:
+    trace_id: str
+    started_at: int
+    duration_ms: float
+    name: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    user_id: str
+    outcome: str
+    events: int
+    tool_calls: int
+    failed_tool_calls: int
+    approvals: int
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    complete: bool
+    gaps: list[str]
+    received_at: int
+
+
+@dataclass(slots=True)
+class Amendment:
+    action: str
+    """`hide`, `replace` or `annotate`."""
+    event: Event
+    approval: str = ""
+
+
+@dataclass(slots=True)
+class Finding:
+    finding_id: str
+    rule: str
+    severity: str
+    state: str
+    timestamp: int
+    trace_id: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    tool_name: str
+    message: str
+    evidence_ids: list[str]
+    detected_at: int = 0
+    due_at: int = 0
+    """When a pending finding opens, if its run is still not whole by then."""
+
+
+class Link(NamedTuple):
+    side: str
+    key: int
+    trace_id: str

@@ -1,0 +1,61 @@
+"""Creates and migrates the database, and refuses one in a format that is newer than this program."""
+
+import re
+from importlib.resources import files
+
+from spanledger.errors import SpanledgerError
+from spanledger.store.database import Database
+
+FORMAT_VERSION = 1
+"""Raised by a migration after which older releases can no longer use the store."""
+
+_LEDGER = """
+CREATE TABLE IF NOT EXISTS schema_migrations (
+    number UInt32, name String, format_version UInt32, applied_at DateTime('UTC') DEFAULT now()
+) ENGINE = MergeTree ORDER BY number SETTINGS fsync_after_insert = 1, fsync_part_directory = 1
+"""
+
+
+def migrations() -> list[tuple[int, str, list[str]]]:
+    """Number, name and statements. Each statement may run twice, as a crash can fall between it and its record."""
+    found = []
+    for file in sorted(files(__package__).joinpath("migrations").iterdir(), key=lambda file: file.name):
+        if named := re.fullmatch(r"(\d{4})_(\w+)\.sql", file.name):
+            text = re.sub(r"(?m)^\s*--.*$", "", file.read_text(encoding="utf-8"))
+            found.append((int(named[1]), named[2], [each.strip() for each in text.split(";\n") if each.strip()]))
+    return found
+
+
+def migrate(database: Database) -> list[str]:
+    """Apply what is missing, and return its names. A store that is up to date needs no right but SELECT."""
+    applied = _applied(database)
+    pending = [migration for migration in migrations() if migration[0] not in applied]
+    if pending and not applied:
+        with database.client(in_database=False) as client:
+            client.command(f"CREATE DATABASE IF NOT EXISTS {database.name}")
+        database.command(_LEDGER)
+    for number, name, statements in pending:
+        for statement in statements:
+            database.command(statement)
+        database.insert("schema_migrations", {"number": [number], "name": [name], "format_version": [FORMAT_VERSION]})
+    return [name for _, name, _ in pending]
+
+
+def store_id(database: Database) -> str:
+    return str(database.rows("SELECT uuid FROM system.databases WHERE name = currentDatabase()")[0][0])
+
+
+def _applied(database: Database) -> set[int]:
+    with database.client(in_database=False) as client:
+        exists = client.query(
+            "SELECT 1 FROM system.tables WHERE database = {name:String} AND name = 'schema_migrations'",
+            {"name": database.name},
+        ).result_rows
+    rows = database.rows("SELECT number, format_version FROM schema_migrations") if exists else []
+    version = max((row[1] for row in rows), default=FORMAT_VERSION)
+    if version > FORMAT_VERSION:
+        raise SpanledgerError(
+            f"this store is in format version {version}, and this spanledger reads up to version {FORMAT_VERSION}: "
+            "upgrade spanledger"
+        )
+    return {row[0] for row in rows}

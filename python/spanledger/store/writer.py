@@ -1,0 +1,173 @@
+"""Durable writes. Requests that are waiting share one INSERT, which carries its own seal."""
+
+import logging
+import threading
+import time
+from collections import deque
+from collections.abc import Callable, Sequence
+from concurrent.futures import Future
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from spanledger.errors import UnavailableError
+from spanledger.event import Event, Flag, event_id, what_was_told
+from spanledger.ledger.checkpoints import BadCheckpointError, Signer, TrustedKeys
+from spanledger.ledger.merkle import Tree
+from spanledger.ledger.own_log import OwnLog
+from spanledger.ledger.sealing import seal
+from spanledger.store.facts import Facts
+
+logger = logging.getLogger(__name__)
+
+MAX_GROUP_EVENTS = 16_384
+MAX_GROUP_BYTES = 32 << 20
+"""Far below the size at which ClickHouse would split an INSERT into parts that can be stored apart."""
+
+
+@dataclass
+class Receipt:
+    stored: int = 0
+    repeated: int = 0
+    """Already there, so not stored again."""
+    conflicts: int = 0
+    """Stored beside an event that has the same ids and other content."""
+
+    def add(self, other: "Receipt") -> None:
+        self.stored += other.stored
+        self.repeated += other.repeated
+        self.conflicts += other.conflicts
+
+
+@dataclass
+class _Request:
+    events: Sequence[Event]
+    size: int
+    receipt: Receipt = field(default_factory=Receipt)
+    done: "Future[Receipt]" = field(default_factory=Future)
+
+
+class Writer:
+    """Appends to one log, from a thread of its own."""
+
+    def __init__(self, facts: Facts, logs: Path, signer: Signer, keys: TrustedKeys, stored: Callable[[], None]) -> None:
+        self._facts, self._logs, self._signer, self._keys, self._stored = facts, logs, signer, keys, stored
+        self._log = OwnLog(logs)
+        self._damaged: set[str] = set()
+        self._tree: Tree | None = None
+        """None until the head has been read, and again after an INSERT whose outcome is unknown."""
+        self._waiting: deque[_Request] = deque()
+        self._changed = threading.Condition()
+        self._closing = False
+        self._busy_since: float | None = None
+        self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
+        self._thread.start()
+
+    def submit(self, events: Sequence[Event], size: int) -> "Future[Receipt]":
+        """The result comes once the events are on disk. `size` is about their bytes."""
+        request = _Request(events, size)
+        with self._changed:
+            if self._closing:
+                raise UnavailableError("spanledger is shutting down")
+            self._waiting.append(request)
+            self._changed.notify()
+        return request.done
+
+    def busy_for(self) -> float:
+        """Seconds that the write under way has taken so far."""
+        since = self._busy_since
+        return 0 if since is None else time.monotonic() - since
+
+    def close(self) -> None:
+        """Write what is waiting, then stop."""
+        with self._changed:
+            if self._closing:
+                return
+            self._closing = True
+            self._changed.notify()
+        self._thread.join()
+        self._log.close()
+
+    def _work(self) -> None:
+        while group := self._next_group():
+            self._busy_since = time.monotonic()
+            try:
+                self._write(group)
+            except Exception as error:
+                self._tree = None
+                for request in group:
+                    request.done.set_exception(error)
+            else:
+                for request in group:
+                    request.done.set_result(request.receipt)
+            self._busy_since = None
+            self._stored()
+
+    def _next_group(self) -> list[_Request]:
+        with self._changed:
+            self._changed.wait_for(lambda: self._waiting or self._closing)
+            group: list[_Request] = []
+            count = size = 0
+            while self._waiting and count < MAX_GROUP_EVENTS and size < MAX_GROUP_BYTES:
+                group.append(self._waiting.popleft())
+                count, size = count + len(group[-1].events), size + group[-1].size
+            return group
+
+    def _write(self, group: list[_Request]) -> None:
+        tree = self._tree = self._tree or self._resume()
+        if fresh := self._fresh(group):
+            sealed = seal(fresh, self._log.log_id, tree, self._signer, time.time_ns())
+            self._facts.append(sealed)
+            self._tree = sealed.tree
+            with suppress(OSError):
+                self._log.remember(sealed.checkpoint)
+
+    def _fresh(self, group: list[_Request]) -> list[Event]:
+        """Leave out what is stored. An event whose id is taken by other content gets an id made from its own."""
+        known = self._facts.like([event for request in group for event in request.events])
+        fresh: list[Event] = []
+        variants: list[tuple[Event, Receipt]] = []
+        for request in group:
+            for event in request.events:
+                held = known.setdefault(event.audit_event_id, event)
+                if held is event:
+                    fresh.append(event)
+                    request.receipt.stored += 1
+                elif what_was_told(held) == what_was_told(event):
+                    request.receipt.repeated += 1
+                else:
+                    variants.append((replace(event, audit_event_id=event_id(event, by_content=True)), request.receipt))
+        if variants:
+            known |= self._facts.like([event for event, _ in variants])
+        for event, receipt in variants:
+            if known.setdefault(event.audit_event_id, event) is event:
+                event.flag(Flag.CONFLICT)
+                fresh.append(event)
+                receipt.add(Receipt(stored=1, conflicts=1))
+            else:
+                receipt.repeated += 1
+        return fresh
+
+    def _resume(self) -> Tree:
+        """Go on from our own last seal. Signing on top of anything else would vouch for it."""
+        while (tree := self._sealed_tree()) is None:
+            logger.error(
+                "Log %s does not end in its last seal, so a new log is used. Run `spanledger verify`.", self._log.log_id
+            )
+            self._damaged.add(self._log.log_id)
+            damaged, self._log = self._log, OwnLog(self._logs, self._damaged)
+            damaged.close()
+        return tree
+
+    def _sealed_tree(self) -> Tree | None:
+        size, note, frontier = self._facts.head(self._log.log_id)
+        remembered = self._log.last_checkpoint().strip("\0")
+        try:
+            if remembered and remembered != note and self._keys.open(remembered).size >= size:
+                return None
+            if not size:
+                return Tree()
+            head = self._keys.open(note)
+        except BadCheckpointError:
+            return None
+        return Tree.restore(size, frontier, head.root) if (head.log_id, head.size) == (self._log.log_id, size) else None

@@ -1,0 +1,47 @@
+"""Times as people write and read them. Inside the program a time is nanoseconds since 1970."""
+
+import re
+from datetime import UTC, datetime, timedelta
+
+from spanledger.errors import SpanledgerError
+
+SECOND = 1_000_000_000
+DAY = 86_400 * SECOND
+_EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_UNITS = {"s": SECOND, "m": 60 * SECOND, "h": 3600 * SECOND, "d": DAY, "w": 7 * DAY}
+_DURATION = re.compile(r"(\d{1,12}(?:\.\d+)?) ?([smhdw])")
+_FRACTION = re.compile(r":\d\d[.,](\d{7,})")
+
+
+def parse_duration(text: str) -> int | None:
+    found = _DURATION.fullmatch(text.strip().lower())
+    return round(float(found[1]) * _UNITS[found[2]]) if found else None
+
+
+def parse_iso(text: str) -> int:
+    """A date or an ISO 8601 time; without a zone it is UTC. Raises `ValueError`."""
+    text = text.strip().upper().removesuffix(" UTC")
+    moment = datetime.fromisoformat(text)
+    micros = (moment.replace(tzinfo=moment.tzinfo or UTC) - _EPOCH) // timedelta(microseconds=1)
+    fraction = _FRACTION.search(text)
+    return micros * 1000 + (int(fraction[1][6:9].ljust(3, "0")) if fraction else 0)
+
+
+def parse_moment(text: str, now: int) -> int:
+    """`10m` or `7d` before now, a date, or an ISO time."""
+    ago = parse_duration(text)
+    try:
+        moment = parse_iso(text) if ago is None else now - ago
+    except ValueError:
+        raise SpanledgerError(
+            f"{text!r} is not a time: write 10m, 2h, 7d, a date such as 2026-03-01, or 2026-03-01T09:30:00Z"
+        ) from None
+    return min(max(moment, 0), (1 << 63) - 1)
+
+
+def to_datetime(time: int) -> datetime:
+    return _EPOCH + timedelta(microseconds=time // 1000)
+
+
+def to_iso(time: int) -> str:
+    return f"{to_datetime(time):%Y-%m-%dT%H:%M:%S}.{time % SECOND:09d}Z"

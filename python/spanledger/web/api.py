@@ -1,0 +1,62 @@
+"""`/api/v1`: what the commands do, over HTTP."""
+
+import io
+from typing import Annotated
+
+import orjson
+from fastapi import APIRouter, Body, Depends, Request, Response
+
+from spanledger.backend import Json
+from spanledger.filters import EventFilter, FindingFilter
+from spanledger.web.uploads import Upload
+from spanledger.workspace import Workspace
+
+_PATIENCE_SECONDS = 10
+"""A read first waits this long for analysis, so that it sees what was acknowledged before it."""
+
+
+def api_router(workspace: Workspace) -> APIRouter:
+    router = APIRouter(prefix="/api/v1")
+    fresh = [Depends(lambda: workspace.analyser.catch_up(_PATIENCE_SECONDS))]
+
+    @router.get("/events", dependencies=fresh)
+    def events(wanted: Annotated[EventFilter, Depends()]) -> Response:
+        """Rows of `agent_audit_log`, newest first."""
+        return _json(workspace.events(wanted))
+
+    @router.get("/findings", dependencies=fresh)
+    def findings(wanted: Annotated[FindingFilter, Depends()]) -> Response:
+        """Findings, newest first."""
+        return _json(workspace.findings(wanted))
+
+    @router.get("/runs/{trace_id:path}", dependencies=fresh)
+    def run(trace_id: str) -> Response:
+        """One run, with its events in the order of the tree and its findings."""
+        return _json(workspace.run(trace_id))
+
+    @router.post("/sql", dependencies=fresh)
+    def sql(query: Annotated[str, Body(embed=True)]) -> Response:
+        """Read-only SQL."""
+        return _json(workspace.sql(query))
+
+    @router.post("/verify")
+    def verify() -> Response:
+        """Recompute every log against its seals."""
+        return _json(workspace.verify())
+
+    @router.post("/import")
+    def import_file(request: Request) -> Response:
+        """Store and analyse the file that is the request's body."""
+        with io.BufferedReader(Upload(request)) as body:
+            return _json(workspace.import_file(body))
+
+    @router.get("/status")
+    def status() -> Response:
+        """The server's version, and how many events it holds."""
+        return _json(workspace.status())
+
+    return router
+
+
+def _json(value: Json) -> Response:
+    return Response(orjson.dumps(value), media_type="application/json")

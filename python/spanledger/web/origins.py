@@ -1,0 +1,37 @@
+"""Keeps web pages of other sites from using the server through their visitor's browser."""
+
+import ipaddress
+from urllib.parse import urlsplit
+
+from starlette.datastructures import Headers
+from starlette.responses import JSONResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return host == "localhost" or host.endswith(".localhost")
+
+
+class SameOriginOnly:
+    """A server on loopback also checks Host: a site can point its own name at 127.0.0.1, and so share its origin."""
+
+    def __init__(self, app: ASGIApp, loopback: bool) -> None:
+        self._app, self._loopback = app, loopback
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        refusal = self._refusal(Headers(scope=scope)) if scope["type"] == "http" else ""
+        await (JSONResponse({"detail": refusal}, 403) if refusal else self._app)(scope, receive, send)
+
+    def _refusal(self, headers: Headers) -> str:
+        host, origin = headers.get("host", "localhost"), headers.get("origin")
+        try:
+            if self._loopback and not is_loopback(urlsplit(f"//{host}").hostname or ""):
+                return "this server listens on loopback, and answers only to localhost or a loopback address"
+            if origin is not None and urlsplit(origin).netloc != host:
+                return "requests from the pages of another site are refused"
+        except ValueError:
+            return "the Host or Origin header is malformed"
+        return ""

@@ -1,0 +1,109 @@
+"""Runs the real program in processes of its own."""
+
+import http.client
+import json
+import os
+import re
+import subprocess
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import grpc
+import pytest
+
+ROOT = Path(__file__).parents[2]
+SERVICES = {"traces": "trace.v1.Trace", "logs": "logs.v1.Logs", "metrics": "metrics.v1.Metrics"}
+
+
+def public_data(name):
+    """Other people's data is not in this repository."""
+    path = Path(os.environ.get("SPANLEDGER_PUBLIC_DATA", ROOT.parent / "shared" / "public")) / name
+    if not path.exists():
+        pytest.skip(f"the public data set {name} is not here; SPANLEDGER_PUBLIC_DATA names its folder")
+    return path
+
+
+def environment(**extra):
+    return {name: value for name, value in os.environ.items() if not name.startswith(("SPANLEDGER_", "OTEL_"))} | extra
+
+
+def command(*arguments):
+    return [sys.executable, "-m", "spanledger", *map(str, arguments)]
+
+
+def run(*arguments, status=0, stdin=None, **env):
+    done = subprocess.run(
+        command(*arguments), capture_output=True, text=True, input=stdin, timeout=120, env=environment(**env)
+    )
+    assert done.returncode == status, done.stdout + done.stderr
+    assert "Traceback" not in done.stderr
+    return done
+
+
+def rows(*arguments, **options):
+    return [json.loads(line) for line in run(*arguments, "--json", **options).stdout.splitlines()]
+
+
+def wait_for(condition, seconds=30):
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"waited {seconds} s in vain"
+        time.sleep(0.05)
+    return result
+
+
+class Sender:
+    """Talks to a receiver's two ports."""
+
+    def __init__(self, grpc_address, url):
+        self.grpc_address, self.url = grpc_address, url
+        self.grpc_port = int(grpc_address.rpartition(":")[2])
+
+    def export(self, body, signal="traces", **options):
+        body = body if isinstance(body, bytes) else body.SerializeToString()
+        with grpc.insecure_channel(self.grpc_address, [("grpc.enable_http_proxy", 0)]) as channel:
+            call = channel.unary_unary(f"/opentelemetry.proto.collector.{SERVICES[signal]}Service/Export")
+            return call(body, **{"timeout": 60} | options)
+
+    def http(self, path, body=None, media_type="application/x-protobuf", method=None, **headers):
+        """The response, with its body read into `data`."""
+        headers = {name.replace("_", "-"): value for name, value in headers.items()} | {"Content-Type": media_type}
+        with closing(http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=60)) as connection:
+            connection.request(method or ("GET" if body is None else "POST"), path, body, headers)
+            response = connection.getresponse()
+            response.data = response.read()
+            return response
+
+
+class Serving(Sender):
+    """`spanledger serve`, on free ports unless the arguments name others."""
+
+    def __init__(self, data, *arguments, **env):
+        self.log = Path(f"{data}.log")
+        with self.log.open("a") as log:
+            self.process = subprocess.Popen(
+                command("serve", "--data", data, "--grpc-port", 0, "--http-port", 0, *arguments),
+                stdout=subprocess.PIPE,
+                stderr=log,
+                text=True,
+                env=environment(**env),
+            )
+        ready = re.search(r"gRPC on (\S+),.* on (http\S+)", self.process.stdout.readline())
+        assert ready, self.log.read_text()
+        super().__init__(*ready.groups())
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
+
+    def kill(self):
+        self.process.kill()
+        self.process.communicate()
+
+    def terminate(self):
+        self.process.terminate()
+        return self.process.wait(40)
