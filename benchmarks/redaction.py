@@ -1,4 +1,4 @@
-"""Times redaction on ordinary and on hostile text. If matching is linear, ten times the text takes ten times as long."""
+"""Times redaction on ordinary and hostile text. If it is linear, ten times the text takes ten times as long."""
 
 import time
 
