@@ -173,7 +173,7 @@ def test_presidio_synthetic_texts():
 
 def test_users_add_and_allow_keys_and_patterns():
     policy = Policy(
-        keys=["employee_number", "x-internal-*"],
+        keys=["employee_number", "x-internal-*", "größe"],
         patterns={"badge": r"B-\d{6}", "whole": "^PIN[0-9]+$"},
         allow_keys=["support_email"],
         allow_patterns=[r".*@example\.org"],
@@ -183,7 +183,7 @@ def test_users_add_and_allow_keys_and_patterns():
     masked = json.loads(Redactor(policy).redact(json.dumps(given_ | allowed)))
     labels = ["secret", "secret", "badge", "whole", "email"]
     assert masked == {key: f"[REDACTED:{label}]" for key, label in zip(given_, labels, strict=True)} | allowed
-    assert Redactor(policy).redact("employee_number=7") == "employee_number=[REDACTED:secret]"
+    assert Redactor(policy).redact("employee_number=7 Größe=8").count("=[REDACTED:secret]") == 2
 
 
 def test_a_pattern_that_needs_backtracking_is_refused():

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
 
 from spanledger.errors import SpanledgerError
 from spanledger.rules.tools import HIGH_RISK
@@ -16,6 +16,12 @@ _Model = TypeVar("_Model", bound=BaseModel)
 
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_blanks(cls, given: Any) -> Any:
+        """A key whose entries are all commented out reads as null, and means the default."""
+        return {key: value for key, value in given.items() if value is not None} if isinstance(given, dict) else given
 
 
 class Redaction(Section):
@@ -63,7 +69,7 @@ def load_yaml(file: Path, model: type[_Model]) -> _Model:
     try:
         root = yaml.compose(text, yaml.SafeLoader)
         _refuse_repeated_keys(root, set())
-        return model.model_validate(_without_blanks(yaml.safe_load(text) or {}))
+        return model.model_validate(yaml.safe_load(text) or {})
     except yaml.MarkedYAMLError as error:
         line = error.problem_mark.line + 1 if error.problem_mark else 1
         raise SpanledgerError(f"{file}, line {line}: {error.problem}") from None
@@ -75,13 +81,6 @@ def load_yaml(file: Path, model: type[_Model]) -> _Model:
         reason = "there is no such setting" if mistake["type"] == "extra_forbidden" else mistake["msg"]
         line = _line_of(root, mistake["loc"])
         raise SpanledgerError(f"{file}, line {line}: {where}: {reason.removeprefix('Value error, ')}") from None
-
-
-def _without_blanks(value: Any) -> Any:
-    """A key whose entries are all commented out reads as null, and means the default."""
-    if isinstance(value, dict):
-        return {key: _without_blanks(item) for key, item in value.items() if item is not None}
-    return value
 
 
 def _refuse_repeated_keys(node: yaml.Node | None, seen: set[int]) -> None:

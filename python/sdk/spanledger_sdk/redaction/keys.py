@@ -36,7 +36,7 @@ TRAILERS = "value|string|text|hash|confirm(?:ation)?|old|new|plain|raw|b64|base6
 # Words that make `token` a unit of text or a place in a list.
 HARMLESS_TOKENS = "page|next|continuation|pagination|sync|first|per|last|bos|eos|pad|unk|sep|cls|mask|stop|unexpected"
 
-_WORD_BREAK = re.compile(r"[^A-Za-z0-9*]+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
+_WORD_BREAK = re.compile(r"(?:[^\w*]|_)+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _HARMLESS = re.compile(rf"(?:^|_)(?:{HARMLESS_TOKENS})(?:_output)?_?token$")
 _SENSITIVE = [
     *((label, re.compile(rf"(?:{words})(?:_?(?:{TRAILERS})){{0,2}}$")) for label, words in SENSITIVE_ENDINGS.items()),
@@ -49,7 +49,7 @@ def snake_case(key: str) -> str:
 
 
 def _globs(keys: Iterable[str]) -> str:
-    return "|".join(snake_case(key).replace("_", "_?").replace("*", r"\w*") for key in keys)
+    return "|".join(snake_case(key).replace("_", "_?").replace("*", r"[\pL\d_]*") for key in keys)
 
 
 def key_ending_pattern(policy: Policy) -> str:
