@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install lint format lock clean
+.PHONY: demo test test-install test-stack lint format lock clean collector up down smoke
 
 demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
@@ -12,6 +12,10 @@ test: .venv/installed
 
 test-install: .venv/installed
 	$(BIN)/pytest tests/install
+
+# The real Collector and Jaeger, built with Go 1.26 and run on loopback; then the store's tests over HTTP.
+test-stack: .venv/installed build/collector/otelcol build/jaeger
+	$(BIN)/pytest tests/stack $(ARGS)
 
 lint: .venv/installed
 	$(BIN)/ruff check .
@@ -27,8 +31,28 @@ lock: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --universal --python-version 3.11 --extra dev --custom-compile-command 'make lock' \
 		pyproject.toml --output-file requirements.lock
 
+collector: build/collector/otelcol
+
+up:
+	docker compose up --build --detach --wait
+
+down:
+	docker compose --profile monitoring down
+
+smoke: .venv/installed
+	$(BIN)/python -m tests.stack.smoke $(ARGS)
+
 clean:
 	rm -rf .venv build dist
+
+build/collector/otelcol: collector/manifest.yaml
+	mkdir -p build
+	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml
+	@touch $@
+
+build/jaeger: jaeger/tool/go.mod jaeger/tool/go.sum
+	go -C jaeger/tool build -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger
+	@touch $@
 
 $(BIN)/uv:
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("spanledger needs Python 3.11 or later: make PYTHON=python3.11")'

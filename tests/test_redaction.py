@@ -11,43 +11,10 @@ from hypothesis import strategies as st
 
 from spanledger_sdk.redaction import Policy, PolicyError, Redactor, Scrubber
 from tests.support.program import public_data
+from tests.support.secrets import CREDENTIALS, KEYED, PERSONAL, SECRET
 
-SECRET = "hunter2-Zq81x"
 redact = Redactor().redact
 scrubber = Scrubber(Policy(), b"k" * 32)
-
-# Put together here, so that scanners do not take this file for a leak.
-CREDENTIALS = [
-    ("aws_key", "AKIA" + "IOSFODNN7EXAMPLE"),
-    ("api_key", "sk-" + "proj-" + "aB3dE5" * 8),
-    ("api_key", "sk-" + "ant-api03-" + "aB3_E-" * 8),
-    ("api_key", "sk-" + "aB3dE5" * 8),
-    ("api_key", "AIza" + "Sy" + "aB3dE5g" * 5),
-    ("api_key", "sk_" + "live_" + "aB3dE5" * 4),
-    ("api_key", "hf_" + "aBcdEf" * 6),
-    ("github_token", "ghp_" + "aB3dE5" * 6),
-    ("github_token", "github_pat_" + "11A_bC" * 12),
-    ("slack_token", "xoxb-" + "1234567890-0987654321-aBcDeF"),
-    ("jwt", "eyJhbGciOiJIUzI1NiJ9" + ".eyJzdWIiOiIxIn0.c2lnbmF0dXJl"),
-    ("private_key", "-----BEGIN RSA " + "PRIVATE KEY-----\nMIIEow\nAAAA\n-----END RSA PRIVATE KEY-----"),
-]
-PERSONAL = [
-    ("email", "jane.o'neil+tag@mail.example.co.uk"),
-    ("email", "jürgen@example.de"),
-    ("ssn", "078-05-1120"),
-    ("card", "4111111111111111"),
-    ("card", "5500 0000 0000 0004"),
-    ("card", "3782-822463-10005"),
-    ("iban", "DE89 3704 0044 0532 0130 00"),
-    ("iban", "gb82west12345698765432"),
-    ("phone", "+1 (415) 555-0132"),
-    ("phone", "+44 20 7946 0958"),
-    ("phone", "(415) 555-0132"),
-    ("phone", "415-555-0132"),
-    ("phone", "020 7946 0958"),
-    ("ip", "203.0.113.7"),
-    ("ip", "2001:db8::8a2e:370:7334"),
-]
 
 
 @pytest.mark.parametrize(("label", "value"), CREDENTIALS + PERSONAL)
@@ -58,43 +25,7 @@ def test_a_shape_is_masked_by_its_type_wherever_it_stands(label, value):
     assert json.loads(redact(json.dumps({value: None}))) == {marker: None}
 
 
-@pytest.mark.parametrize(
-    "template",
-    [
-        '{"a": {"b": [{"password": "%s"}]}}',
-        '{"body": "{\\"client_secret\\": \\"%s\\"}"}',
-        '{"body": "{\\"x\\": \\"{\\\\\\"apiKey\\\\\\": \\\\\\"%s\\\\\\"}\\"}"}',
-        '{"credentials": {"user": "a", "pw": ["%s"]}}',
-        '{"pass\\u0077ord": "%s"}',
-        '{"password": "%s", "password": ""}',
-        '{"env": [{"name": "DB_PASSWORD", "value": "%s"}]}',
-        '{"headers": [["X-Api-Key", "%s"]]}',
-        '{"token": "%s',
-        'failed: {\\"access_token\\": \\"%s\\"}',
-        "{'ids': [1, 2], 'api_key': '%s'}",
-        "Login(user='a', password=SecretStr('%s'))",
-        "[(b'authorization', b'Basic %s')]",
-        "https://example.com/cb?state=1&access_token=%s&x=2",
-        "https://maps.example.com/?key=%s",
-        "redirect=%%2Fcb%%3Ftoken%%3D%s",
-        "postgresql://app:%s@db.internal:5432/shop",
-        "redis://:%s@cache",
-        "Server=db;Password=%s;Database=shop",
-        "GET / HTTP/1.1\r\nAuthorization: Basic %s\r\nHost: a",
-        "Cookie: theme=dark; sid=%s",
-        "curl -H 'X-Api-Key: %s' https://example.com",
-        "curl -u admin:%s https://example.com",
-        "export AWS_SECRET_ACCESS_KEY=%s",
-        "deploy --token %s --force",
-        "db:\n  password: two words %s\n  port: 1",
-        "<login><password>%s</password></login>",
-        "UPDATE users SET password = 'it''s %s' WHERE id = 1",
-        "CREATE USER app IDENTIFIED BY '%s'",
-        "ALTER ROLE app WITH PASSWORD '%s'",
-        "INSERT INTO users (name, password) VALUES ('a, b', 'x'), (lower('C'), '%s');",
-        "my password is %s.",
-    ],
-)
+@pytest.mark.parametrize("template", KEYED)
 def test_the_value_of_a_sensitive_key_is_masked(template):
     masked = redact(template % SECRET)
     assert SECRET not in masked

@@ -2,7 +2,7 @@
 
 from typing import IO, Any, Protocol
 
-from spanledger.filters import EventFilter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, FindingFilter
 
 Json = dict[str, Any]
 
@@ -12,6 +12,9 @@ class Backend(Protocol):
         """`items` and `next_cursor`."""
 
     def findings(self, wanted: FindingFilter) -> Json:
+        """`items` and `next_cursor`."""
+
+    def cost(self, wanted: CostFilter) -> Json:
         """`items` and `next_cursor`."""
 
     def run(self, trace_id: str) -> Json:

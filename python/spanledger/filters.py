@@ -28,6 +28,12 @@ class EventFilter(Filter):
 
 
 @dataclass(frozen=True, kw_only=True)
+class CostFilter(Filter):
+    by: str = ""
+    """`tenant`, `agent`, `model`, `day` or `run`. Empty gives one total."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class FindingFilter(Filter):
     rule: str = ""
     severity: str = ""

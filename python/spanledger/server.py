@@ -9,9 +9,12 @@ from dataclasses import dataclass
 import uvicorn
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 
+from spanledger.chores import Chore
 from spanledger.errors import SpanledgerError
+from spanledger.outbound.jaeger import JaegerForwarder
 from spanledger.receiver.exports import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
+from spanledger.store.outbox import Outbox
 from spanledger.web.app import create_app
 from spanledger.web.origins import is_loopback
 from spanledger.workspace import Workspace
@@ -59,6 +62,7 @@ class Server:
         self._grpc.start()
         self._thread.start()
         workspace.analyser.start()
+        self._chores = _chores(workspace)
         while not self._http.started and self._thread.is_alive():
             time.sleep(0.01)
 
@@ -67,6 +71,17 @@ class Server:
         self._http.should_exit = True
         self._grpc.stop(DRAIN_SECONDS).wait()
         self._thread.join()
+        for chore in self._chores:
+            chore.stop()
+
+
+def _chores(workspace: Workspace) -> list[Chore]:
+    chores = []
+    if jaeger := workspace.settings.jaeger:
+        urls = str(jaeger.otlp_url), str(jaeger.query_url)
+        forwarder = JaegerForwarder(workspace.facts, Outbox(workspace.database), *urls, jaeger.delay_seconds)
+        chores.append(Chore("Sending flagged runs to Jaeger", forwarder.send_due, every=2))
+    return chores
 
 
 def _bind(host: str, port: int, option: str) -> socket.socket:

@@ -1,10 +1,12 @@
 """The one optional YAML file."""
 
+import os
+import re
 from pathlib import Path
 from typing import Any, TypeVar
 
 import yaml
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import BaseModel, ConfigDict, Field, HttpUrl, NonNegativeFloat, ValidationError, model_validator
 
 from spanledger.errors import SpanledgerError
 from spanledger.rules.tools import HIGH_RISK
@@ -21,7 +23,18 @@ class Section(BaseModel):
     @classmethod
     def _without_blanks(cls, given: Any) -> Any:
         """A key whose entries are all commented out reads as null, and means the default."""
-        return {key: value for key, value in given.items() if value is not None} if isinstance(given, dict) else given
+        if not isinstance(given, dict):
+            return given
+        return {key: _expanded(value) for key, value in given.items() if value is not None}
+
+
+def _expanded(value: Any) -> Any:
+    """A value that is `${NAME}` or `${NAME:-default}` comes from the environment."""
+    if not (isinstance(value, str) and (found := re.fullmatch(r"\$\{(\w+)(?::-(.*))?\}", value))):
+        return value
+    if (expanded := os.environ.get(found[1]) or found[2]) is None:
+        raise ValueError(f"the environment variable {found[1]} is not set")
+    return expanded
 
 
 class Redaction(Section):
@@ -46,10 +59,26 @@ class Receiver(Section):
     max_pending_bytes: int = Field(default=64 << 20, ge=1024)
 
 
+class Price(Section):
+    input: NonNegativeFloat
+    output: NonNegativeFloat
+    cache_read: NonNegativeFloat | None = None
+    cache_write: NonNegativeFloat | None = None
+    reasoning: NonNegativeFloat | None = None
+
+
+class Jaeger(Section):
+    otlp_url: HttpUrl
+    query_url: HttpUrl
+    delay_seconds: float = Field(default=10, ge=0)
+
+
 class Settings(Section):
     redaction: Redaction = Redaction()
     rules: Rules = Rules()
     receiver: Receiver = Receiver()
+    prices: dict[str, Price] = {}
+    jaeger: Jaeger | None = None
 
 
 def load_settings(file: Path | None) -> Settings:

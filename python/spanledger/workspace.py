@@ -11,7 +11,7 @@ from spanledger.backend import Json
 from spanledger.conventions.normalise import Normaliser
 from spanledger.data_folder import DataFolder
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.filters import EventFilter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, FindingFilter
 from spanledger.importers.files import Problems, read_file
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
 from spanledger.ledger.keys import KeyFolder
@@ -22,6 +22,7 @@ from spanledger.rules import missing_approval
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.tools import ToolSet
 from spanledger.runs.loading import load_runs
+from spanledger.runs.prices import Prices, Rates
 from spanledger.runs.timeline import timeline
 from spanledger.settings import Settings
 from spanledger.store import schema
@@ -43,13 +44,14 @@ class Workspace:
         self.database, self.settings = database, settings
         self._keys = KeyFolder(folder.keys)
         self._logs = folder.logs / schema.store_id(database)
-        self._facts, self._derived = Facts(database), Derived(database)
+        self.facts, self.derived = Facts(database), Derived(database)
         self._queries = Queries(database, self._as_stored)
         rules = settings.rules
         check = partial(
             missing_approval.check, high_risk=ToolSet(rules.high_risk_tools), grace=round(rules.grace_seconds * SECOND)
         )
-        self.analyser = Analyser(self._facts, self._derived, check)
+        self._prices = Prices({model: Rates(**price.model_dump()) for model, price in settings.prices.items()})
+        self.analyser = Analyser(self.facts, self.derived, self._prices, check)
         self._intake: Intake | None = None
         self._opening = threading.Lock()
 
@@ -63,7 +65,7 @@ class Workspace:
             if self._intake is None:
                 signer = self._keys.signer()
                 trusted = TrustedKeys(self._keys.public_keys())
-                writer = Writer(self._facts, self._logs, signer, trusted, self.analyser.wake)
+                writer = Writer(self.facts, self._logs, signer, trusted, self.analyser.wake)
                 self._intake = Intake(Normaliser(self._scrubber), writer)
             return self._intake
 
@@ -79,11 +81,15 @@ class Workspace:
     def findings(self, wanted: FindingFilter) -> Json:
         return vars(self._queries.findings(wanted))
 
+    def cost(self, wanted: CostFilter) -> Json:
+        return vars(self._queries.cost(wanted))
+
     def run(self, trace_id: str) -> Json:
         trace_id = self._queries.trace_id(trace_id)
-        for run in load_runs(self._facts, self._derived, [trace_id]).runs:
+        for run in load_runs(self.facts, self.derived, [trace_id]).runs:
             if run.trace_id == trace_id:
-                return timeline(run, self._queries.findings(FindingFilter(trace=trace_id, limit=MAX_PAGE)).items)
+                found = self._queries.findings(FindingFilter(trace=trace_id, limit=MAX_PAGE))
+                return timeline(run, self._prices, found.items)
         raise NotFoundError(f"the events of trace {trace_id} are no longer in the store; run `spanledger verify`")
 
     def sql(self, query: str) -> Json:
@@ -91,7 +97,7 @@ class Workspace:
 
     def verify(self) -> Json:
         keys = self._keys.public_keys()
-        if not keys and self._facts.sizes():
+        if not keys and self.facts.sizes():
             raise SpanledgerError(
                 f"there is no public key to verify with: put the receiver's .pub file in {self._keys.path}"
             )
@@ -101,7 +107,7 @@ class Workspace:
             # One that a power cut tore proves nothing either way.
             with suppress(BadCheckpointError):
                 earlier.append(trusted.open(note))
-        reports = verify(self._facts.sealed_rows(), trusted, earlier)
+        reports = verify(self.facts.sealed_rows(), trusted, earlier)
         return {"ok": all(report.ok for report in reports), "logs": [asdict(report) for report in reports]}
 
     def import_file(self, stream: IO[bytes]) -> Json:
@@ -112,7 +118,7 @@ class Workspace:
         return counts | {"problem_count": problems.count, "problems": problems.first}
 
     def status(self) -> Json:
-        return {"version": __version__, "events": sum(self._facts.sizes().values())}
+        return {"version": __version__, "events": sum(self.facts.sizes().values())}
 
     def _as_stored(self, identifier: str) -> str:
         is_plain = Redactor(self.settings.redaction.policy()).redact(identifier) == identifier

@@ -12,6 +12,10 @@ TENANT_ID: Final = "agent.tenant_id"
 USER_ID: Final = "agent.user_id"
 ANOMALY_SCORE: Final = "agent.anomaly_score"
 
+BUDGET_STOP: Final = "agent.budget_stop"
+
+EVENT_TYPE: Final = "agent.event_type"
+"""For a span whose name does not tell."""
 TOOL_NAME: Final = "agent.tool_name"
 TOOL_CALL_ID: Final = "gen_ai.tool.call.id"
 PARAMETERS: Final = "agent.parameters"
@@ -28,6 +32,27 @@ APPROVER: Final = "agent.approver"
 APPROVER_KIND: Final = "agent.approver_kind"
 APPROVAL_CONTEXT: Final = "agent.approval_context"
 APPROVAL_STANDING: Final = "agent.approval_standing"
+
+FIELD_KEYS: Final = {
+    "agent_id": AGENT_ID,
+    "agent_version": AGENT_VERSION,
+    "session_id": SESSION_ID,
+    "tenant_id": TENANT_ID,
+    "user_id": USER_ID,
+    "tool_name": TOOL_NAME,
+    "tool_call_id": TOOL_CALL_ID,
+    "parameters": PARAMETERS,
+    "result": RESULT,
+    "rationale": RATIONALE,
+    "fingerprint": FINGERPRINT,
+    "approver": APPROVER,
+    "approver_kind": APPROVER_KIND,
+    "status": STATUS,
+    "duration_ms": DURATION_MS,
+    "error_type": ERROR_TYPE,
+    "error_message": ERROR_MESSAGE,
+}
+"""An audit event's column, and the attribute that gives it."""
 
 APPROVER_KEYS: Final = (APPROVER, "audit.approver")
 """Who approved is the point of the record, so an e-mail address under these keys is kept."""

@@ -1,4 +1,4 @@
-"""`search`, `trace`, `findings` and `sql`."""
+"""`search`, `trace`, `findings`, `cost` and `sql`."""
 
 import json
 import sys
@@ -14,7 +14,7 @@ from spanledger.backend import Backend, Json
 from spanledger.cli import options
 from spanledger.cli.opening import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
-from spanledger.filters import EventFilter, Filter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
 
 app = Typer()
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -110,6 +110,31 @@ def findings(
             note(f"See what led to one: spanledger trace TRACE{target.options}")
 
 
+@app.command()
+def cost(
+    by: Annotated[
+        str, Option("--by", metavar="WHAT", help="tenant, agent, model, day or run. [default: a total]")
+    ] = "",
+    agent: options.Agent = "",
+    tenant: options.Tenant = "",
+    session: options.Session = "",
+    since: options.Since = "",
+    until: options.Until = "",
+    limit: options.Limit = None,
+    as_json: options.AsJson = False,
+    data: options.Data = None,
+    clickhouse: options.ClickHouse = "",
+    url: options.Url = "",
+    config: options.Config = None,
+) -> None:
+    """Add up model calls, tokens and cost. Calls with no known price are counted apart, not as free."""
+    target = Target(data, clickhouse, url, config)
+    wanted = CostFilter(by=by, agent=agent, tenant=tenant, session=session, since=since, until=until)
+    with target.backend() as backend:
+        if not _show(_rows(backend.cost, wanted, limit, as_json), as_json, _cost_table):
+            _nothing(backend, target, "No model call matches. Try fewer filters, or a longer --since.")
+
+
 @app.command("trace")
 def show_trace(
     trace_id: Annotated[str, Argument(metavar="ID", help="A trace id or a unique start of one, or a run's own id.")],
@@ -171,7 +196,7 @@ def _rows(fetch: Callable[[_Filter], Json], wanted: _Filter, limit: int | None, 
             return
         wanted = replace(wanted, cursor=page["next_cursor"])
     if limit is None:
-        note(f"These are the newest {_TABLE_ROWS}; --limit shows more.")
+        note(f"These are the first {_TABLE_ROWS}; --limit shows more.")
 
 
 def _show(rows: Iterator[Json], as_json: bool, table: Callable[[list[Json]], None]) -> bool:
@@ -210,6 +235,20 @@ def _event_table(events: list[Json]) -> None:
         for event in events
     ]
     print_table(("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "APPROVAL", "DETAIL"), rows, "DETAIL")
+
+
+def _cost_table(rows: list[Json]) -> None:
+    names = [name for name in rows[0] if name.endswith(("_id", "model", "day"))]
+    counts = [name for name in rows[0] if name not in (*names, "cost_usd") and any(row[name] for row in rows)]
+    table = [
+        (
+            *(row[name] or "(none)" for name in names),
+            *map(row.get, counts),
+            "unknown" if row["cost_usd"] is None else f"${row['cost_usd']:,.4f}",
+        )
+        for row in rows
+    ]
+    print_table([name.removesuffix("_id").replace("_", " ").upper() for name in (*names, *counts, "cost")], table)
 
 
 def _finding_table(found: list[Json]) -> None:

@@ -11,7 +11,7 @@ from urllib.parse import quote, urlencode, urlsplit
 
 from spanledger.backend import Json
 from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
-from spanledger.filters import EventFilter, Filter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
 
 _CONNECT_SECONDS = 10
 
@@ -30,6 +30,9 @@ class Remote:
 
     def findings(self, wanted: FindingFilter) -> Json:
         return self._ask("GET", f"findings?{_query(wanted)}")
+
+    def cost(self, wanted: CostFilter) -> Json:
+        return self._ask("GET", f"cost?{_query(wanted)}")
 
     def run(self, trace_id: str) -> Json:
         return self._ask("GET", f"runs/{quote(trace_id, safe='', errors='replace')}")

@@ -66,7 +66,7 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], flexible:
     output = console()
     cells = [[_cell(value) for value in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(headers, *cells, strict=True)]
-    numeric = [all(isinstance(row[place], int | float | None) for row in rows) for place in range(len(headers))]
+    numeric = [all(_is_number(row[place]) for row in rows) for place in range(len(headers))]
     below = None
     if flexible:
         place = headers.index(flexible)
@@ -90,6 +90,10 @@ def print_table(headers: Sequence[str], rows: Sequence[Sequence[Any]], flexible:
         return text
 
     output.print(Text("\n").join([line(headers, "bold"), *map(line, cells)]), soft_wrap=True)
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, int | float | None) or str(value).startswith("$")
 
 
 def _cell(value: Any) -> str:

@@ -36,6 +36,10 @@ def _header(run: Json) -> Iterator[Text]:
         yield Text(" · ".join(context))
     facts = [f"{clock(run['started_at'])} UTC", _duration(run["duration_ms"])]
     facts += [counted(run["model_calls"], "model call"), counted(run["tool_calls"], "tool call"), _tokens(run)]
+    if run["cost_usd"] is not None:
+        facts.append(
+            f"${run['cost_usd']:,.4f}" + (f" and {run['unpriced_calls']} unpriced" if run["unpriced_calls"] else "")
+        )
     yield Text(" · ".join(filter(None, facts)), "dim")
     if run["gaps"]:
         yield Text(f"Incomplete: {'; '.join(_GAPS[gap] for gap in run['gaps'])}.", "yellow")

@@ -136,6 +136,10 @@ class Flattener:
     def _finish(self, draft: Draft) -> list[Event]:
         event = draft.event
         events = [event, *draft.extra]
+        cached = (event.cache_read_tokens or 0) + (event.cache_write_tokens or 0)
+        if event.input_tokens is not None and cached > event.input_tokens:
+            # Anthropic's own count leaves the cached tokens out, and some instrumentors pass it on as it is.
+            event.input_tokens += cached
         if event.event_type == "model_call":
             events += read_model_call(draft)
         elif draft.inputs or draft.outputs:

@@ -31,8 +31,8 @@ def read(draft: Draft) -> None:
     elif event.name in _AS_ATTRIBUTES:
         draft.classify("model_call")
         event.flag(Flag.FRAGMENT)
-        if isinstance(draft.body, dict):
-            draft.attributes, draft.body = draft.body | draft.attributes, None
+        if isinstance(body := parsed(draft.body), dict):
+            draft.attributes, draft.body = body | draft.attributes, None
     elif event.name in _ROLES or event.name == _CHOICE:
         _read_message_record(draft)
 

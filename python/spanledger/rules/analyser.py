@@ -1,20 +1,18 @@
 """Follows the logs from stored cursors, and keeps the derived tables in step with them."""
 
-import logging
 import threading
 import time
 from collections.abc import Callable, Collection, Iterable
 
-from spanledger.errors import SpanledgerError
+from spanledger.chores import Chore
 from spanledger.rules import states
 from spanledger.runs.loading import load_runs
 from spanledger.runs.model import Run
+from spanledger.runs.prices import Prices
 from spanledger.runs.summary import amendments, summarise
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.records import Finding
-
-logger = logging.getLogger(__name__)
 
 BATCH_EVENTS = 16_384
 _IDLE_SECONDS = 1.0
@@ -26,12 +24,12 @@ _REST_SECONDS = 0.1
 class Analyser:
     """A cursor moves only after its results are stored, and redoing a batch changes nothing, so a crash loses none."""
 
-    def __init__(self, facts: Facts, derived: Derived, check: Callable[[Run], Iterable[Finding]]) -> None:
-        self._facts, self._derived, self._check = facts, derived, check
+    def __init__(
+        self, facts: Facts, derived: Derived, prices: Prices, check: Callable[[Run], Iterable[Finding]]
+    ) -> None:
+        self._facts, self._derived, self._prices, self._check = facts, derived, prices, check
         self._turn = threading.Lock()
-        self._wake = threading.Event()
-        self._stop = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._chore: Chore | None = None
         self.lag = 0
         """Events stored and not yet analysed, when last looked at."""
 
@@ -48,34 +46,19 @@ class Analyser:
                 self._turn.release()
 
     def start(self) -> None:
-        self._thread = threading.Thread(target=self._follow, name="analyser", daemon=True)
-        self._thread.start()
+        self._chore = Chore("Analysis", self._follow, _IDLE_SECONDS, _REST_SECONDS)
 
     def wake(self) -> None:
-        self._wake.set()
+        if self._chore is not None:
+            self._chore.wake()
 
     def stop(self) -> None:
-        self._stop.set()
-        self._wake.set()
-        if self._thread is not None:
-            self._thread.join()
+        if self._chore is not None:
+            self._chore.stop()
 
-    def _follow(self) -> None:
-        complaint = ""
-        while not self._stop.is_set():
-            self._wake.clear()
-            try:
-                with self._turn:
-                    more = self._step(self._facts.sizes())
-                complaint = ""
-            except Exception as error:
-                more = False
-                if str(error) != complaint:
-                    complaint = str(error)
-                    logger.error("Analysis is held up: %s", error, exc_info=not isinstance(error, SpanledgerError))
-            if not more:
-                self._stop.wait(_REST_SECONDS)
-                self._wake.wait(_IDLE_SECONDS)
+    def _follow(self) -> bool:
+        with self._turn:
+            return self._step(self._facts.sizes())
 
     def _step(self, sizes: dict[str, int]) -> bool:
         """One batch of each log. Returns whether there is more to do."""
@@ -102,6 +85,6 @@ class Analyser:
         touched = {*trace_ids, *(run.trace_id for run in runs)}
         derived.save_links(loaded.links)
         derived.amend(touched, (amendment for run in runs for amendment in amendments(run)), version)
-        derived.save_runs([summarise(run) for run in runs], version)
+        derived.save_runs([summarise(run, self._prices) for run in runs], version)
         found = (finding for run in runs for finding in self._check(run))
         derived.save_findings(list(states.changes(derived.findings_of(touched), found, time.time_ns())), version)

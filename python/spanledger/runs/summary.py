@@ -2,15 +2,23 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from operator import attrgetter
+from typing import TypeVar
 
-from spanledger.event import FAILED, Event
+from spanledger.event import FAILED, TOKEN_FIELDS, Event
 from spanledger.runs.model import Run, Step
-from spanledger.store.records import Amendment, RunSummary
+from spanledger.runs.prices import Prices
+from spanledger.store.records import Amendment, RunSummary, Usage
+from spanledger.times import DAY
+
+_Number = TypeVar("_Number", int, float)
+_tokens = attrgetter(*TOKEN_FIELDS)
 
 
-def summarise(run: Run) -> RunSummary:
+def summarise(run: Run, prices: Prices) -> RunSummary:
     facts = [step.fact for step in run.all_steps]
     events = [step.event for step in run.steps]
+    usage = _usage(run, prices)
     start = min([fact.timestamp for fact in facts if fact.timestamp], default=0)
     return RunSummary(
         run.trace_id,
@@ -23,16 +31,36 @@ def summarise(run: Run) -> RunSummary:
         tool_calls=len(run.calls),
         failed_tool_calls=sum([call.event.status in FAILED for call in run.calls]),
         approvals=sum([event.event_type == "approval" and event.status == "success" for event in events]),
-        model_calls=sum([step.event.event_type == "model_call" and not step.version_of for step in run.steps]),
-        input_tokens=_total([event.input_tokens for event in events]),
-        output_tokens=_total([event.output_tokens for event in events]),
+        model_calls=sum([each.model_calls for each in usage]),
+        input_tokens=_total([each.input_tokens for each in usage]),
+        output_tokens=_total([each.output_tokens for each in usage]),
+        cost_usd=_total([each.cost_usd for each in usage]),
+        unpriced_calls=sum([each.unpriced_calls for each in usage]),
         complete=not run.gaps,
         gaps=sorted(run.gaps),
         received_at=max([fact.received_at for fact in facts]),
+        usage=usage,
     )
 
 
-def _total(counts: Iterable[int | None]) -> int | None:
+def _usage(run: Run, prices: Prices) -> list[Usage]:
+    groups: dict[tuple[int, str, str, str], list[Event]] = {}
+    for step in run.steps:
+        event, context = step.event, step.context
+        if (event.event_type == "model_call" or event.input_tokens or event.output_tokens) and not step.version_of:
+            groups.setdefault((event.timestamp // DAY, context.agent_id, context.tenant_id, event.model), []).append(
+                event
+            )
+    usage = []
+    for (_, *shared), events in groups.items():
+        costs = [prices.cost(event) for event in events]
+        calls = sum([event.event_type == "model_call" for event in events])
+        tokens = map(_total, zip(*map(_tokens, events), strict=True))
+        usage.append(Usage._make((events[0].timestamp, *shared, calls, *tokens, _total(costs), costs.count(None))))
+    return usage
+
+
+def _total(counts: Iterable[_Number | None]) -> _Number | None:
     known = [count for count in counts if count is not None]
     return sum(known) if known else None
 

@@ -4,6 +4,7 @@ from dataclasses import astuple
 from typing import Any
 
 from spanledger.runs.model import Run, Step
+from spanledger.runs.prices import Prices
 from spanledger.runs.summary import as_read, summarise
 from spanledger.store.columns import as_json
 from spanledger.store.derived import RUN_FIELDS
@@ -12,7 +13,7 @@ from spanledger.store.queries import EVENT_COLUMNS
 Json = dict[str, Any]
 
 
-def timeline(run: Run, findings: list[Json]) -> Json:
+def timeline(run: Run, prices: Prices, findings: list[Json]) -> Json:
     """`elsewhere` holds the decisions and approvals of its calls that are in other traces."""
     pinned: dict[str, list[Json]] = {}
     for finding in findings:
@@ -20,7 +21,7 @@ def timeline(run: Run, findings: list[Json]) -> Json:
             pinned.setdefault(evidence, []).append(finding)
     ties = dict.fromkeys(tie for call in run.calls for tie in (call.decision, call.approval) if tie is not None)
     return {
-        "run": as_json(RUN_FIELDS, astuple(summarise(run))),
+        "run": as_json(RUN_FIELDS[:-1], astuple(summarise(run, prices))[:-1]),
         "events": [
             _row(step) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
             for step in run.all_steps

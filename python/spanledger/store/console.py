@@ -47,9 +47,10 @@ def run_read_only(database: Database, sql: str) -> Table:
         checked = _checked(database, sql)
         with store_errors(), database.connect() as client:
             client.database = database.name
-            if not client.server_settings["readonly"].value.strip("0"):
-                for name, value in (_LIMITS | {"readonly": 1}).items():
-                    client.set_client_setting(name, value)
+            # A server's user may be read-only already: at level 1 it can set nothing, and at 2 all but `readonly`.
+            level = client.server_settings["readonly"].value
+            for name, value in {"0": _LIMITS | {"readonly": 1}, "2": _LIMITS}.get(level, {}).items():
+                client.set_client_setting(name, value)
             output = client.raw_query(checked, fmt="JSONCompactEachRowWithNames")
     except StoreError as error:
         if error.code is None:

@@ -95,7 +95,7 @@ class Database:
             except IndexError:
                 client = self.connect()
             try:
-                client.database = self.name if in_database else "system"
+                client.database = self.name if in_database else None
                 yield client
             finally:
                 if len(self._idle) < _MAX_IDLE:

@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.event import EVENT_TYPES, FIELDS, STATUSES, trace_id_for
-from spanledger.filters import EventFilter, Filter, FindingFilter
+from spanledger.event import EVENT_TYPES, FIELDS, STATUSES, TOKEN_FIELDS, trace_id_for
+from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
 from spanledger.store.columns import as_json, select_list, time_parameter
 from spanledger.store.database import Database
 from spanledger.store.derived import FINDING_FIELDS
@@ -29,6 +29,8 @@ _SEARCHED = (
     "metadata",
     "fingerprint",
 )
+_COST_GROUPS = {"tenant": "tenant_id", "agent": "agent_id", "model": "model", "day": "day", "run": "trace_id"}
+_COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
 _CURSOR = re.compile(r"(\d{1,18}|[0-8]\d{18}|9[01]\d{17}|92[012]\d{16})_([0-9a-f-]{1,36})")
 
 
@@ -95,6 +97,24 @@ class Queries:
             where.one_of("state", wanted.state, (*STATES, "all"))
         return self._page("agent_audit_anomalies", FINDING_FIELDS, where, wanted)
 
+    def cost(self, wanted: CostFilter) -> Page:
+        """The dearest first, or the latest day."""
+        if wanted.by and wanted.by not in _COST_GROUPS:
+            raise SpanledgerError(f"cost is grouped by one of {', '.join(_COST_GROUPS)}, not by {wanted.by!r}")
+        if not re.fullmatch("[0-9]{0,12}", wanted.cursor):
+            raise SpanledgerError("this cursor is not from an earlier page")
+        where, offset, group = self._common(wanted), int(wanted.cursor or 0), _COST_GROUPS.get(wanted.by)
+        columns = ["round(sum(cost_usd), 9)" if name == "cost_usd" else f"sum({name})" for name in _COST_SUMS]
+        order = "day DESC" if group == "day" else f"round(sum(cost_usd), 9) DESC, {group}"
+        rows = self._database.rows(
+            f"WITH toString(toDate(timestamp)) AS day SELECT {', '.join([group, *columns] if group else columns)} "
+            f"FROM model_usage WHERE {where} {f'GROUP BY {group} ORDER BY {order}' if group else ''} "
+            f"LIMIT {wanted.limit + 1} OFFSET {offset}",
+            where.parameters,
+        )
+        items = [as_json((group, *_COST_SUMS) if group else _COST_SUMS, row) for row in rows[: wanted.limit]]
+        return Page(items, str(offset + wanted.limit) if len(rows) > wanted.limit else None)
+
     def trace_id(self, typed: str) -> str:
         """The trace that a person means: by its id in any spelling, a unique start of it, or a run's own id."""
         prefix = typed.strip().lower().replace("-", "").removeprefix("0x")
@@ -114,6 +134,8 @@ class Queries:
         raise NotFoundError(f"no trace has the id {typed[:80]!r}; `spanledger search` lists recent ones")
 
     def _common(self, wanted: Filter) -> _Conditions:
+        if not 1 <= wanted.limit <= MAX_PAGE:
+            raise SpanledgerError(f"a page holds from 1 to {MAX_PAGE} rows")
         where = _Conditions()
         for column, value in (("agent_id", wanted.agent), ("tenant_id", wanted.tenant), ("session_id", wanted.session)):
             where.add(f"{column} = ?", value and self._identifier(value))
@@ -126,8 +148,6 @@ class Queries:
 
     def _page(self, view: str, columns: Sequence[str], where: _Conditions, wanted: Filter) -> Page:
         """Newest first. The first column is the row's id, which with its time makes the cursor."""
-        if not 1 <= wanted.limit <= MAX_PAGE:
-            raise SpanledgerError(f"a page holds from 1 to {MAX_PAGE} rows")
         key = f"toString({columns[0]})"
         if wanted.cursor:
             if not (cursor := _CURSOR.fullmatch(wanted.cursor)):

@@ -9,6 +9,23 @@ SEVERITIES = ("critical", "high", "medium", "low")
 STATES = ("pending", "open", "withdrawn")
 
 
+class Usage(NamedTuple):
+    """The model calls of one run that share a day, an agent, a tenant and a model."""
+
+    first_call_ns: int
+    agent_id: str
+    tenant_id: str
+    model: str
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    cache_read_tokens: int | None
+    cache_write_tokens: int | None
+    reasoning_tokens: int | None
+    cost_usd: float | None
+    unpriced_calls: int
+
+
 @dataclass(slots=True)
 class RunSummary:
     trace_id: str
@@ -27,9 +44,13 @@ class RunSummary:
     model_calls: int
     input_tokens: int | None
     output_tokens: int | None
+    cost_usd: float | None
+    """Of the calls that have a price."""
+    unpriced_calls: int
     complete: bool
     gaps: list[str]
     received_at: int
+    usage: list[Usage]
 
 
 @dataclass(slots=True)

@@ -7,7 +7,7 @@ import orjson
 from fastapi import APIRouter, Body, Depends, Request, Response
 
 from spanledger.backend import Json
-from spanledger.filters import EventFilter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, FindingFilter
 from spanledger.web.uploads import Upload
 from spanledger.workspace import Workspace
 
@@ -28,6 +28,11 @@ def api_router(workspace: Workspace) -> APIRouter:
     def findings(wanted: Annotated[FindingFilter, Depends()]) -> Response:
         """Findings, newest first."""
         return _json(workspace.findings(wanted))
+
+    @router.get("/cost", dependencies=fresh)
+    def cost(wanted: Annotated[CostFilter, Depends()]) -> Response:
+        """Model calls, tokens and US dollars."""
+        return _json(workspace.cost(wanted))
 
     @router.get("/runs/{trace_id:path}", dependencies=fresh)
     def run(trace_id: str) -> Response:

@@ -30,6 +30,10 @@ def create_app(workspace: Workspace, exports: Exports, metrics: CollectorRegistr
     async def home() -> Response:
         return PlainTextResponse("spanledger takes OTLP at /v1/traces and /v1/logs. Its API: /api/v1/openapi.json\n")
 
+    @app.get("/runs/{trace_id}", include_in_schema=False)
+    def run_page(trace_id: str) -> Response:
+        return JSONResponse(workspace.run(trace_id))
+
     @app.get("/healthz", include_in_schema=False)
     async def alive() -> Response:
         return PlainTextResponse("ok\n")

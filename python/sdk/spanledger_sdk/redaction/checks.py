@@ -7,7 +7,7 @@ import ipaddress
 import re
 
 # ISO 13616 lengths, by country.
-_IBAN_COUNTRIES = {
+IBAN_COUNTRIES = {
     15: "NO",
     16: "BE",
     18: "DK FI FK FO GL NL SD",
@@ -27,7 +27,7 @@ _IBAN_COUNTRIES = {
     32: "LC",
     33: "RU",
 }
-IBAN_LENGTHS = {country: length for length, countries in _IBAN_COUNTRIES.items() for country in countries.split()}
+IBAN_LENGTHS = {country: length for length, countries in IBAN_COUNTRIES.items() for country in countries.split()}
 
 CARD_NUMBER = (
     r"4\d{12}(?:\d{3}){0,2}|(?:2[2-7]|5[1-5])\d{14}|3[47]\d{13}|3[0689]\d{12,17}|35\d{14,17}"

@@ -9,108 +9,142 @@ START = r"(?:\b|\\[nrt]|\\u[0-9a-fA-F]{4}|%[0-9A-F]{2})"
 """The start of a word, also straight after an escape such as `\\n` or `%20`."""
 
 
+DIGITS = r"\d(?:[ .()-]{0,2}\d){6}"
+
+
 @dataclass(frozen=True)
 class Detector:
-    """One shape. The three parts are RE2 patterns without capturing groups; only `value` is masked."""
+    """One shape. Its parts are RE2 patterns without capturing groups, and only `value` is masked."""
 
     label: str
     value: str
     before: str = START
     after: str = ""
     check: Callable[[str, str, str], int] | None = None
+    hints: tuple[str, ...] = ()
+    """For the Collector: cheap patterns, of which one is in the lower case of any text that holds this shape."""
+    unchecked: str = ""
+    """For the Collector, which cannot run `check`: a stricter `value`."""
 
     @property
     def pattern(self) -> str:
         return f"(?:{self.before})({self.value})(?:{self.after})"
 
 
+def _prefixed(label: str, prefixes: str, rest: str) -> Detector:
+    starts = prefixes.split()
+    return Detector(label, f"(?:{'|'.join(starts)}){rest}", hints=tuple(start.lower() for start in starts))
+
+
+def _phone(value: str, before: str = START, check: Callable[[str, str, str], int] = checks.phone) -> Detector:
+    return Detector("phone", value, before, r"\b", check, (DIGITS,))
+
+
+def _iban_by_length() -> str:
+    """In lower case only without spaces, and only where it cannot be a hex id."""
+    forms = []
+    for length, countries in checks.IBAN_COUNTRIES.items():
+        groups, rest = divmod(length - 4, 4)
+        tail = f" ?[A-Z0-9]{{{rest}}}" if rest else ""
+        forms.append(rf"(?:{'|'.join(countries.split())})\d\d(?: ?[A-Z0-9]{{4}}){{{groups}}}{tail}")
+        if lower := [country for country in countries.lower().split() if country.strip("abcdef")]:
+            forms.append(rf"(?:{'|'.join(lower)})\d\d[a-z0-9]{{{length - 4}}}")
+    return rf"(?:{'|'.join(forms)})\b"
+
+
 _URL_SAFE = "[A-Za-z0-9_-]"
 _ALNUM = "[A-Za-z0-9]"
-_PROVIDER_KEYS = (
-    rf"sk-(?:ant|proj|svcacct|admin|or|lf)-{_URL_SAFE}{{8,}}",
-    rf"[sr]k_(?:live|test)_{_ALNUM}{{10,}}",
-    rf"AIza{_URL_SAFE}{{30,}}",
-    rf"(?:ya29\.|GOCSPX-|glpat-|nvapi-|pypi-AgE|lsv2_(?:pt|sk)_){_URL_SAFE}{{20,}}",
-    rf"(?:hf_|gsk_|xai-|pplx-|r8_|npm_|whsec_|dop_v1_|shpat_|dapi){_ALNUM}{{30,}}",
-    rf"SG\.{_URL_SAFE}{{16,}}\.{_URL_SAFE}{{16,}}",
-)
 _LETTER = r"A-Za-z0-9\x{C0}-\x{24F}\x{370}-\x{4FF}"
 _GAP = r"(?:[\s:#.=-]|\\[nr])"
 _EXTENSION = r"(?: ?x\d{1,5})?"
 _PHONE_WORDS = r"(?:tele|cell ?)?phone|tel|mobile|cell|fax|whatsapp|(?:call|text|reach|contact) (?:me|us|him|her|them)"
 _OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
 _HEXTET = "[0-9A-Fa-f]{1,4}"
+_WORD = r"""[^\s"'\\\[][^\s"'\\]"""
+"""The start of an unquoted value that is not a marker."""
 
 CREDENTIALS = (
     Detector(
         "private_key",
         r"-----BEGIN [A-Z ]*PRIVATE KEY(?: BLOCK)?-----(?s:.*?)(?:-----END [A-Z ]*KEY(?: BLOCK)?-----|\z)",
         before="",
+        hints=("-----begin",),
     ),
-    Detector("password", r"""[^\s/"'\\\[][^\s/"'\\]*""", before=r"""://[^\s/:@"'\\]*:""", after="@"),
-    Detector("password", r"""[^\s"'\\\[][^\s"'\\]*""", before=r"""\bcurl\b[^\n|;]*? (?:-u|--user) ["']?[^\s:"']+:"""),
-    Detector("jwt", rf"eyJ{_URL_SAFE}{{8,}}\.{_URL_SAFE}{{2,}}\.{_URL_SAFE}*"),
-    Detector("aws_key", r"(?:AKIA|ASIA|ABIA|ACCA)[A-Z0-9]{16}", after=r"\b"),
-    Detector("github_token", rf"gh[pousr]_{_ALNUM}{{20,}}|github_pat_\w{{20,}}"),
-    Detector("slack_token", r"(?:xox[abeoprs]|xapp)-[A-Za-z0-9-]{10,}"),
-    Detector("slack_token", r"[A-Za-z0-9/]{20,}", before=r"hooks\.slack\.com/(?:services|workflows|triggers)/"),
-    Detector("api_key", "|".join(_PROVIDER_KEYS)),
-    Detector("api_key", rf"sk-{_URL_SAFE}{{16,}}", check=checks.not_a_word),
-    Detector("token", r"[A-Za-z0-9._~+/-]{8,}=*", before=START + "[Bb]earer(?: |%20)", check=checks.not_a_word),
-    Detector("token", r"[A-Za-z0-9._~+/%=-]{12,}", before=r"[?&](?i:key|code|sig|(?:x-amz-|x-goog-)?signature)="),
-    Detector("password", r"(?:[^'\[]|'')(?:[^']|'')*", before=r"(?i:\bidentified (?:with \w+ )?by|\bpassword) +'"),
-    Detector("password", r"""[^\s"'\\\[][^\s"'\\]{3,}""", before=r"(?i:\bpassword is) ", check=checks.not_a_word),
+    Detector("password", r"""[^\s/"'\\\[][^\s/"'\\]*""", r"""://[^\s/:@"'\\]*:""", "@", hints=(r"://[^\s/]*@",)),
+    Detector("password", f"{_WORD}*", r"""\bcurl\b[^\n|;]*? (?:-u|--user) ["']?[^\s:"']+:""", hints=("curl",)),
+    _prefixed("jwt", "eyJ", rf"{_URL_SAFE}{{8,}}\.{_URL_SAFE}{{2,}}\.{_URL_SAFE}*"),
+    _prefixed("aws_key", "AKIA ASIA ABIA ACCA", r"[A-Z0-9]{16}\b"),
+    _prefixed("github_token", "gh[pousr]_ github_pat_", r"\w{20,}"),
+    _prefixed("slack_token", "xox[abeoprs]- xapp-", "[A-Za-z0-9-]{10,}"),
+    Detector("slack_token", "[A-Za-z0-9/]{20,}", r"hooks\.slack\.com/[a-z]+/", hints=(r"hooks\.slack",)),
+    _prefixed(
+        "api_key", "sk-(?:ant|proj|svcacct|admin|or|lf)- sk_(?:live|test)_ rk_(?:live|test)_", _URL_SAFE + "{8,}"
+    ),
+    _prefixed("api_key", r"AIza ya29\. GOCSPX- glpat- nvapi- pypi-AgE lsv2_(?:pt|sk)_", _URL_SAFE + "{20,}"),
+    _prefixed("api_key", "hf_ gsk_ xai- pplx- r8_ npm_ whsec_ dop_v1_ shpat_ dapi", _ALNUM + "{30,}"),
+    _prefixed("api_key", r"SG\.", rf"{_URL_SAFE}{{16,}}\.{_URL_SAFE}{{16,}}"),
+    Detector("api_key", rf"sk-{_URL_SAFE}{{16,}}", check=checks.not_a_word, hints=("sk-",)),
+    Detector("token", "[A-Za-z0-9._~+/-]{8,}=*", START + "[Bb]earer(?: |%20)", "", checks.not_a_word, ("bearer",)),
+    Detector(
+        "token",
+        "[A-Za-z0-9._~+/%=-]{12,}",
+        before=r"(?:[?&]|\\u0026)(?i:key|code|sig|(?:x-amz-|x-goog-)?signature)=",
+        hints=("key=", "code=", "sig=", "signature="),
+    ),
+    Detector(
+        "password",
+        r"(?:[^'\[]|'')(?:[^']|'')*",
+        before=r"(?i:\bidentified (?:with \w+ )?by|\bpassword) +'",
+        hints=("identified", "password +'"),
+    ),
+    Detector("password", _WORD + "{3,}", r"(?i:\bpassword is) ", check=checks.not_a_word, hints=("password is",)),
 )
 
 PERSONAL_DATA = (
     Detector(
         "email",
-        rf"[{_LETTER}_](?:[{_LETTER}._+-]|'[A-Za-z]|%2B)*(?:@|%40)(?:[{_LETTER}-]+\.)+[A-Za-z]{{2,}}",
+        rf"[{_LETTER}_](?:[{_LETTER}._+-]|'[A-Za-z]|%2B)*(?:@|%40|\\u0040)(?:[{_LETTER}-]+\.)+[A-Za-z]{{2,}}",
         before=r"\\[nrt]|\\u[0-9a-fA-F]{4}|%[0-9A-F]{2}|",
         check=checks.email,
+        hints=("@", "%40", "u0040"),
     ),
     Detector(
         "iban",
         rf"(?i:{'|'.join(checks.IBAN_LENGTHS)})\d\d(?: ?{_ALNUM}{{4}}){{2,7}} ?{_ALNUM}{{1,4}}",
         check=checks.iban,
+        hints=(DIGITS,),
+        unchecked=_iban_by_length(),
     ),
     Detector(
         "card",
         rf"{checks.CARD_NUMBER}|[2-6]\d{{3}}(?:(?:[ -]\d{{4}}){{3}}(?:[ -]\d{{3}})?|[ -]\d{{6}}[ -]\d{{4,5}})",
         after=r"\b",
         check=checks.card,
+        hints=(DIGITS,),
     ),
-    Detector("ssn", r"\d{3}-\d\d-\d{4}", after=r"\b", check=checks.ssn),
-    Detector("ssn", r"\d{3} ?\d\d ?\d{4}", rf"(?i:\bssn|social security(?: number)?)(?: is)?{_GAP}+", r"\b"),
-    Detector("ip", rf"{_OCTET}(?:\.{_OCTET}){{3}}", after=r"\b", check=checks.ip_address),
+    Detector("ssn", r"\d{3}-\d\d-\d{4}", after=r"\b", check=checks.ssn, hints=(r"-\d\d-\d{4}",)),
+    Detector(
+        "ssn",
+        r"\d{3} ?\d\d ?\d{4}",
+        before=rf"(?i:\bssn|social security(?: number)?)(?: is)?{_GAP}+",
+        after=r"\b",
+        hints=("ssn", "social security"),
+    ),
+    Detector("ip", rf"{_OCTET}(?:\.{_OCTET}){{3}}", after=r"\b", check=checks.ip_address, hints=(r"\.\d+\.\d+\.\d",)),
     Detector(
         "ip",
         rf"{_HEXTET}(?::{_HEXTET}){{7}}|[0-9A-Fa-f]{{4}}(?::{_HEXTET}){{0,5}}:(?::{_HEXTET}){{1,6}}",
         after=r"\b",
         check=checks.ip_address,
+        hints=("::", r":\w+:\w+:\w+:"),
     ),
-    Detector(
-        "phone",
-        rf"\+[1-9]\d{{0,2}}[ .-]?(?:\(\d{{1,4}}\)[ .-]?)?\d(?:[ .-]?\d){{6,12}}{_EXTENSION}",
-        before=r"\B|\\[nrt]",
-        after=r"\b",
-        check=checks.phone,
+    _phone(rf"\+[1-9]\d{{0,2}}[ .-]?(?:\(\d{{1,4}}\)[ .-]?)?\d(?:[ .-]?\d){{6,12}}{_EXTENSION}", r"\B|\\[nrt]"),
+    _phone(rf"\(\d{{2,4}}\) ?\d{{3,4}}[ .-]\d{{3,4}}{_EXTENSION}", ""),
+    _phone(rf"(?:(?:00)?1[.-])?\d{{3}}[.-]\d{{3}}[.-]\d{{4}}{_EXTENSION}"),
+    _phone(
+        r"\d(?:[ .-]?\d){6,13}", rf"{START}(?i:(?:{_PHONE_WORDS})(?: (?:number|no))?(?: (?:is|at|on))?){_GAP}{{1,4}}"
     ),
-    Detector("phone", rf"\(\d{{2,4}}\) ?\d{{3,4}}[ .-]\d{{3,4}}{_EXTENSION}", "", r"\b", checks.phone),
-    Detector("phone", rf"(?:(?:00)?1[.-])?\d{{3}}[.-]\d{{3}}[.-]\d{{4}}{_EXTENSION}", START, r"\b", checks.phone),
-    Detector(
-        "phone",
-        r"\d(?:[ .-]?\d){6,13}",
-        before=rf"{START}(?i:(?:{_PHONE_WORDS})(?: (?:number|no))?(?: (?:is|at|on))?){_GAP}{{1,4}}",
-        after=r"\b",
-        check=checks.phone,
-    ),
-    Detector(
-        "phone",
-        r"0[1-9]\d{0,3}(?:(?: \d{2,4}){2,4}|[ -]\d{6,8})|0[1-9](?:\.\d\d){4}",
-        after=r"\b",
-        check=checks.national_phone,
-    ),
+    _phone(r"0[1-9]\d{0,3}(?:(?: \d{2,4}){2,4}|[ -]\d{6,8})|0[1-9](?:\.\d\d){4}", check=checks.national_phone),
 )
 
 CREDENTIAL_LABELS = frozenset(detector.label for detector in CREDENTIALS) | {"secret", "authorization", "cookie"}

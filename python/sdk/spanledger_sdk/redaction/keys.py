@@ -1,7 +1,7 @@
 """Which keys name a sensitive value."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from spanledger_sdk.redaction.patterns import compile_linear
 from spanledger_sdk.redaction.policy import Policy
@@ -36,6 +36,28 @@ TRAILERS = "value|string|text|hash|confirm(?:ation)?|old|new|plain|raw|b64|base6
 # Words that make `token` a unit of text or a place in a list.
 HARMLESS_TOKENS = "page|next|continuation|pagination|sync|first|per|last|bos|eos|pad|unk|sep|cls|mask|stop|unexpected"
 
+# For each label, patterns that start with a literal, of which one is in any such key in lower case.
+_HINTS = {
+    "password": ("pass", "pwd", "otp"),
+    "api_key": ("key",),
+    "secret": ("secret", "credential", "connection"),
+    "token": (
+        "token[^s]",
+        "tokenstring",
+        "access.?tokens",
+        "refresh.?tokens",
+        "auth.?tokens",
+        "api.?tokens",
+        "bearer",
+        "jwt",
+    ),
+    "authorization": ("auth",),
+    "cookie": ("cookie",),
+    "ssn": ("social", "ssn"),
+    "card": ("card", "cvv", "cvc"),
+    "phone": ("phone",),
+}
+
 _WORD_BREAK = re.compile(r"(?:[^\w*]|_)+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _HARMLESS = re.compile(rf"(?:^|_)(?:{HARMLESS_TOKENS})(?:_output)?_?token$")
 _SENSITIVE = [
@@ -48,7 +70,7 @@ def snake_case(key: str) -> str:
     return _WORD_BREAK.sub("_", key[-MAX_KEY_LENGTH:]).strip("_").lower()
 
 
-def _globs(keys: Iterable[str]) -> str:
+def globs(keys: Iterable[str]) -> str:
     return "|".join(snake_case(key).replace("_", "_?").replace("*", r"[\pL\d_]*") for key in keys)
 
 
@@ -56,16 +78,33 @@ def key_ending_pattern(policy: Policy) -> str:
     """An RE2 pattern for the end of any sensitive key as it is spelt in text. It may match a harmless key too."""
     endings = [*SENSITIVE_ENDINGS.values(), *SENSITIVE_WORDS.values()]
     if policy.keys:
-        endings.append(_globs(policy.keys))
-    return f"(?i:(?:{'|'.join(endings)})(?:_?(?:{TRAILERS})){{0,2}})".replace("_?", "[_. -]?")
+        endings.append(globs(policy.keys))
+    return _with_trailers("|".join(endings))
+
+
+def endings_by_label(policy: Policy) -> Iterator[tuple[str, str, tuple[str, ...]]]:
+    """Label, RE2 pattern and hints, for where `KeyRules` cannot run and a pattern has to decide alone."""
+    for label, ending in SENSITIVE_ENDINGS.items():
+        words = rf"|(?:\b|[_.-])(?:{SENSITIVE_WORDS[label]})" if label in SENSITIVE_WORDS else ""
+        yield label, _with_trailers(ending + words), _HINTS[label]
+    if policy.keys:
+        yield "secret", _with_trailers(globs(policy.keys)), ()
+
+
+def spelt_in_text(pattern: str) -> str:
+    return pattern.replace("_?", "[_. -]?")
+
+
+def _with_trailers(endings: str) -> str:
+    return spelt_in_text(f"(?i:(?:{endings})(?:_?(?:{TRAILERS})){{0,2}})")
 
 
 class KeyRules:
     """Decides on a key by its last words, so `access_token` is masked and `max_tokens` is not."""
 
     def __init__(self, policy: Policy) -> None:
-        self._added = compile_linear(f"(?:^|_)(?:{_globs(policy.keys)})$") if policy.keys else None
-        self._allowed = compile_linear(f"(?:^|_)(?:{_globs(policy.allow_keys)})$") if policy.allow_keys else None
+        self._added = compile_linear(f"(?:^|_)(?:{globs(policy.keys)})$") if policy.keys else None
+        self._allowed = compile_linear(f"(?:^|_)(?:{globs(policy.allow_keys)})$") if policy.allow_keys else None
 
     def allows(self, key: str) -> bool:
         return self._allowed is not None and self._allowed.search(snake_case(key)) is not None

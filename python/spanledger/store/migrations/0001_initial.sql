@@ -130,9 +130,17 @@ CREATE TABLE IF NOT EXISTS run_summaries (
     model_calls UInt32,
     input_tokens Nullable(UInt64),
     output_tokens Nullable(UInt64),
+    cost_usd Nullable(Float64),
+    unpriced_calls UInt32,
     complete Bool,
     gaps Array(LowCardinality(String)),
     received_at DateTime64(9, 'UTC'),
+    usage Array(Tuple(
+        first_call_ns Int64, agent_id String, tenant_id String, model String, model_calls UInt32,
+        input_tokens Nullable(UInt64), output_tokens Nullable(UInt64), cache_read_tokens Nullable(UInt64),
+        cache_write_tokens Nullable(UInt64), reasoning_tokens Nullable(UInt64),
+        cost_usd Nullable(Float64), unpriced_calls UInt32
+    )),
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY trace_id
@@ -168,6 +176,15 @@ CREATE TABLE IF NOT EXISTS findings (
 ORDER BY (trace_id, finding_id)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30;
 
+-- What has been sent where, so that a restart neither forgets nor repeats it.
+CREATE TABLE IF NOT EXISTS deliveries (
+    destination LowCardinality(String),
+    item String,
+    delivered_at DateTime('UTC') DEFAULT now()
+) ENGINE = ReplacingMergeTree
+ORDER BY (destination, item)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
+
 -- How far each log has been analysed.
 CREATE TABLE IF NOT EXISTS cursors (
     log_id String,
@@ -176,7 +193,17 @@ CREATE TABLE IF NOT EXISTS cursors (
 ORDER BY log_id;
 
 CREATE OR REPLACE VIEW runs AS
-SELECT * EXCEPT version FROM run_summaries FINAL;
+SELECT * EXCEPT (usage, version) FROM run_summaries FINAL;
+
+CREATE OR REPLACE VIEW model_usage AS
+SELECT
+    fromUnixTimestamp64Nano(u.first_call_ns, 'UTC') AS timestamp, trace_id, u.agent_id AS agent_id, session_id,
+    u.tenant_id AS tenant_id, u.model AS model, u.model_calls AS model_calls,
+    u.input_tokens AS input_tokens, u.output_tokens AS output_tokens, u.cache_read_tokens AS cache_read_tokens,
+    u.cache_write_tokens AS cache_write_tokens, u.reasoning_tokens AS reasoning_tokens,
+    u.cost_usd AS cost_usd, u.unpriced_calls AS unpriced_calls
+FROM run_summaries FINAL
+ARRAY JOIN usage AS u;
 
 CREATE OR REPLACE VIEW agent_audit_anomalies AS
 SELECT * EXCEPT version FROM findings FINAL;

@@ -1,0 +1,60 @@
+<!-- Mounted into users.d. None of these users may reach a file or a URL. -->
+<clickhouse>
+    <profiles>
+        <reader>
+            <!-- Level 2 lets Grafana set its own time limit, up to the one below. -->
+            <readonly>2</readonly>
+            <max_execution_time>60</max_execution_time>
+            <max_memory_usage>1073741824</max_memory_usage>
+            <constraints>
+                <max_execution_time><max>600</max></max_execution_time>
+                <max_memory_usage><max>1073741824</max></max_memory_usage>
+            </constraints>
+        </reader>
+    </profiles>
+    <users>
+        <!-- Makes and changes the tables. -->
+        <migrator>
+            <password from_env="CLICKHOUSE_MIGRATOR_PASSWORD"/>
+            <networks><ip>::/0</ip></networks>
+            <profile>default</profile>
+            <grants>
+                <query>GRANT SHOW, SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW ON audit_logs.*</query>
+                <query>GRANT TABLE ENGINE ON MergeTree</query>
+                <query>GRANT TABLE ENGINE ON ReplacingMergeTree</query>
+            </grants>
+        </migrator>
+        <!-- The receiver. It can add rows, and can neither change nor remove one. -->
+        <writer>
+            <password from_env="CLICKHOUSE_WRITER_PASSWORD"/>
+            <networks><ip>::/0</ip></networks>
+            <profile>default</profile>
+            <grants>
+                <query>GRANT SHOW, SELECT, INSERT ON audit_logs.*</query>
+                <query>GRANT SELECT ON system.table_functions</query>
+            </grants>
+        </writer>
+        <!-- The Collector's exporter, which makes its own table. -->
+        <collector>
+            <password from_env="CLICKHOUSE_COLLECTOR_PASSWORD"/>
+            <networks><ip>::/0</ip></networks>
+            <profile>default</profile>
+            <grants>
+                <query>GRANT CREATE DATABASE ON audit_logs.*</query>
+                <query>GRANT SHOW, INSERT, CREATE TABLE ON audit_logs.otel_logs</query>
+                <query>GRANT TABLE ENGINE ON MergeTree</query>
+            </grants>
+        </collector>
+        <!-- People in Play, and Grafana. -->
+        <reader>
+            <password from_env="CLICKHOUSE_READER_PASSWORD"/>
+            <networks><ip>::/0</ip></networks>
+            <profile>reader</profile>
+            <grants>
+                <query>GRANT SHOW, SELECT ON audit_logs.*</query>
+                <query>GRANT SELECT ON system.parts</query>
+                <query>GRANT SELECT ON system.table_functions</query>
+            </grants>
+        </reader>
+    </users>
+</clickhouse>

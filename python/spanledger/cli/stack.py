@@ -1,0 +1,44 @@
+"""`migrate` and `collector-config`."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Exit, Option, Typer
+
+from spanledger.cli import options
+from spanledger.cli.opening import Target
+
+app = Typer()
+
+
+@app.command()
+def migrate(data: options.Data = None, clickhouse: options.ClickHouse = "") -> None:
+    """Create or upgrade the tables. Every command does so if it may; this is for a user with just that job."""
+    with Target(data, clickhouse).backend(writing=True) as backend:
+        print(f"The store is up to date, and holds {backend.status()['events']:,} events.")
+
+
+@app.command("collector-config")
+def collector_config(
+    file: Annotated[Path | None, Argument(help="A Collector config whose generated part is to be replaced.")] = None,
+    check: Annotated[bool, Option("--check", help="Change nothing, and exit with 1 if FILE is out of date.")] = False,
+    config: options.Config = None,
+) -> None:
+    """Generate the Collector's redaction, and its test for high-risk tools, from the settings."""
+    from spanledger.collector.config import generated_part, with_generated_part
+    from spanledger.settings import load_settings
+    from spanledger.textfiles import read_text
+
+    settings = load_settings(config)
+    part = generated_part(settings.redaction.policy(), settings.rules.high_risk_tools)
+    if file is None:
+        print(part, end="")
+        return
+    old = read_text(file).replace("\r\n", "\n")
+    new = with_generated_part(old, part)
+    if new != old and check:
+        print(f"{file} does not match the settings; run this again without --check.")
+        raise Exit(1)
+    if new != old:
+        file.write_text(new, encoding="utf-8")
+    print(f"{file} is up to date.")

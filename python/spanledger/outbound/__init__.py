@@ -1,0 +1,1 @@
+"""What spanledger sends to other systems."""

@@ -1,0 +1,111 @@
+"""Each test uses trace numbers of its own, as all share one stack."""
+
+import json
+import time
+
+from tests.support.otlp import approval, chat, event, record, request, root, span, tool, trace_id
+from tests.support.program import rows, wait_for
+
+INTERESTING = [
+    lambda n: tool("lookup", trace=n, error="down"),
+    lambda n: approval("refund", trace=n),
+    lambda n: span("policy_check", {"decision": "deny"}, parent="root", trace=n),
+    lambda n: span("step", parent="root", trace=n, events=[event("agent.policy_check", {"agent.status": "denied"})]),
+    lambda n: span("step", parent="root", trace=n, events=[event("agent.warning", {"agent.budget_stop": True})]),
+    lambda n: tool("mcp__db__dropTable", trace=n, attributes={"agent.approver": "Ann"}),
+    lambda n: span("step", parent="root", trace=n, events=[event("agent.decision", {"agent.tool_name": "delete_a"})]),
+    lambda n: span("step", {"agent.anomaly_score": 1.5}, parent="root", trace=n),
+    lambda n: chat((49_000, 1000), trace=n),
+    lambda n: span("step", parent="root", trace=n, ms=61_000),
+]
+
+
+def stored(stack, numbers):
+    return stack.count(f"events WHERE trace_id IN {[trace_id(n) for n in numbers]}")
+
+
+def sampled_out(stack, numbers):
+    """One of these trace numbers that the sampler's tenth does not take."""
+    stack.collector.export(request(*(span("probe", trace=n, parent="root") for n in numbers)))
+    wait_for(lambda: any(stack.in_jaeger(trace_id(n)) for n in numbers))
+    time.sleep(1)
+    return next(n for n in numbers if not stack.in_jaeger(trace_id(n)))
+
+
+def test_the_audit_trail_has_every_run_and_jaeger_the_interesting_ones_and_a_tenth(stack):
+    routine, interesting = range(10_000, 12_000), range(12_000, 12_100)
+    everything = [*routine, *interesting]
+    for start in range(0, 2100, 100):
+        numbers = everything[start : start + 100]
+        stack.collector.export(request(*(chat(trace=n, at=20) for n in numbers)))
+        stack.collector.export(
+            request(*(INTERESTING[n % 10](n) if n in interesting else tool("get", trace=n) for n in numbers))
+        )
+        stack.collector.export(request(*(root(trace=n) for n in numbers)))
+    wait_for(lambda: stack.count(f"runs WHERE complete AND trace_id IN {list(map(trace_id, everything))}") == 2100, 90)
+    wait_for(lambda: all(len(stack.in_jaeger(trace_id(n))) == 3 for n in interesting))
+    kept = sum(bool(stack.in_jaeger(trace_id(n))) for n in routine)
+    print(f"Jaeger has {kept} of 2,000 routine runs")
+    assert 150 <= kept <= 250
+
+
+def test_a_run_that_fails_late_but_within_the_wait_is_in_jaeger_whole(stack):
+    number = sampled_out(stack, range(20_000, 20_060))
+    stack.collector.export(request(tool("lookup", trace=number, error="late"), root(trace=number)))
+    wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 3, 8)
+
+
+def test_an_error_long_after_the_samplers_wait_is_in_the_audit_trail(stack):
+    stack.collector.export(request(chat(trace=21_000)))
+    time.sleep(8)
+    stack.collector.export(request(tool("lookup", trace=21_000, at=20_000, error="late")))
+    wait_for(lambda: stored(stack, [21_000]) == 2)
+
+
+def test_a_run_that_only_a_rule_flags_is_sent_to_jaeger_as_it_grows(stack):
+    number = sampled_out(stack, range(22_000, 22_060))
+    # Only the model's messages show this call, and the Collector does not read those.
+    asked = {"role": "assistant", "parts": [{"type": "tool_call", "id": "c", "name": "drop_db", "arguments": {}}]}
+    answered = {"role": "tool", "parts": [{"type": "tool_call_response", "id": "c", "response": "dropped"}]}
+    stack.collector.export(request(chat(inputs=[asked, answered], trace=number), root(trace=number)))
+    time.sleep(5)
+    assert stack.in_jaeger(trace_id(number)) == []
+    spans = wait_for(lambda: stack.in_jaeger(trace_id(number)))
+    assert sorted(each["name"] for each in spans) == ["chat gpt-4o", "invoke_agent", "probe"]
+    assert "drop_db" in json.dumps(spans)
+    stack.receiver.export(request(span("afterwards", parent="root", trace=number)))
+    wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 4)
+
+
+def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_collector_killed(stack):
+    numbers = range(30_000, 30_400)
+    stack.kill("receiver")
+    for start in range(0, 400, 20):
+        stack.collector.export(
+            request(*(each for n in numbers[start : start + 20] for each in (chat(trace=n), tool("a", trace=n))))
+        )
+    stack.collector.export(request(record("agent.warning", trace=numbers[0])), "logs")
+    stack.kill("collector")
+    assert stored(stack, numbers) == 0
+    stack.start("collector", "receiver")
+    wait_for(lambda: stored(stack, numbers) >= 801, 90)
+    assert stored(stack, numbers) == 801
+    assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)")
+    assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url))
+
+
+def test_jaeger_keeps_its_traces_over_a_restart(stack):
+    stack.collector.export(request(root(trace=31_000, error="no")))
+    wait_for(lambda: stack.in_jaeger(trace_id(31_000)))
+    stack.kill("jaeger")
+    stack.start("jaeger")
+    assert wait_for(lambda: stack.in_jaeger(trace_id(31_000)))
+
+
+def test_logs_land_in_otel_logs_and_in_the_audit_trail_and_metrics_are_accepted(stack):
+    sent = request(record("agent.warning", {"n": 1}, body="disk is full", trace=32_000))
+    assert stack.collector.http("/v1/logs", sent.SerializeToString()).status == 200
+    query = f"SELECT Body, EventName, ServiceName, LogAttributes FROM otel_logs WHERE TraceId = '{trace_id(32_000)}'"
+    assert wait_for(lambda: stack.database.rows(query)) == [("disk is full", "agent.warning", "shop", {"n": "1"})]
+    wait_for(lambda: stored(stack, [32_000]))
+    assert stack.collector.http("/v1/metrics", b"").status == 200
