@@ -1,6 +1,5 @@
-"""The example agent: a scripted model and tools that only pretend, reported through the real OpenTelemetry SDK."""
+"""The example agent: a scripted model and tools that only pretend, reported through our SDK and the real exporter."""
 
-import json
 import secrets
 import time
 from dataclasses import dataclass
@@ -11,9 +10,8 @@ from opentelemetry.sdk.resources import Resource
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import BatchSpanProcessor
 from opentelemetry.sdk.trace.sampling import ALWAYS_ON
-from opentelemetry.trace import Tracer
 
-from spanledger_sdk import attributes as names
+import spanledger_sdk
 
 
 @dataclass(frozen=True)
@@ -70,38 +68,26 @@ _SCRIPTS: dict[str, tuple[str, *tuple[_Move, ...]]] = {
 
 
 def run_examples(grpc_address: str) -> list[ExampleRun]:
-    provider = TracerProvider(ALWAYS_ON, Resource.create({"service.name": "spanledger-demo"}))
+    # A provider of its own, so that no OTEL_* variable of the user's can send the example elsewhere or sample it.
+    provider = TracerProvider(ALWAYS_ON, Resource({"service.name": "spanledger-demo"}))
     provider.add_span_processor(BatchSpanProcessor(OTLPSpanExporter(grpc_address, insecure=True)))
-    tracer = provider.get_tracer(__name__)
-    runs = [ExampleRun(title, _run(tracer, *script)) for title, script in _SCRIPTS.items()]
+    audit = spanledger_sdk.setup(provider=provider, threads=False)
+    runs = [ExampleRun(title, _run(audit, *script)) for title, script in _SCRIPTS.items()]
     provider.shutdown()
     return runs
 
 
-def _run(tracer: Tracer, request: str, *moves: _Move) -> str:
-    about = {
-        "gen_ai.operation.name": "invoke_agent",
-        "gen_ai.input.messages": request,
-        names.AGENT_ID: "db-assistant",
-        names.TENANT_ID: "example-shop",
-        names.SESSION_ID: f"session-{secrets.token_hex(3)}",
-    }
-    with tracer.start_as_current_span("invoke_agent db-assistant", attributes=about) as root:
+def _run(audit: spanledger_sdk.Audit, request: str, *moves: _Move) -> str:
+    session = f"session-{secrets.token_hex(3)}"
+    with audit.run("db-assistant", tenant="example-shop", session=session, request=request) as run:
         for move in moves:
-            _play(tracer, move)
-        return f"{root.get_span_context().trace_id:032x}"
-
-
-def _play(tracer: Tracer, move: _Move) -> None:
-    call = {names.TOOL_NAME: move.tool, names.TOOL_CALL_ID: f"call_{secrets.token_hex(4)}"}
-    parameters = {names.PARAMETERS: json.dumps(move.parameters)}
-    with tracer.start_as_current_span("chat gpt-4o") as span:
-        time.sleep(0.03)
-        span.set_attributes({"gen_ai.operation.name": "chat", "gen_ai.request.model": "gpt-4o"})
-        span.set_attributes({"gen_ai.usage.input_tokens": 420, "gen_ai.usage.output_tokens": len(move.rationale)})
-        span.add_event("agent.decision", call | parameters | {names.RATIONALE: move.rationale})
-        if move.approver:
-            span.add_event("agent.approval", call | {names.STATUS: "approved", names.APPROVER: move.approver})
-    with tracer.start_as_current_span(f"execute_tool {move.tool}", attributes=call | parameters) as span:
-        time.sleep(0.01)
-        span.set_attributes({"gen_ai.operation.name": "execute_tool", names.RESULT: json.dumps(move.result)})
+            with audit.model_call("gpt-4o", provider="openai") as call:
+                time.sleep(0.03)
+                call.set_response(input_tokens=420, output_tokens=len(move.rationale))
+                audit.decision(move.tool, move.parameters, why=move.rationale)
+            if move.approver:
+                audit.approval(move.tool, move.parameters, approved=True, approver=move.approver)
+            with audit.tool_call(move.tool, move.parameters) as tool:
+                time.sleep(0.01)
+                tool.set_result(move.result)
+    return run.trace_id

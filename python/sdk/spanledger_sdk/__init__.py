@@ -1,1 +1,30 @@
-"""What runs inside an agent: attribute names and redaction."""
+"""What runs inside an agent: it puts runs, decisions, approvals and tool calls on record, as OpenTelemetry spans.
+
+audit = spanledger_sdk.setup("my-service")
+
+@audit.tool
+def delete_records(table: str) -> int: ...
+
+with audit.run("db-assistant", tenant="acme"):
+    audit.decision("delete_records", why="They are duplicates.")
+    audit.approval("delete_records", approved=True, approver="ann@example.com")
+    delete_records("orders")
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from spanledger_sdk.audit import Audit, MissingTenantError
+    from spanledger_sdk.redaction import Policy
+    from spanledger_sdk.setting_up import setup
+
+__all__ = ["Audit", "MissingTenantError", "Policy", "setup"]
+_MODULES = {"Audit": "audit", "MissingTenantError": "audit", "Policy": "redaction", "setup": "setting_up"}
+
+
+def __getattr__(name: str) -> Any:
+    """Loaded on first use: the receiver needs this package's redaction, and none of OpenTelemetry's SDK."""
+    if name not in _MODULES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULES[name]}"), name)

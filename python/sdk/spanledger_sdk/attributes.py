@@ -10,6 +10,10 @@ AGENT_VERSION: Final = "agent.version"
 SESSION_ID: Final = "agent.session_id"
 TENANT_ID: Final = "agent.tenant_id"
 USER_ID: Final = "agent.user_id"
+RUN_KEYS: Final = (AGENT_ID, AGENT_VERSION, SESSION_ID, TENANT_ID, USER_ID)
+"""What every span of a run inherits."""
+IDENTIFIER_KEYS: Final = (SESSION_ID, TENANT_ID, USER_ID, "gen_ai.conversation.id", "session.id", "user.id")
+"""Where one of these is masked it gets a digest, or else two sessions or people would become one."""
 ANOMALY_SCORE: Final = "agent.anomaly_score"
 
 BUDGET_STOP: Final = "agent.budget_stop"

@@ -28,6 +28,14 @@ _MAGIC = {
     b"%PDF": "application/pdf",
     b"PK\x03\x04": "application/zip",
 }
+_TECHNICAL_KEY = re.compile(
+    r"(?:gen_ai\.(?:operation|request|response|usage|provider)|server|rpc|mcp\.(?:method|protocol))\..*"
+    r"|(?:gen_ai\.(?:tool|agent|workflow)|agent\.tool|agent|tool|ai\.toolCall|event|traceloop\.entity)\.name"
+    r"|(?:gen_ai\.(?:tool\.call|agent|conversation)|agent|session|user|tenant|ai\.(?:toolCall|model|response))\.id"
+    r"|(?:agent|audit)\.(?:\w+_id|version|event_type|tool_name|status|approver\w*|error_type|fingerprint|anomaly_score)"
+    r"|\w+\.span\.kind|gen_ai\.(?:system|tool\.status)|llm\.(?:model_name|provider|system|request\.type)|ai\.operationId"
+    r"|(?:error|exception)\.type|otel\.(?:trace|span)_id|http\.(?:request\.method|route)"
+)
 _UNKNOWN_TYPE = "application/octet-stream"
 
 
@@ -60,6 +68,10 @@ class Scrubber:
         if self.policy.content == "none":
             return ""
         return self._cut(self.redactor.redact(self._shape(text)), text, self.policy.max_value_bytes)
+
+    def attribute(self, text: str, key: str) -> str:
+        """Any attribute may hold content, but for those known not to."""
+        return (self.text if _TECHNICAL_KEY.fullmatch(key) else self.content)(text, key)
 
     def text(self, text: str, key: str = "") -> str:
         """Redacted and cut, whatever the content mode."""

@@ -1,0 +1,113 @@
+"""The run that code is part of, and how it reaches child spans, threads and other processes."""
+
+import functools
+import threading
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar, cast
+
+from opentelemetry import baggage, context
+from opentelemetry.baggage.propagation import W3CBaggagePropagator
+from opentelemetry.context import Context
+from opentelemetry.sdk.trace import Span, SpanProcessor
+from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
+
+from spanledger_sdk import attributes as names
+
+_P = ParamSpec("_P")
+_T = TypeVar("_T")
+# Not kept in baggage, which HTTP instrumentation would send to every third party that the agent calls.
+_RUN = context.create_key("spanledger-run")
+_PROPAGATORS = (TraceContextTextMapPropagator(), W3CBaggagePropagator())
+
+
+def current_run(parent: Context | None = None) -> dict[str, str]:
+    return cast("dict[str, str]", context.get_value(_RUN, parent) or {})
+
+
+def with_run(attributes: dict[str, str], parent: Context | None = None) -> Context:
+    return context.set_value(_RUN, attributes, parent)
+
+
+class InheritRun(SpanProcessor):
+    """Gives the run's agent, session, tenant and user to every span that starts within it, whoever starts it."""
+
+    def on_start(self, span: Span, parent_context: Context | None = None) -> None:
+        # Instrumentors may start a span from a context of their own making, which has only its parent.
+        if run := current_run(parent_context) or current_run():
+            held = span.attributes or {}
+            if names.AGENT_ID not in held:
+                span.set_attributes({key: value for key, value in run.items() if key not in held})
+
+
+def to_headers() -> dict[str, str]:
+    carried, headers = context.get_current(), dict[str, str]()
+    for key, value in current_run().items():
+        carried = baggage.set_baggage(key, value, carried)
+    for propagator in _PROPAGATORS:
+        propagator.inject(headers, carried)
+    return headers
+
+
+def from_headers(headers: Mapping[str, Any]) -> Context:
+    carrier = {key.lower(): value for key, value in headers.items() if isinstance(value, str)}
+    carried = context.get_current()
+    for propagator in _PROPAGATORS:
+        carried = propagator.extract(carrier, carried)
+    run = {key: str(value) for key, value in baggage.get_all(carried).items() if key in names.RUN_KEYS}
+    for key in run:
+        carried = baggage.remove_baggage(key, carried)
+    return with_run(run, carried) if run else carried
+
+
+@contextmanager
+def attached(headers: Mapping[str, Any]) -> Iterator[None]:
+    token = context.attach(from_headers(headers))
+    try:
+        yield
+    finally:
+        context.detach(token)
+
+
+def bind(function: Callable[_P, _T]) -> Callable[_P, _T]:
+    """`function`, running in the context that is current now, wherever it is called."""
+    captured = context.get_current()
+
+    def bound(*args: _P.args, **kwargs: _P.kwargs) -> _T:
+        token = context.attach(captured)
+        try:
+            return function(*args, **kwargs)
+        finally:
+            context.detach(token)
+
+    return bound
+
+
+@functools.cache
+def carry_into_threads() -> None:
+    """Threads start with an empty context. This hands it to those started, and to work submitted, within a run."""
+    start = threading.Thread.start
+    submit: Callable[..., Future[Any]] = ThreadPoolExecutor.submit
+
+    @functools.wraps(start)
+    def start_in_run(self: threading.Thread) -> None:
+        if current_run():
+            vars(self)["run"] = bind(self.run)
+        start(self)
+
+    @functools.wraps(submit)
+    def submit_in_run(
+        self: ThreadPoolExecutor, function: Callable[..., _T], /, *args: Any, **kwargs: Any
+    ) -> "Future[_T]":
+        if not current_run():
+            return submit(self, function, *args, **kwargs)
+        # A worker that this call starts outlives the run, and must not keep its context.
+        bound, token = bind(function), context.attach(Context())
+        try:
+            return submit(self, bound, *args, **kwargs)
+        finally:
+            context.detach(token)
+
+    threading.Thread.start = start_in_run  # type: ignore[method-assign]
+    ThreadPoolExecutor.submit = submit_in_run  # type: ignore[method-assign, assignment]

@@ -1,0 +1,148 @@
+"""Where spans go, and their redaction on the way: other libraries' spans have had none."""
+
+import base64
+import json
+import os
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from opentelemetry.sdk.resources import Resource
+from opentelemetry.sdk.trace import Event, ReadableSpan
+from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
+from opentelemetry.trace import Link, Status
+
+from spanledger_sdk import attributes as names
+from spanledger_sdk.redaction import Policy, Scrubber
+from spanledger_sdk.values import as_text
+
+_WHOLE_CONVERSATION = 1 << 20
+"""An instrumentor's messages end with what is new, so they are not cut as short as other values. The receiver cuts."""
+
+
+def otlp_exporter(endpoint: str | None) -> SpanExporter:
+    """gRPC if the variables say so or the port is 4317, and HTTP otherwise. The exporters read the other variables."""
+    url = endpoint or variable("ENDPOINT") or ""
+    protocol = variable("PROTOCOL") or ("grpc" if url.rstrip("/").endswith(":4317") else "http/protobuf")
+    if protocol == "grpc":
+        from opentelemetry.exporter.otlp.proto.grpc.trace_exporter import OTLPSpanExporter as OverGrpc
+
+        return OverGrpc(endpoint)
+    from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter as OverHttp
+
+    if endpoint and not urlsplit(endpoint).path.endswith("/v1/traces"):
+        endpoint = f"{endpoint.rstrip('/')}/v1/traces"
+    return OverHttp(endpoint)
+
+
+def variable(name: str) -> str | None:
+    return os.environ.get(f"OTEL_EXPORTER_OTLP_TRACES_{name}") or os.environ.get(f"OTEL_EXPORTER_OTLP_{name}")
+
+
+class FileExporter(SpanExporter):
+    """OTLP/JSON, a request a line, for `spanledger import`. Each line is one write, so processes can share a file."""
+
+    def __init__(self, path: Path) -> None:
+        self._path = path.expanduser().absolute()
+
+    def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
+        from google.protobuf.json_format import MessageToDict
+        from opentelemetry.exporter.otlp.proto.common.trace_encoder import encode_spans
+
+        request = _with_hex_ids(MessageToDict(encode_spans(spans), use_integers_for_enums=True))
+        self._path.parent.mkdir(parents=True, exist_ok=True)
+        with self._path.open("ab", buffering=0) as file:
+            file.write(json.dumps(request, separators=(",", ":")).encode() + b"\n")
+        return SpanExportResult.SUCCESS
+
+
+def _with_hex_ids(item: Any) -> Any:
+    if isinstance(item, dict):
+        return {
+            key: base64.b64decode(each).hex() if key.endswith("Id") else _with_hex_ids(each)
+            for key, each in item.items()
+        }
+    return [_with_hex_ids(each) for each in item] if isinstance(item, list) else item
+
+
+class RedactingExporter(SpanExporter):
+    """Runs on the batch processor's thread, so the agent does not wait for it."""
+
+    def __init__(self, exporter: SpanExporter, policy: Policy, key: bytes) -> None:
+        self._exporter = exporter
+        self._scrubber = Scrubber(replace(policy, max_value_bytes=_WHOLE_CONVERSATION), key)
+        self._resources: dict[int, tuple[Resource, Resource]] = {}
+
+    def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
+        return self._exporter.export([self._redacted(span) for span in spans])
+
+    def shutdown(self) -> None:
+        self._exporter.shutdown()
+
+    def _redacted(self, span: ReadableSpan) -> ReadableSpan:
+        description = span.status.description
+        return _Copy(
+            span,
+            name=self._scrubber.name(span.name),
+            resource=self._resource(span.resource),
+            attributes=self._attributes(span.attributes),
+            events=[
+                Event(self._scrubber.name(each.name), self._attributes(each.attributes), each.timestamp)
+                for each in span.events
+            ],
+            links=[Link(link.context, self._attributes(link.attributes)) for link in span.links],
+            status=Status(
+                span.status.status_code, self._scrubber.content(as_text(description)) if description else None
+            ),
+        )
+
+    def _resource(self, resource: Resource) -> Resource:
+        if id(resource) not in self._resources:
+            scrubbed = {
+                key: self._scrubber.text(value, key) if isinstance(value, str) else value
+                for key, value in resource.attributes.items()
+            }
+            self._resources[id(resource)] = resource, Resource(scrubbed, resource.schema_url)
+        return self._resources[id(resource)][1]
+
+    def _attributes(self, attributes: Mapping[str, Any] | None) -> dict[str, Any]:
+        return {self._scrubber.name(key): self._value(key, value) for key, value in (attributes or {}).items()}
+
+    def _value(self, key: str, value: Any) -> Any:
+        text = as_text(value)
+        if key in names.APPROVER_KEYS:
+            return self._scrubber.approver(text)
+        if key in names.IDENTIFIER_KEYS:
+            return self._scrubber.identifier(text)
+        masked = (self._scrubber.text if isinstance(value, int | float) else self._scrubber.attribute)(text, key)
+        return value if masked == text and not isinstance(value, str) else masked
+
+
+class _Copy(ReadableSpan):
+    """A span with some parts replaced. A plain `ReadableSpan` would forget what the first one had dropped."""
+
+    def __init__(self, span: ReadableSpan, **parts: Any) -> None:
+        super().__init__(
+            context=span.context,
+            parent=span.parent,
+            kind=span.kind,
+            start_time=span.start_time,
+            end_time=span.end_time,
+            instrumentation_scope=span.instrumentation_scope,
+            **parts,
+        )
+        self._dropped = span.dropped_attributes, span.dropped_events, span.dropped_links
+
+    @property
+    def dropped_attributes(self) -> int:
+        return self._dropped[0]
+
+    @property
+    def dropped_events(self) -> int:
+        return self._dropped[1]
+
+    @property
+    def dropped_links(self) -> int:
+        return self._dropped[2]

@@ -1,0 +1,69 @@
+"""Wraps a function so that each call of it is a tool call on record."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+from spanledger_sdk import attributes as names
+from spanledger_sdk.spans import ToolCall
+
+Arguments = dict[str, Any]
+
+
+def wrap(function: Callable[..., Any], record: Callable[[Arguments], ToolCall]) -> Callable[..., Any]:
+    """The signature and docstring stay, as frameworks make a tool's schema from them."""
+    by_name = _namer(function)
+
+    @functools.wraps(function)
+    async def call_async(*args: Any, **kwargs: Any) -> Any:
+        with record(by_name(args, kwargs)) as call:
+            result = await function(*args, **kwargs)
+            call.set_result(result)
+            return result
+
+    @functools.wraps(function)
+    def call_sync(*args: Any, **kwargs: Any) -> Any:
+        with record(by_name(args, kwargs)) as call:
+            result = function(*args, **kwargs)
+            if hasattr(type(result), "send") or hasattr(type(result), "asend"):
+                # A generator or a coroutine has not run yet, and may never.
+                call.span.set_attribute(names.STATUS, "unknown")
+            else:
+                call.set_result(result)
+            return result
+
+    return call_async if inspect.iscoroutinefunction(function) else call_sync
+
+
+def _namer(function: Callable[..., Any]) -> Callable[[tuple[Any, ...], Arguments], Arguments]:
+    """Arguments by name, so that a key such as `password` is seen. `Signature.bind` is slow, and can raise."""
+    try:
+        parameters = list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        parameters = []
+    positional = [each.name for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
+    # A framework's context object is no argument of the model's, and can hold anything.
+    skipped = [each.name for each in parameters if each.name in ("self", "cls") or _is_context(each)]
+
+    def by_name(args: tuple[Any, ...], kwargs: Arguments) -> Arguments:
+        named = dict(zip(positional, args, strict=False), **kwargs)
+        if len(args) > len(positional):
+            named["args"] = args[len(positional) :]
+        for name in skipped:
+            named.pop(name, None)
+        return named
+
+    return by_name
+
+
+def _is_context(parameter: inspect.Parameter) -> bool:
+    annotation = parameter.annotation
+    name = annotation if isinstance(annotation, str) else getattr(annotation, "__name__", "")
+    return name.partition("[")[0].rpartition(".")[2] in (
+        "Context",
+        "RunContext",
+        "RunContextWrapper",
+        "ToolContext",
+        "ToolRuntime",
+    )
