@@ -221,8 +221,10 @@ processors:
       - set(cache["digits"], true) where IsMatch(cache["text"], "\\d(?:[ .()-]{0,2}\\d){6}")
       - set(cache["agent.session_id"], attributes["agent.session_id"]) where attributes["agent.session_id"] != nil
       - set(cache["agent.tenant_id"], attributes["agent.tenant_id"]) where attributes["agent.tenant_id"] != nil
+      - set(cache["agent.user_id"], attributes["agent.user_id"]) where attributes["agent.user_id"] != nil
       - set(cache["gen_ai.conversation.id"], attributes["gen_ai.conversation.id"]) where attributes["gen_ai.conversation.id"] != nil
       - set(cache["session.id"], attributes["session.id"]) where attributes["session.id"] != nil
+      - set(cache["user.id"], attributes["user.id"]) where attributes["user.id"] != nil
       - 'replace_all_patterns(attributes, "value", "(?P<before>)(?:-----BEGIN [A-Z ]*PRIVATE KEY(?: BLOCK)?-----(?s:.*?)(?:-----END [A-Z ]*KEY(?: BLOCK)?-----|\\z))(?P<after>)", "$${before}[REDACTED:private_key]$${after}") where IsMatch(cache["text"], "-----begin")'
       - 'replace_all_patterns(attributes, "key", "(?P<before>)(?:-----BEGIN [A-Z ]*PRIVATE KEY(?: BLOCK)?-----(?s:.*?)(?:-----END [A-Z ]*KEY(?: BLOCK)?-----|\\z))(?P<after>)", "$${before}[REDACTED:private_key]$${after}") where IsMatch(cache["text"], "-----begin")'
       - set(cache["key"], false)
@@ -437,8 +439,10 @@ processors:
       - set(attributes["audit.approver"], cache["audit.approver"]) where cache["audit.approver"] != nil
       - set(attributes["agent.session_id"], Concat([attributes["agent.session_id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["agent.session_id"]], " ")), 0, 32)], " digest=")) where cache["agent.session_id"] != nil and cache["agent.session_id"] != attributes["agent.session_id"]
       - set(attributes["agent.tenant_id"], Concat([attributes["agent.tenant_id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["agent.tenant_id"]], " ")), 0, 32)], " digest=")) where cache["agent.tenant_id"] != nil and cache["agent.tenant_id"] != attributes["agent.tenant_id"]
+      - set(attributes["agent.user_id"], Concat([attributes["agent.user_id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["agent.user_id"]], " ")), 0, 32)], " digest=")) where cache["agent.user_id"] != nil and cache["agent.user_id"] != attributes["agent.user_id"]
       - set(attributes["gen_ai.conversation.id"], Concat([attributes["gen_ai.conversation.id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["gen_ai.conversation.id"]], " ")), 0, 32)], " digest=")) where cache["gen_ai.conversation.id"] != nil and cache["gen_ai.conversation.id"] != attributes["gen_ai.conversation.id"]
       - set(attributes["session.id"], Concat([attributes["session.id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["session.id"]], " ")), 0, 32)], " digest=")) where cache["session.id"] != nil and cache["session.id"] != attributes["session.id"]
+      - set(attributes["user.id"], Concat([attributes["user.id"], Substring(SHA256(Concat(["${env:REDACTION_SALT:-lab}", cache["user.id"]], " ")), 0, 32)], " digest=")) where cache["user.id"] != nil and cache["user.id"] != attributes["user.id"]
     - context: scope
       statements: *id003
     - context: scope

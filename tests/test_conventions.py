@@ -49,7 +49,7 @@ def test_a_model_call_keeps_what_is_new_and_its_requests_are_decisions(store):
     store.send(chat(inputs=[*history, say("user", "now clean up")], outputs=[reply]))
     call, decision = store.search()
     assert json.loads(call["parameters"]) == [{"role": "user", "content": "now clean up"}]
-    assert "first" not in store.everything().replace("first call", "")
+    assert "first question" not in store.everything()
     assert picked([decision], "event_type", "tool_name", "tool_call_id", "parameters", "rationale") == [
         ("decision", "delete_rows", "c2", '{"table":"t"}', "they are stale")
     ]

@@ -22,7 +22,14 @@ FILES = {
 
 @pytest.mark.parametrize("form", FILES)
 def test_every_form_of_an_otlp_file_gives_the_same_events(store, form):
-    assert store.load(FILES[form]) == {"stored": 4, "repeated": 0, "conflicts": 0, "problem_count": 0, "problems": []}
+    assert store.load(FILES[form]) == {
+        "stored": 4,
+        "repeated": 0,
+        "conflicts": 0,
+        "repaired": 0,
+        "problem_count": 0,
+        "problems": [],
+    }
     assert [store.load(each.SerializeToString())["stored"] for each in REQUESTS] == [0, 0, 0]
 
 

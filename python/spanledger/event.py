@@ -57,6 +57,8 @@ class Flag(StrEnum):
     """A log record that is one part of a model call."""
     HISTORY = "history"
     """An earlier answer of the model, replayed in a later call's input."""
+    UNTIMED = "untimed"
+    """Its file gave it no time, and the one that it has only keeps its order."""
     INFERRED = "inferred"
     """A tool call known only from the messages."""
 
@@ -150,7 +152,8 @@ def what_was_told(event: Event) -> str:
 def event_id(event: Event, by_content: bool = False) -> str:
     """A UUIDv7 of the event's time and a hash of its place in its trace, so a resend gets the same id.
 
-    Content is left out where it can be, as an id outlives erasure. A log record has nothing else to go by.
+    Content is left out where it can be, as an id outlives erasure. A log record or a line of a file has
+    nothing else to go by.
     """
     place = what_was_told(event) if by_content else f"{event.trace_id}{event.span_id}{event.origin}{event.ordinal}"
     time, digest = f"{event.timestamp // 1_000_000:012x}", hashlib.sha256(place.encode()).hexdigest()

@@ -24,6 +24,7 @@ class EventFilter(Filter):
     status: str = ""
     trace: str = ""
     text: str = ""
+    fingerprint: str = ""
     has_approval: bool | None = None
 
 

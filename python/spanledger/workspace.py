@@ -115,7 +115,7 @@ class Workspace:
         outcome = self.intake.store(read_file(stream, problems))
         self.analyser.catch_up()
         counts = {"stored": outcome.stored, "repeated": outcome.repeated, "conflicts": outcome.conflicts}
-        return counts | {"problem_count": problems.count, "problems": problems.first}
+        return counts | {"repaired": outcome.repaired, "problem_count": problems.count, "problems": problems.first}
 
     def status(self) -> Json:
         return {"version": __version__, "events": sum(self.facts.sizes().values())}

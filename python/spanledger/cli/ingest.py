@@ -85,6 +85,8 @@ def _report(file: Path, report: Json, as_json: bool) -> None:
         if report["conflicts"]:
             counts.append(f"{report['conflicts']:,} with a stored event's ids and other content (both are kept)")
         print(f"{name}: {', '.join(counts)}")
+    if report["repaired"]:
+        note(f"{name}: warning: {counted(report['repaired'], 'event')} had broken text, times or numbers; see `flags`")
     for problem in report["problems"]:
         note(f"{name}{', ' if problem.startswith('line ') else ': '}{printable(problem)}")
     if more := report["problem_count"] - len(report["problems"]):

@@ -36,6 +36,7 @@ def search(
         bool | None, Option("--has-approval/--no-approval", help="Granted approvals and their calls, or all else.")
     ] = None,
     text: Annotated[str, Option("--text", metavar="TEXT", help="Text in any content, in either case.")] = "",
+    fingerprint: Annotated[str, Option(metavar="HASH", help="Events that had the same input or arguments.")] = "",
     since: options.Since = "",
     until: options.Until = "",
     limit: options.Limit = None,
@@ -57,6 +58,7 @@ def search(
         trace=trace,
         has_approval=has_approval,
         text=text,
+        fingerprint=fingerprint,
         since=since,
         until=until,
     )

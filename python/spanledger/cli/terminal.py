@@ -37,7 +37,7 @@ def counted(count: int, noun: str) -> str:
 
 
 def clock(iso: str) -> str:
-    return "unknown" if iso.startswith("1970-01-01T00:00") else iso[:19].replace("T", " ")
+    return "unknown" if iso.startswith("1970-01-01") else iso[:19].replace("T", " ")
 
 
 def note(text: str) -> None:

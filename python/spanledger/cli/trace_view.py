@@ -34,7 +34,7 @@ def _header(run: Json) -> Iterator[Text]:
     ]
     if context:
         yield Text(" · ".join(context))
-    facts = [f"{clock(run['started_at'])} UTC", _duration(run["duration_ms"])]
+    facts = [f"{clock(run['started_at'])} UTC".replace("unknown UTC", "time unknown"), _duration(run["duration_ms"])]
     facts += [counted(run["model_calls"], "model call"), counted(run["tool_calls"], "tool call"), _tokens(run)]
     if run["cost_usd"] is not None:
         facts.append(
@@ -146,7 +146,13 @@ def _title(event: Json) -> Text:
         title.append(f"  {event['approval'] or 'outcome unknown'}{_by(event)}", STYLES[status])
     elif status != "success" or kind in ("tool_call", "agent_finish", "policy_check", "guardrail_check"):
         title.append(f"  {status}", STYLES[status])
-    notes = [event["timestamp"][11:23], _duration(event["duration_ms"]), _tokens(event), printable(event["flags"])]
+    flags = set(event["flags"].split(","))
+    notes = [
+        "" if "untimed" in flags else event["timestamp"][11:23],
+        _duration(event["duration_ms"]),
+        _tokens(event),
+        printable(" ".join(sorted(flags - {"untimed"}))),
+    ]
     return title.append("  " + " · ".join(filter(None, notes)), "dim")
 
 

@@ -27,7 +27,6 @@ FIELDS = {
 }
 """By OTTL context, what can hold a user's text besides the attributes."""
 
-_KEPT_APART = (names.SESSION_ID, names.TENANT_ID, "gen_ai.conversation.id", "session.id")
 _ALONE = r"(?:^|[^\w.\\-]|\\[nrt])"
 """In place of a check of the context: not the tail of a UUID, a decimal fraction or a longer id."""
 _NOT_BRACKET = r"[^\[\]{}]"
@@ -78,7 +77,10 @@ def redact(policy: Policy) -> list[str]:
         _replace(f"^[{TEXT}{NOT_TEXT}]", ""),
         'set(cache["text"], ToLowerCase(String(attributes)))',
         f'set(cache["digits"], true) where {_hinted([DIGITS])}',
-        *(f'set(cache["{key}"], attributes["{key}"]) where attributes["{key}"] != nil' for key in _KEPT_APART),
+        *(
+            f'set(cache["{key}"], attributes["{key}"]) where attributes["{key}"] != nil'
+            for key in names.IDENTIFIER_KEYS
+        ),
         *(
             ['set(cache["allowed"], attributes)', f'keep_matching_keys(cache["allowed"], {allowed})']
             if policy.allow_keys
@@ -90,7 +92,7 @@ def redact(policy: Policy) -> list[str]:
         *(f'set(cache["{key}"], attributes["{key}"]) where attributes["{key}"] != nil' for key in names.APPROVER_KEYS),
         *_by_shape(PERSONAL_DATA),
         *(f'set(attributes["{key}"], cache["{key}"]) where cache["{key}"] != nil' for key in names.APPROVER_KEYS),
-        *map(_keep_apart, _KEPT_APART),
+        *map(_keep_apart, names.IDENTIFIER_KEYS),
         *(['merge_maps(attributes, cache["allowed"], "upsert")'] if policy.allow_keys else []),
     ]
 

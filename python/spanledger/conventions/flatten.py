@@ -9,7 +9,7 @@ from spanledger.conventions import outcomes
 from spanledger.conventions.draft import Convention, Draft
 from spanledger.conventions.model_calls import prompt_text, read_model_call
 from spanledger.conventions.registry import CONVENTIONS
-from spanledger.event import CONTEXT_FIELDS, Event, Flag, trace_id_for
+from spanledger.event import CONTEXT_FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.jsonio import as_text, dumps
 from spanledger.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
 
@@ -49,6 +49,9 @@ class Flattener:
     def _span(self, span: Span) -> list[Event]:
         draft = Draft(self._first_event(span), dict(span.attributes), span.events)
         event = draft.event
+        if len(span.events) == 1 and span.events[0].name == span.name:
+            # The SDK sends each event at once, on a span of the same name that is there only to carry it.
+            draft.attributes |= draft.take_events(span.name)[0].attributes
         self._read(draft, self._context(span.source))
         if event.duration_ms is None and 0 < span.start <= span.end <= MAX_TIME:
             event.duration_ms = (span.end - span.start) / 1e6
@@ -88,7 +91,12 @@ class Flattener:
         draft = Draft(self._first_event(record), dict(record.attributes))
         event = draft.event
         draft.body = record.body
-        event.name = record.name or as_text(draft.take("event.name"))
+        # Rust's bridge from `tracing` puts the place in the source where the event's name belongs.
+        if not record.name or (" " in record.name and "event.name" in record.attributes):
+            event.name = as_text(draft.take("event.name"))
+        if isinstance(record.body, str) and record.body.partition(".")[2] == event.name != "":
+            # Claude Code's body is the event's whole name.
+            event.name, draft.body = record.body, None
         self._read(draft, self._context(record.source))
         if not event.event_type:
             severe = "error" if record.severity >= _ERROR else "warning" if record.severity >= _WARN else "log"
@@ -97,6 +105,9 @@ class Flattener:
             # The rules work on runs, so an agent's event outside any trace joins the others of its session.
             run = event.session_id or event.tool_call_id or str(event.timestamp)
             event.trace_id = trace_id_for(f"{event.service_name} {event.tenant_id} {run}")
+        if event.event_type == "model_call" and event.has(Flag.FRAGMENT) and not event.span_id:
+            # With no span to be joined to, it stands for the call itself.
+            event.origin, event.span_id = "record", span_id_for(f"{event.timestamp} {event.response_id}")
         if not draft.offer("error_message" if event.event_type == "error" else "result", draft.body):
             draft.attributes["otel.body"] = draft.body
         outcomes.settle(event)
@@ -126,7 +137,7 @@ class Flattener:
         for key, field in plan.moves:
             if draft.offer(field, attributes.get(key)):
                 attributes.pop(key, None)
-        for read in self._readers(plan.readers, event.name[:64]):
+        for read in self._readers(plan.readers, event.name[:64], event.scope[:64], event.service_name[:64]):
             read(draft)
         for field in _FROM_RESOURCE:
             if value := getattr(inherited, field):
@@ -172,11 +183,16 @@ class Flattener:
         )
         return _Plan([move for move in self._moves if move[0] in present], frozenset(readers))
 
-    def _choose_readers(self, by_key: frozenset[int], name: str) -> list[Callable[[Draft], None]]:
+    def _choose_readers(self, by_key: frozenset[int], name: str, *sources: str) -> list[Callable[[Draft], None]]:
         return [
             convention.read
             for place, convention in enumerate(self._conventions)
-            if convention.read and (place in by_key or name.startswith(convention.names))
+            if convention.read
+            and (
+                place in by_key
+                or name.startswith(convention.names)
+                or any(each.startswith(convention.sources) for each in sources)
+            )
         ]
 
     def _read_source(self, source: Source) -> Event:

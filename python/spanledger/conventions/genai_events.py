@@ -91,8 +91,6 @@ def _read_message_record(draft: Draft) -> None:
         draft.extra += [decision(event, request, "", event.timestamp) for request in requests]
         for each in (event, *draft.extra):
             each.flag(Flag.HISTORY)
-    for each in draft.extra:
-        each.flag(Flag.FRAGMENT)
 
 
 CONVENTION = Convention(fields={}, read=read, keys=("gen_ai.",), names=("gen_ai.",))

@@ -1,5 +1,6 @@
 """Chat messages in one form, from the shapes that providers and frameworks give them."""
 
+import re
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -8,6 +9,7 @@ from spanledger.jsonio import as_text, parsed
 Json = dict[str, Any]
 
 _ROLES = {"human": "user", "ai": "assistant", "model": "assistant", "developer": "system", "function": "tool"}
+_ROLES |= {"tool-call": "assistant", "tool_call": "assistant"}
 _MESSAGE_LISTS = ("messages", "choices", "generations", "candidates", "contents", "output", "input")
 _TEXT_PARTS = ("text", "input_text", "output_text", "summary_text", "reasoning_text", "refusal")
 _REASONING_PARTS = ("reasoning", "thinking")
@@ -36,6 +38,13 @@ _REQUEST_KEYS = ("toolUse", "function_call", "functionCall", "tool_call")
 _RESPONSE_KEYS = ("toolResult", "function_response", "functionResponse")
 _CALL_IDS = ("call_id", "tool_call_id", "tool_use_id", "toolCallId", "toolUseId", "id")
 _MAX_WRAPPERS = 6
+_HELD_BACK = re.compile(
+    r"""(?:\{["']error["']: ?)?["']?(?:Error: )?(?:"""
+    r"(?P<rejected>The tool call was denied|Tool call invocation was rejected by user|User rejected the tool call"
+    r"|Tool execution was not approved|This tool call is rejected|Tool (?:call )?execution denied"
+    r"|tool cancelled by user|The user doesn't want to proceed with this tool use)"
+    r"|(?P<pending_approval>This tool call requires confirmation))"
+)
 
 
 @dataclass(slots=True)
@@ -110,13 +119,13 @@ def _is_part(item: Json) -> bool:
 
 
 def _message(item: Json, role: str) -> Message:
-    if "role" not in item and (_is_part(item) or not item.keys() & {"content", "parts", "tool_calls"}):
+    if "role" not in item and (_is_part(item) or not item.keys() & {"content", "contents", "parts", "tool_calls"}):
         message = Message(role)
         _add_part(message, item)
         if message.requests or message.reasoning:
             message.role = "assistant"
         return message
-    said = str(item.get("role") or item.get("type") or role).lower().removeprefix("messagerole.")
+    said = str(item.get("role") or item.get("type") or role).strip().lower().removeprefix("messagerole.")
     message = Message(_ROLES.get(said, role if said == "message" else said))
     content = first(item, "parts", "content", "contents")
     parts = content if isinstance(content, list) else [content]
@@ -158,7 +167,7 @@ def _add_part(message: Message, part: Any) -> None:
         message.responses.append(_response(inner if isinstance(inner, dict) else part))
     elif isinstance(inner := first(part, *_REQUEST_KEYS), dict):
         message.requests.append(_request(inner))
-    elif kind in _REQUEST_PARTS or "toolCallId" in part:
+    elif kind in _REQUEST_PARTS or "toolCallId" in part or "tool.name" in part:
         message.requests.append(_request(part))
     elif part:
         message.text = _joined(message.text, _media(part))
@@ -167,8 +176,10 @@ def _add_part(message: Message, part: Any) -> None:
 def _request(call: Json) -> ToolRequest:
     call = call["tool_call"] if isinstance(call.get("tool_call"), dict) else call
     function = call["function"] if isinstance(call.get("function"), dict) else call
-    arguments = as_text(first(function, "arguments", "args", "input"))
-    return ToolRequest(as_text(first(call, *_CALL_IDS)), as_text(first(function, "name", "toolName")), arguments)
+    arguments = as_text(first(function, "arguments", "args", "input", "tool.args"))
+    return ToolRequest(
+        as_text(first(call, *_CALL_IDS)), as_text(first(function, "name", "toolName", "tool.name")), arguments
+    )
 
 
 def _response(item: Json) -> ToolResponse:
@@ -180,8 +191,14 @@ def _response(item: Json) -> ToolResponse:
         result = result["value"]
     elif isinstance(result, dict) and result.get("type") == "execution-denied":
         status = "rejected"
-    name = as_text(first(item, "name", "toolName"))
-    return ToolResponse(as_text(first(item, *_CALL_IDS)), name, result_text(result), status)
+    text, name = result_text(result), as_text(first(item, "name", "toolName"))
+    return ToolResponse(as_text(first(item, *_CALL_IDS)), name, text, held_back(text) or status)
+
+
+def held_back(result: str) -> str:
+    """`rejected` or `pending_approval`, if this is what a framework tells the model of a call that it did not make."""
+    found = _HELD_BACK.match(result)
+    return found.lastgroup or "" if found else ""
 
 
 def result_text(result: Any) -> str:

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from spanledger.conventions.draft import Draft, beside
 from spanledger.conventions.messages import Message, ToolRequest, ToolResponse
-from spanledger.event import Event
+from spanledger.event import Event, Flag
 from spanledger.jsonio import dumps
 
 REPEATED_ON_EVERY_CALL = ("gen_ai.tool.definitions", "llm.tools", "ai.prompt.tools", "model_request_parameters")
@@ -65,9 +65,11 @@ def decision(call: Event, request: ToolRequest, rationale: str, time: int) -> Ev
     return event
 
 
-def tool_results(call: Event, messages: list[Message], requests: list[ToolRequest], time: int) -> Iterator[Event]:
-    """Each result carries the name and arguments of its request, so it can stand for a call that has no span."""
-    unanswered = list(requests)
+def tool_results(call: Event, messages: list[Message], unanswered: list[ToolRequest], time: int) -> Iterator[Event]:
+    """Each result carries the name and arguments of its request, which it takes from `unanswered`.
+
+    So it can stand for a call that has no span.
+    """
     for response in (response for message in messages for response in message.responses):
         event = _from_message(call, "tool_result", response.status, time)
         event.tool_name, event.tool_call_id, event.result = response.name, response.call_id, response.result
@@ -88,4 +90,6 @@ def _answers(response: ToolResponse, request: ToolRequest) -> bool:
 def _from_message(call: Event, event_type: str, status: str, time: int) -> Event:
     event = beside(call, "message", 0)
     event.event_type, event.status, event.timestamp = event_type, status, time
+    if call.has(Flag.FRAGMENT):
+        event.flag(Flag.FRAGMENT)
     return event

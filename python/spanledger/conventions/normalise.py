@@ -36,11 +36,6 @@ _long_fields = attrgetter(*_CONTENT, "metadata")
 
 _BROKEN = re.compile("[\0\ud800-\udfff]")
 _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
-_TECHNICAL_KEY = re.compile(
-    r"gen_ai\.(?:operation|request|response|usage|provider)\.|(?:otel\.(?:trace|span)_id|http\.(?:request\.method|route))$"
-    r"|server\.|rpc\.|mcp\.(?:method|protocol)|agent\.anomaly_score$"
-)
-"""Attributes that hold no content, and so are kept in every content mode."""
 
 
 class Normaliser:
@@ -66,7 +61,7 @@ class Normaliser:
                 continue
             for event in [item] if isinstance(item, Event) else self._flatten(item):
                 self.sanitise(event)
-                event.audit_event_id = event.audit_event_id or event_id(event, isinstance(item, LogRecord))
+                event.audit_event_id = event.audit_event_id or event_id(event, by_content=not isinstance(item, Span))
                 yield event
 
     def sanitise(self, event: Event) -> None:
@@ -91,16 +86,13 @@ class Normaliser:
         for field in _CONTENT:
             if value := getattr(event, field):
                 setattr(event, field, self._scrubber.content(value))
-        event.metadata = self._attributes(event.metadata, self._attribute, whole=self._keeps_content)
+        event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
         kept = "\n".join(_long_fields(event))
         if markers.CUT in kept:
             event.flag(Flag.CUT)
         if markers.WITHHELD in kept or (had_content and not self._keeps_content):
             event.flag(Flag.WITHHELD)
-
-    def _attribute(self, text: str, key: str) -> str:
-        return (self._scrubber.text if _TECHNICAL_KEY.match(key) else self._scrubber.content)(text, key)
 
     def _attributes(self, text: str, scrub: Callable[[str, str], str], whole: bool = True) -> str:
         """A JSON object in which each value, not the whole, is held to the size limit."""

@@ -3,6 +3,7 @@
 import re
 
 from spanledger.conventions.draft import Draft
+from spanledger.conventions.messages import held_back
 from spanledger.event import FAILED, Event
 from spanledger.telemetry import Span
 
@@ -30,21 +31,28 @@ def is_pause(event: Event) -> bool:
 
 def settle_span(draft: Draft, span: Span, errors: list[Event]) -> None:
     """Success is usually left UNSET, so a span that ended without an error succeeded."""
-    event = draft.event
+    event, paused = draft.event, False
     if span.failed or event.error_type or event.status in FAILED:
         if errors:
             event.error_type = event.error_type or errors[-1].error_type
             event.error_message = event.error_message or errors[-1].error_message
         event.error_message = event.error_message or span.status_message
-        if is_pause(event):
+        if paused := is_pause(event):
             event.status = "pending_approval"
             event.error_type = event.error_message = ""
         elif event.status in ("", "unknown") or (span.failed and event.status == "success"):
             event.status = "failure"
+    elif paused := draft.paused:
+        event.status = "pending_approval"
     elif span.status_message:
         draft.attributes["otel.status_description"] = span.status_message
     if not event.status and event.event_type not in (*_VERDICTS, "error", "policy_violation"):
         event.status = "success" if span.end else "unknown"
+    if event.event_type == "tool_call" and (word := held_back(event.result) or held_back(event.error_message)):
+        event.status, paused = word, True
+    if paused and event.event_type == "tool_call":
+        # The tool did not run. If it is let through, that is another span.
+        event.event_type, event.duration_ms = "approval", None
     settle(event)
 
 

@@ -13,6 +13,7 @@ MAX_DOCUMENT = 256 << 20
 _CHUNK = 1 << 20
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a\x1e]*")
 _NEXT_DOCUMENT = re.compile(r"\n(?=\ufeff?(?:\{|\[[ \t]*\{))")
+_NOT_DECODED = re.compile("[\udc80-\udcff]")
 _DECODER = json.JSONDecoder(strict=False)
 
 
@@ -23,6 +24,8 @@ class Document:
     error: str = ""
     array: int = 0
     """Which top-level array it is an item of, counting from 1."""
+    broken_text: bool = False
+    """It holds bytes that are not UTF-8."""
 
 
 class _Window:
@@ -69,9 +72,10 @@ def documents(stream: IO[str]) -> Iterator[Document]:
     window = _Window(stream)
     arrays, in_array, damaged = 0, False, False
     while character := window.peek():
+        in_array &= not (damaged and character == "[")
         if character == ("]" if in_array else "["):
             in_array = not in_array
-            arrays += in_array
+            arrays, damaged = arrays + in_array, False
             window.move_to(window.place + 1)
             continue
         document = _next_document(window)
@@ -88,10 +92,11 @@ def _next_document(window: _Window) -> Document:
         try:
             value, end = _DECODER.raw_decode(window.text, window.place)
         except json.JSONDecodeError as error:
-            at_the_end = error.pos >= len(window.text) - 12 or error.msg.startswith("Unterminated")
-            if at_the_end and not window.ended:
+            unterminated = error.msg.startswith("Unterminated")
+            if (unterminated or error.pos >= len(window.text) - 12) and not window.ended:
                 window.read_more()
                 continue
+            at_the_end = unterminated or not window.text[error.pos : error.pos + 12].strip()
             reason = "it is cut short" if at_the_end else f"{error.msg.removesuffix(' at')} at column {error.colno}"
             if not _NEXT_DOCUMENT.search(window.text, window.place, error.pos + 8):
                 line += window.text.count("\n", window.place, min(error.pos, len(window.text.rstrip())))
@@ -100,7 +105,8 @@ def _next_document(window: _Window) -> Document:
         except (RecursionError, ValueError):
             reason = "it is nested too deeply, or holds a number of thousands of digits"
         else:
+            broken = not window.text.isascii() and _NOT_DECODED.search(window.text, window.place, end) is not None
             window.move_to(end)
-            return Document(line, value)
+            return Document(line, value, broken_text=broken)
         window.skip_document()
         return Document(line, error=f"this is not JSON: {reason}")

@@ -11,8 +11,8 @@ from typing import IO
 from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.event import Event
 from spanledger.importers.documents import MAX_DOCUMENT, documents
+from spanledger.importers.formats import read_documents
 from spanledger.importers.streams import opened
-from spanledger.otlp import json as otlp_json
 from spanledger.otlp import protobuf
 from spanledger.telemetry import LogRecord, Rejected, Span, Telemetry
 from spanledger.textfiles import encoding_of
@@ -78,15 +78,8 @@ def _text(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry | Eve
     encoding = encoding_of(head)
     text = io.TextIOWrapper(stream, encoding, "surrogateescape" if encoding == "utf-8-sig" else "surrogatepass")
     empty = True
-    for document in documents(text):
+    for item in read_documents(documents(text)):
         empty = False
-        try:
-            if document.error:
-                raise SpanledgerError(document.error)
-            if not (isinstance(document.value, dict) and otlp_json.is_request(document.value)):
-                raise SpanledgerError("this is not an OTLP request: it has no resourceSpans or resourceLogs")
-            yield from ((document.line, item) for item in otlp_json.read(document.value))
-        except SpanledgerError as error:
-            yield document.line, Rejected(str(error))
-    if empty:
+        yield item
+    if empty and not head.decode(encoding, "ignore").strip():
         yield 0, Rejected("the file is empty")

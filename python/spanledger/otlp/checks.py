@@ -1,6 +1,7 @@
 """What both encodings of OTLP hold a span to."""
 
 import math
+import re
 from typing import Literal
 
 from spanledger.telemetry import Rejected
@@ -21,6 +22,12 @@ def bad_ids(trace_id: str, span_id: str) -> Rejected | None:
     if span_id == "0000000000000000":
         return Rejected("the span id is all zeros")
     return None
+
+
+def hex_id(value: object, length: int) -> str:
+    """An id that a file gives as a number, or as hex without its leading zeros. Anything else gives a bad id."""
+    text = f"{value:x}" if isinstance(value, int) else str(value or "").strip().lower().removeprefix("0x")
+    return text.zfill(length) if re.fullmatch("[0-9a-f]*", text) else "f"
 
 
 def optional_id(value: str, length: int) -> str:

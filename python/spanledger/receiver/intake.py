@@ -6,7 +6,7 @@ from concurrent.futures import Future
 from dataclasses import dataclass, field
 
 from spanledger.conventions.normalise import Normaliser
-from spanledger.event import Event
+from spanledger.event import Event, Flag
 from spanledger.store.writer import Receipt, Writer
 from spanledger.telemetry import Rejected, Telemetry
 
@@ -16,6 +16,7 @@ _PIECE_BYTES = 8 << 20
 
 @dataclass
 class Outcome(Receipt):
+    repaired: int = 0
     rejected: Counter[str] = field(default_factory=Counter)
     """By cause."""
 
@@ -43,6 +44,7 @@ class Intake:
                     outcome.rejected[event.cause] += event.count
                     continue
                 piece.append(event)
+                outcome.repaired += Flag.REPAIRED in event.flags
                 size += len(event.parameters) + len(event.result) + len(event.rationale) + len(event.metadata)
                 size += len(event.resource) + len(event.error_message) + 512
                 if len(piece) >= _PIECE_EVENTS or size >= _PIECE_BYTES:

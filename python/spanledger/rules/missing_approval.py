@@ -11,7 +11,7 @@ from spanledger.store.records import Finding
 NAME = "missing_approval"
 _WHY = {
     "": "no approval for this call is on record",
-    "pending": "an approval was asked for, and not yet granted",
+    "pending": "an approval was asked for, and no grant is on record",
     "rejected": "its approval was refused",
 }
 

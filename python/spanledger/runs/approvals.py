@@ -1,6 +1,7 @@
 """Which approval, if any, each tool call had before it ran."""
 
 from collections.abc import Hashable, Iterator, Sequence
+from functools import partial
 
 from spanledger.event import Flag
 from spanledger.runs.calls import Waiting
@@ -67,7 +68,7 @@ def _match(calls: list[Step], approvals: list[Step]) -> None:
             else:
                 waiting.add(approval)
             added += 1
-        found = waiting.matching(call, lambda approval, call=call: _before(approval, call))  # type: ignore[misc]
+        found = waiting.matching(call, partial(_before, call=call))
         found = found or [approval for approval in waiting.unnamed() if _before(approval, call)]
         found += [each for tool in (call.event.tool_name, "") for each in standing.get(tool, ()) if _before(each, call)]
         if found:
@@ -80,7 +81,7 @@ def _before(approval: Step, call: Step) -> bool:
         return True
     if asked.span_id == made.span_id and asked.origin == made.origin == "span":
         return True
-    if asked.timestamp == made.timestamp and asked.span_id == made.span_id:
+    if asked.timestamp == made.timestamp and (asked.span_id == made.span_id or asked.origin == made.origin == "record"):
         return asked.ordinal <= made.ordinal
     # A span that was still waiting for its answer when the call ended did not approve it, unless it wraps the call.
     answered = asked.origin != "span" or not made.duration_ms or asked.end <= made.end or call.parent is approval

@@ -31,10 +31,14 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
     if of_type["decision"] or of_type["tool_result"]:
         repeats.fold_repeated_messages([*of_type["decision"], *of_type["tool_result"]])
         last_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[1]), key=by_time)
-        calls = sorted([*calls, *join_results(calls, _counting(of_type["tool_result"]), last_calls)], key=by_time)
+        inferred = join_results(calls, _counting(of_type["tool_result"]), last_calls)
+        calls = sorted([*calls, *(step for step in inferred if step.event.event_type == "tool_call")], key=by_time)
+        of_type["approval"] = sorted([*of_type["approval"], *(step for step in inferred if not step.ran)], key=by_time)
         first_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[0]), key=by_time)
         join_decisions(calls, _counting(of_type["decision"]), first_calls)
-    match_approvals(calls, of_type["approval"], _counting(of_type["decision"]))
+    if len(of_type["approval"]) > 1:
+        repeats.fold_repeated_approvals(of_type["approval"])
+    match_approvals(calls, _counting(of_type["approval"]), _counting(of_type["decision"]))
 
     by_id = {run.trace_id: run for run in runs}
     for step in steps:

@@ -1,7 +1,7 @@
 """Joins each tool call to the decision that led to it and to its result. A result with no call stands for one."""
 
 from collections.abc import Callable, Iterable, Sequence
-from dataclasses import replace
+from functools import partial
 
 from spanledger.event import FAILED, Flag
 from spanledger.jsonio import canonical, parsed
@@ -57,10 +57,10 @@ def pair(
     """Each of `later` with the one of `earlier` that it follows from. Both are by time."""
     waiting, added = Waiting(), 0
     for step in later if earlier else ():
-        while added < len(earlier) and earlier[added].fact.timestamp <= step.fact.end + 1_000_000:
+        while added < len(earlier) and earlier[added].fact.timestamp <= step.fact.end + SECOND:
             waiting.add(earlier[added])
             added += 1
-        if found := waiting.matching(step, lambda each, step=step: fits(each, step)):  # type: ignore[misc]
+        if found := waiting.matching(step, partial(_leads_to, fits, step)):
             # One that was never followed up, like a denied request, must not take a later one's partner.
             before = [each for each in found if each.fact.timestamp <= step.fact.timestamp] or found[:1]
             chosen = next(each for each in before if each.parent is before[-1].parent)
@@ -68,12 +68,18 @@ def pair(
             yield chosen, step
 
 
+def _leads_to(fits: Callable[[Step, Step], bool], later: Step, earlier: Step) -> bool:
+    """Clocks can put a cause a little after its effect, which only a shared call id can overrule."""
+    in_order = earlier.fact.timestamp <= later.fact.end + 1_000_000
+    return (in_order or earlier.event.tool_call_id == later.event.tool_call_id != "") and fits(earlier, later)
+
+
 def _in_one_trace(one: Step, other: Step) -> bool:
     return one.fact.trace_id == other.fact.trace_id
 
 
 def _in_one_conversation(one: Step, other: Step) -> bool:
-    if not same_tenant(one, other) or one.event.tool_name != other.event.tool_name:
+    if not same_tenant(one, other) or not same_tool(one.event.tool_name, other.event.tool_name):
         return False
     if one.context.session_id and other.context.session_id:
         return one.context.session_id == other.context.session_id
@@ -87,25 +93,30 @@ def _answers_elsewhere(call: Step, result: Step) -> bool:
 def call_keys(step: Step) -> list[tuple[str, str]]:
     """What a call is known by in another trace: its id, or its parameters."""
     event = step.event
-    known_by = (event.tool_call_id, canonical(event.parameters))
-    return [(event.tool_name, each) for each in known_by if each]
+    return [pair for pair in (("", event.tool_call_id), (event.tool_name, canonical(event.parameters))) if pair[1]]
 
 
 def join_results(calls: Sequence[Step], results: Sequence[Step], last_calls: Sequence[Step]) -> list[Step]:
-    """Returns the calls that were inferred. Only `last_calls` can have their result in another trace."""
+    """Returns the calls and refusals that were inferred. Only `last_calls` can have their result in another trace."""
     results = _without_replays(results)
     for origin_is_message in (False, True):
         alike = [step for step in results if (step.fact.origin == "message") == origin_is_message]
+        alike = [step for step in alike if step.event.status != "pending_approval"]
         for call, result in list(pair(calls, alike, _in_one_trace)):
             _join(call, result)
     answered = {step.call for step in results}
     left = [step for step in results if step.call is None and step.fact.origin == "message"]
     for call, result in list(pair([call for call in last_calls if call not in answered], left, _answers_elsewhere)):
         _join(call, result)
-    inferred = [step for step in left if step.call is None]
-    for step in inferred:
-        step.event = replace(step.event, event_type="tool_call", name=step.event.tool_name, flags="")
-        step.event.flag(Flag.INFERRED)
+    inferred = []
+    for step in left:
+        event = step.event
+        # Under an agent's span tools have spans too, so a result with neither span nor text may well be a refusal.
+        in_a_framework = step.parent is not None and step.parent.primary.inside is not None
+        if step.call is None and (event.result or not in_a_framework):
+            kind = "approval" if event.status in ("rejected", "pending_approval") else "tool_call"
+            step.change(event_type=kind, name=event.tool_name, flags=Flag.INFERRED.value)
+            inferred.append(step)
     return inferred
 
 
@@ -123,7 +134,7 @@ def _join(call: Step, result: Step) -> None:
 
 
 def answer_key(step: Step) -> tuple[str, str, str]:
-    return step.event.tool_call_id, step.event.tool_name, step.event.result
+    return step.fact.tool_call_id, step.fact.tool_name, step.fact.result
 
 
 def _without_replays(results: Sequence[Step]) -> list[Step]:
@@ -154,9 +165,16 @@ def join_decisions(calls: Sequence[Step], decisions: Sequence[Step], first_calls
         statement.complete_from(request, "parameters", "rationale")
         request.fold_into(statement)
     decisions = [step for step in decisions if not step.hidden]
-    for decision, call in pair(decisions, calls, _in_one_trace):
-        call.decision, decision.call = decision, call
+    for decision, call in list(pair(decisions, calls, _in_one_trace)):
+        _tie(decision, call)
     left = [step for step in decisions if step.call is None and step.event.tool_call_id]
     undecided = [call for call in first_calls if call.decision is None and call.event.tool_call_id]
-    for decision, call in pair(left, undecided, _in_one_conversation):
-        call.decision, decision.call = decision, call
+    for decision, call in list(pair(left, undecided, _in_one_conversation)):
+        _tie(decision, call)
+
+
+def _tie(decision: Step, call: Step) -> None:
+    call.decision, decision.call = decision, call
+    if call.event.has(Flag.INFERRED):
+        # Some instrumentors leave the requests out of the history, so that a result has only its call id.
+        call.complete_from(decision, "tool_name", "parameters")

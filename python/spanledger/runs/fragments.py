@@ -42,7 +42,7 @@ def _hide_history(fragments: list[Step], is_one_call: bool) -> None:
 def _fold(fragments: list[Step], call: Step) -> None:
     said = []
     for step in fragments:
-        if step.hidden or step.event.event_type == "tool_result":
+        if step.hidden or step.fact.origin == "message":
             continue
         if step.event.event_type == "model_call":
             call.complete_from(step, *MODEL_DETAILS)

@@ -65,11 +65,11 @@ def _sides(run: Run) -> Iterator[tuple[str, tuple[object, ...]]]:
             if (event.has(Flag.STANDING) or _unsettled(step, step.call)) and (session := session_of(step)):
                 yield "approval", (session, event.tool_name)
         elif kind == "decision" and _unsettled(step, step.call) and event.tool_call_id:
-            yield from _near("decision", step, (event.tool_call_id, event.tool_name))
+            yield from _near("decision", step, event.tool_call_id)
     first_calls, last_calls = calls_at_the_edges(run)
     for call in first_calls:
         if _unsettled(call, call.decision) and call.event.tool_call_id:
-            yield from _near("first call", call, (call.event.tool_call_id, call.event.tool_name))
+            yield from _near("first call", call, call.event.tool_call_id)
     for call in last_calls:
         if not call.event.has(Flag.INFERRED):
             for known_by in call_keys(call):

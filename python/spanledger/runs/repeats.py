@@ -3,10 +3,11 @@
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable, Sequence
 
-from spanledger.event import FAILED, TOKEN_FIELDS
+from spanledger.event import FAILED, TOKEN_FIELDS, Flag
 from spanledger.jsonio import parsed
 from spanledger.runs.fragments import MODEL_DETAILS
 from spanledger.runs.model import Run, Step, same_tenant
+from spanledger.times import SECOND
 
 _TOOL_DETAILS = ("tool_name", "tool_call_id", "parameters", "result", "fingerprint", "approver", "duration_ms")
 _CLOCK_SLACK = 2_000_000
@@ -25,16 +26,18 @@ def fold_repeated_model_calls(calls: Sequence[Step]) -> None:
 
 def fold_repeated_tool_calls(calls: Sequence[Step]) -> None:
     _fold_nested(calls, _wraps_tool_call, _fold_tool_call)
-    if len({(call.fact.scope, call.fact.origin) for call in calls}) > 1:
+    if len(set(map(_reporter, calls))) > 1:
         calls = [call for call in calls if call.repeat_of is None]
         _fold_alongside(
             calls, lambda call: (call.fact.trace_id, call.event.tool_name), _same_tool_call, _fold_tool_call
         )
 
 
-def usage_key(call: Step) -> tuple[str, int, int | None] | None:
+def usage_key(call: Step) -> tuple[str, int, int] | None:
+    """What two reports of a call share when they have no response id: its tokens, or its failure."""
     event = call.event
-    return (event.service_name, event.input_tokens, event.output_tokens) if event.input_tokens else None
+    counted = event.input_tokens or event.status in FAILED
+    return (event.service_name, event.input_tokens or 0, event.output_tokens or 0) if counted else None
 
 
 def _fold_nested(
@@ -44,7 +47,9 @@ def _fold_nested(
     inner: dict[Step, list[Step]] = {}
     for call in calls:
         outer = call.inside
-        if outer is not None and outer.fact.event_type == call.fact.event_type and wraps(outer, call):
+        if outer is None or (call.fact.origin == "record" and outer.fact.span_id == call.fact.span_id):
+            continue
+        if outer.fact.event_type == call.fact.event_type and wraps(outer, call):
             inner.setdefault(outer, []).append(call)
     real: dict[Step, list[Step]] = {}
     for outer in sorted(inner, key=lambda step: -step.depth):
@@ -72,10 +77,8 @@ def _fold_alongside(
     for call in calls:
         if (found := key(call)) is None:
             continue
-        start = call.fact.timestamp
-        open_ = running[found] = [
-            group for group in running.get(found, ()) if group[0].fact.end + _CLOCK_SLACK >= start
-        ]
+        start = call.fact.timestamp - (_CLOCK_SLACK if call.fact.origin == "span" else SECOND)
+        open_ = running[found] = [group for group in running.get(found, ()) if group[0].fact.end >= start]
         fitting = [
             group for group in open_[-64:] if all(same_tenant(each, call) and same(each, call) for each in group)
         ]
@@ -86,14 +89,20 @@ def _fold_alongside(
             open_.append(groups[-1])
     for group in groups:
         if len(group) > 1:
-            kept, *others = sorted(group, key=lambda call: (call.inside is None, not call.event.parameters))
+            kept, *others = sorted(
+                group, key=lambda call: (call.fact.origin != "span", call.inside is None, not call.event.parameters)
+            )
             for other in others:
                 fold(other, kept)
 
 
+def _reporter(step: Step) -> tuple[str, str]:
+    return step.fact.scope, step.fact.origin
+
+
 def _same_response(one: Step, other: Step) -> bool:
     outputs = {one.event.output_tokens, other.event.output_tokens} - {None}
-    return len(outputs) < 2 and (one.fact.scope != other.fact.scope or _mostly_overlap(one, other))
+    return len(outputs) < 2 and (_reporter(one) != _reporter(other) or _mostly_overlap(one, other))
 
 
 def _same_usage(one: Step, other: Step) -> bool:
@@ -103,7 +112,7 @@ def _same_usage(one: Step, other: Step) -> bool:
 
 def _mostly_overlap(one: Step, other: Step) -> bool:
     shared = min(one.fact.end, other.fact.end) - max(one.fact.timestamp, other.fact.timestamp)
-    return shared >= 0.5e6 * min(one.fact.duration_ms or 0, other.fact.duration_ms or 0)
+    return 2 * shared >= min(one.fact.end - one.fact.timestamp, other.fact.end - other.fact.timestamp)
 
 
 def same_tool(one: str, other: str) -> bool:
@@ -125,7 +134,7 @@ def _wraps_tool_call(outer: Step, inner: Step) -> bool:
 
 
 def _same_tool_call(one: Step, other: Step) -> bool:
-    if (one.fact.scope, one.fact.origin) == (other.fact.scope, other.fact.origin):
+    if _reporter(one) == _reporter(other):
         return False
     if one.event.tool_call_id and other.event.tool_call_id:
         return one.event.tool_call_id == other.event.tool_call_id
@@ -158,7 +167,7 @@ def fold_repeated_messages(steps: Iterable[Step]) -> None:
             continue
         event = step.event
         # Not every instrumentor gives call ids, so the third request for a tool is matched with the third.
-        reporter = (call, step.fact.scope, event.event_type, event.tool_name, step.fact.timestamp >= call.fact.end)
+        reporter = (call, step.fact.scope, event.event_type, event.tool_name, step.fact.has(Flag.FRAGMENT))
         counts[reporter] += 1
         kept = first.setdefault((call.primary, event.event_type, event.tool_name, counts[reporter]), step)
         if kept is not step and len({kept.event.tool_call_id, event.tool_call_id} - {""}) < 2:
@@ -168,11 +177,30 @@ def fold_repeated_messages(steps: Iterable[Step]) -> None:
             step.fold_into(kept)
 
 
+def fold_repeated_approvals(approvals: Sequence[Step]) -> None:
+    """A framework may report a refusal, and the model's next input tell of it again."""
+    reported = {
+        (step.fact.trace_id, step.event.status, step.event.tool_name, step.event.tool_call_id): step
+        for step in approvals
+        if step.fact.origin != "message"
+    }
+    for step in approvals:
+        about = step.fact.trace_id, step.event.status, step.event.tool_name
+        if step.fact.origin == "message" and (
+            kept := reported.get((*about, step.event.tool_call_id)) or reported.get((*about, ""))
+        ):
+            kept.complete_from(step, "tool_call_id", "parameters")
+            step.fold_into(kept)
+
+
 def fold_repeated_errors(errors: Sequence[Step]) -> None:
-    """An exception is recorded again by each span that it passes on its way up."""
+    """An exception is recorded again by each span that it passes on its way up, and by a second instrumentor."""
     on_span = {(step.parent, step.event.error_type, step.event.error_message): step for step in errors}
+    failed = {step.parent for step in errors}
     reached: set[tuple[Step, str, str]] = set()
     for step in sorted(errors, key=lambda step: -step.depth):
+        if step.parent is not None and step.parent.repeat_of is not None:
+            step.hidden = step.parent.primary in failed
         above = step.parent.parent if step.parent and step.repeat_of is None else None
         while above is not None and (place := (above, step.event.error_type, step.event.error_message)) not in reached:
             reached.add(place)

@@ -5,7 +5,7 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import TypeVar
 
-from spanledger.event import FAILED, TOKEN_FIELDS, Event
+from spanledger.event import FAILED, TOKEN_FIELDS, Event, Flag
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.store.records import Amendment, RunSummary, Usage
@@ -19,11 +19,13 @@ def summarise(run: Run, prices: Prices) -> RunSummary:
     facts = [step.fact for step in run.all_steps]
     events = [step.event for step in run.steps]
     usage = _usage(run, prices)
-    start = min([fact.timestamp for fact in facts if fact.timestamp], default=0)
+    timed = [fact for fact in facts if fact.timestamp >= DAY]
+    start = min([fact.timestamp for fact in timed], default=0)
+    measured = [fact.end for fact in timed if not fact.has(Flag.UNTIMED)]
     return RunSummary(
         run.trace_id,
         start,
-        (max([fact.end for fact in facts]) - start) / 1e6,
+        (max(measured) - start) / 1e6 if measured else None,
         facts[0].name,
         *run.context,
         outcome=_outcome(run),

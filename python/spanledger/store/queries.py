@@ -82,6 +82,7 @@ class Queries:
         where.add("tool_name LIKE ?", re.sub(r"([\\%_])", r"\\\1", wanted.tool_name).replace("*", "%"))
         where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace))
         where.add(f"({' OR '.join(f'positionCaseInsensitiveUTF8({name}, ?) > 0' for name in _SEARCHED)})", wanted.text)
+        where.add("fingerprint = ?", wanted.fingerprint)
         if wanted.has_approval is not None:
             where.parts.append("approval = 'granted'" if wanted.has_approval else "approval != 'granted'")
         return self._page("agent_audit_log", EVENT_COLUMNS, where, wanted)

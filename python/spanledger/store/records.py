@@ -30,7 +30,7 @@ class Usage(NamedTuple):
 class RunSummary:
     trace_id: str
     started_at: int
-    duration_ms: float
+    duration_ms: float | None
     name: str
     agent_id: str
     session_id: str

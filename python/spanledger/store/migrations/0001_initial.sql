@@ -116,7 +116,7 @@ SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_c
 CREATE TABLE IF NOT EXISTS run_summaries (
     trace_id String,
     started_at DateTime64(9, 'UTC'),
-    duration_ms Float64,
+    duration_ms Nullable(Float64),
     name String,
     agent_id LowCardinality(String),
     session_id String,
