@@ -8,7 +8,7 @@ demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
 
 test: .venv/installed
-	$(BIN)/pytest $(ARGS)
+	$(BIN)/pytest --numprocesses 2 $(ARGS)
 
 test-install: .venv/installed
 	$(BIN)/pytest tests/install

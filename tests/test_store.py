@@ -113,7 +113,7 @@ def test_a_newer_format_is_refused(open_store):
 def test_derived_tables_are_rebuilt_from_the_facts(store):
     store.send(*RUN, approval("other"), tool("other", at=200))
     before = store.search(), store.select("SELECT * FROM runs"), picked(store.found(), "finding_id", "state")
-    for table in ("amendments", "run_summaries", "run_links", "findings", "cursors"):
+    for table in ("amendments", "run_summaries", "run_links", "findings", "marks", "cursors"):
         store.database.command(f"TRUNCATE TABLE {table}")
     store.analyser.catch_up()
     assert (store.search(), store.select("SELECT * FROM runs"), picked(store.found(), "finding_id", "state")) == before

@@ -26,6 +26,15 @@ class Backend(Protocol):
     def verify(self) -> Json:
         """`ok`, and a report for each of the `logs`."""
 
+    def mark(self, finding_id: str, asked: Json) -> Json:
+        """Takes `state`, `reason` and `by`, and gives the finding."""
+
+    def try_rules(self, asked: Json) -> Json:
+        """Takes `rule`, `since`, `until`, `save` and `settings`. Gives counts, and the newest `findings`."""
+
+    def scan(self, settings: Json | None = None) -> Json:
+        """`findings`."""
+
     def import_file(self, stream: IO[bytes]) -> Json:
         """Counts of events `stored`, `repeated` and in `conflicts`, and the `problems`."""
 

@@ -12,10 +12,10 @@ logger = logging.getLogger(__name__)
 class Chore:
     """Runs `work` at once, and again `every` so many seconds or when woken, with a `rest` between at the least.
 
-    `work` returns whether there is more to do straight away. A failure is logged once, and tried again.
+    `work` returns True if there is more to do straight away. A failure is logged once, and tried again.
     """
 
-    def __init__(self, name: str, work: Callable[[], bool | None], every: float, rest: float = 0) -> None:
+    def __init__(self, name: str, work: Callable[[], object], every: float, rest: float = 0) -> None:
         self._name, self._work, self._every, self._rest = name, work, every, rest
         self._woken, self._stopped = threading.Event(), threading.Event()
         self._thread = threading.Thread(target=self._repeat, name=name, daemon=True)
@@ -34,7 +34,7 @@ class Chore:
         while not self._stopped.is_set():
             self._woken.clear()
             try:
-                more, complaint = self._work(), ""
+                more, complaint = self._work() is True, ""
             except Exception as error:
                 more = False
                 if str(error) != complaint:

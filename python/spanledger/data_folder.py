@@ -23,6 +23,7 @@ class DataFolder:
         self.clickhouse = self.path / "clickhouse"
         self.keys = self.path / "keys"
         self.logs = self.path / "logs"
+        self.settings = self.path / "settings.json"
         self.staging = self.path / "staging"
         self._lock: int | None = None
 

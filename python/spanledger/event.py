@@ -31,6 +31,8 @@ EVENT_TYPES = (
     "log",
     "span",
 )
+ADMIN = "admin"
+"""The type and the origin of what an operator did. No sender can give an event this origin."""
 STATUSES = ("success", "failure", "timeout", "pending_approval", "rejected", "unknown")
 FAILED = ("failure", "timeout")
 

@@ -5,17 +5,20 @@ import socket
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 
 import uvicorn
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 
 from spanledger.chores import Chore
 from spanledger.errors import SpanledgerError
+from spanledger.outbound.alerts import Alerter, Webhook
 from spanledger.outbound.jaeger import JaegerForwarder
 from spanledger.receiver.exports import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.store.outbox import Outbox
 from spanledger.web.app import create_app
+from spanledger.web.metrics import AgentMetrics
 from spanledger.web.origins import is_loopback
 from spanledger.workspace import Workspace
 
@@ -38,8 +41,7 @@ class Server:
         _bind(listen.host, listen.grpc_port, "--grpc-port").close()
         metrics = CollectorRegistry()
         ProcessCollector(registry=metrics)
-        lag = Gauge("spanledger_analysis_lag_events", "Events stored and not yet analysed.", registry=metrics)
-        lag.set_function(lambda: workspace.analyser.lag)
+        metrics.register(AgentMetrics(workspace))
         limits = workspace.settings.receiver
         exports = Exports(workspace.intake, limits.max_request_bytes, limits.max_pending_bytes, metrics)
         host = f"[{listen.host}]" if ":" in listen.host else listen.host
@@ -59,10 +61,11 @@ class Server:
         )
         self._http = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._http.run, args=([http],), name="http", daemon=True)
+        self._chores = _chores(workspace, self.url, metrics)
+        workspace.serving = True
         self._grpc.start()
         self._thread.start()
         workspace.analyser.start()
-        self._chores = _chores(workspace)
         while not self._http.started and self._thread.is_alive():
             time.sleep(0.01)
 
@@ -75,12 +78,20 @@ class Server:
             chore.stop()
 
 
-def _chores(workspace: Workspace) -> list[Chore]:
-    chores = []
-    if jaeger := workspace.settings.jaeger:
-        urls = str(jaeger.otlp_url), str(jaeger.query_url)
-        forwarder = JaegerForwarder(workspace.facts, Outbox(workspace.database), *urls, jaeger.delay_seconds)
+def _chores(workspace: Workspace, url: str, metrics: CollectorRegistry) -> list[Chore]:
+    settings, outbox, chores = workspace.settings, Outbox(workspace.database), []
+    waiting = Gauge("spanledger_alerts_waiting", "Findings not yet sent.", ["destination"], registry=metrics)
+    for name, alert in settings.alerts.items():
+        about = alert.format == "slack", alert.secret, alert.severity, alert.group_for, str(settings.public_url or url)
+        alerter = Alerter(outbox, Webhook(name, str(alert.url), *about))
+        waiting.labels(name).set_function(partial(getattr, alerter, "waiting"))
+        chores.append(Chore(f"Alerting {name}", alerter.send_due, every=1, rest=0.1))
+        workspace.analyser.on_findings.append(chores[-1].wake)
+    if jaeger := settings.jaeger:
+        forwarder = JaegerForwarder(workspace.facts, outbox, str(jaeger.otlp_url), str(jaeger.query_url), jaeger.delay)
         chores.append(Chore("Sending flagged runs to Jaeger", forwarder.send_due, every=2))
+    if settings.scan_every:
+        chores.append(Chore("The scan for leaked values", workspace.scan, settings.scan_every))
     return chores
 
 

@@ -1,28 +1,29 @@
 """A store that is open in this process, with everything that works on it."""
 
 import threading
+import time
 from contextlib import suppress
 from dataclasses import asdict
-from functools import cached_property, partial
+from functools import cached_property
 from typing import IO
 
-from spanledger import __version__
+from spanledger import __version__, reviews
 from spanledger.backend import Json
 from spanledger.conventions.normalise import Normaliser
 from spanledger.data_folder import DataFolder
 from spanledger.errors import NotFoundError, SpanledgerError
+from spanledger.event import ADMIN, Event
 from spanledger.filters import CostFilter, EventFilter, FindingFilter
 from spanledger.importers.files import Problems, read_file
+from spanledger.jsonio import dumps
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.ledger.own_log import last_checkpoints
 from spanledger.ledger.verify import verify
 from spanledger.receiver.intake import Intake
-from spanledger.rules import missing_approval
 from spanledger.rules.analyser import Analyser
-from spanledger.rules.tools import ToolSet
+from spanledger.rules.engine import Engine
 from spanledger.runs.loading import load_runs
-from spanledger.runs.prices import Prices, Rates
 from spanledger.runs.timeline import timeline
 from spanledger.settings import Settings
 from spanledger.store import schema
@@ -32,7 +33,6 @@ from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.queries import MAX_PAGE, Queries
 from spanledger.store.writer import Writer
-from spanledger.times import SECOND
 from spanledger_sdk.redaction import Redactor, Scrubber
 
 
@@ -45,13 +45,10 @@ class Workspace:
         self._keys = KeyFolder(folder.keys)
         self._logs = folder.logs / schema.store_id(database)
         self.facts, self.derived = Facts(database), Derived(database)
-        self._queries = Queries(database, self._as_stored)
-        rules = settings.rules
-        check = partial(
-            missing_approval.check, high_risk=ToolSet(rules.high_risk_tools), grace=round(rules.grace_seconds * SECOND)
-        )
-        self._prices = Prices({model: Rates(**price.model_dump()) for model, price in settings.prices.items()})
-        self.analyser = Analyser(self.facts, self.derived, self._prices, check)
+        self.queries = Queries(database, self._as_stored)
+        self._prices = settings.price_list()
+        self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self._prices)
+        self.serving = False
         self._intake: Intake | None = None
         self._opening = threading.Lock()
 
@@ -76,19 +73,19 @@ class Workspace:
         self.database.close()
 
     def events(self, wanted: EventFilter) -> Json:
-        return vars(self._queries.events(wanted))
+        return vars(self.queries.events(wanted))
 
     def findings(self, wanted: FindingFilter) -> Json:
-        return vars(self._queries.findings(wanted))
+        return vars(self.queries.findings(wanted))
 
     def cost(self, wanted: CostFilter) -> Json:
-        return vars(self._queries.cost(wanted))
+        return vars(self.queries.cost(wanted))
 
     def run(self, trace_id: str) -> Json:
-        trace_id = self._queries.trace_id(trace_id)
+        trace_id = self.queries.trace_id(trace_id)
         for run in load_runs(self.facts, self.derived, [trace_id]).runs:
             if run.trace_id == trace_id:
-                found = self._queries.findings(FindingFilter(trace=trace_id, limit=MAX_PAGE))
+                found = self.queries.findings(FindingFilter(trace=trace_id, limit=MAX_PAGE))
                 return timeline(run, self._prices, found.items)
         raise NotFoundError(f"the events of trace {trace_id} are no longer in the store; run `spanledger verify`")
 
@@ -109,6 +106,21 @@ class Workspace:
                 earlier.append(trusted.open(note))
         reports = verify(self.facts.sealed_rows(), trusted, earlier)
         return {"ok": all(report.ok for report in reports), "logs": [asdict(report) for report in reports]}
+
+    def mark(self, finding_id: str, asked: Json) -> Json:
+        return reviews.mark(self, finding_id, asked)
+
+    def try_rules(self, asked: Json) -> Json:
+        return reviews.try_rules(self, asked)
+
+    def scan(self, settings: Json | None = None) -> Json:
+        return reviews.scan(self, settings)
+
+    def record(self, action: str, by: str, reason: str, about: Json, tenant: str = "", subject: str = "") -> None:
+        """Seal what an operator did. `subject` is a finding's id."""
+        event = Event(time.time_ns(), span_id=subject, origin=ADMIN, name=action, tenant_id=tenant, event_type=ADMIN)
+        event.status, event.approver, event.rationale, event.parameters = "success", by, reason, dumps(about)
+        self.intake.store([event])
 
     def import_file(self, stream: IO[bytes]) -> Json:
         problems = Problems()

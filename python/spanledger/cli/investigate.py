@@ -106,7 +106,7 @@ def findings(
         until=until,
     )
     with target.backend() as backend:
-        if not _show(_rows(backend.findings, wanted, limit, as_json), as_json, _finding_table):
+        if not _show(_rows(backend.findings, wanted, limit, as_json), as_json, finding_table):
             _nothing(backend, target, "No findings match. Try fewer filters, or --state all for withdrawn ones too.")
         elif not as_json:
             note(f"See what led to one: spanledger trace TRACE{target.options}")
@@ -253,13 +253,16 @@ def _cost_table(rows: list[Json]) -> None:
     print_table([name.removesuffix("_id").replace("_", " ").upper() for name in (*names, *counts, "cost")], table)
 
 
-def _finding_table(found: list[Json]) -> None:
+def finding_table(found: list[Json]) -> None:
     rows = [
         (
             clock(finding["timestamp"]),
+            finding["finding_id"][:8],
             finding["trace_id"][:_SHORT_ID],
             *map(finding.get, ("severity", "state", "rule", "agent_id", "message")),
         )
         for finding in found
     ]
-    print_table(("TIME (UTC)", "TRACE", "SEVERITY", "STATE", "RULE", "AGENT", "MESSAGE"), rows, "MESSAGE", wrap=True)
+    print_table(
+        ("TIME (UTC)", "FINDING", "TRACE", "SEVERITY", "STATE", "RULE", "AGENT", "MESSAGE"), rows, "MESSAGE", wrap=True
+    )

@@ -1,5 +1,6 @@
 """Finds the data that a command's options name."""
 
+import json
 import shlex
 import shutil
 import sys
@@ -17,6 +18,7 @@ from spanledger.data_folder import DataFolder, default_path
 from spanledger.errors import SpanledgerError
 
 if TYPE_CHECKING:
+    from spanledger.settings import Settings
     from spanledger.workspace import Workspace
 
 _WAIT_SECONDS = 60
@@ -61,7 +63,7 @@ class Target:
                         print(f"The server at {url} has this folder, so its settings apply.", file=sys.stderr)
                     yield Remote(url)
                     return
-            workspace = stack.enter_context(self._opened(folder))
+            workspace = stack.enter_context(self._opened(folder, writing))
             if not self.clickhouse:
                 workspace.analyser.catch_up()
             yield workspace
@@ -70,18 +72,28 @@ class Target:
     def to_serve(self, folder: DataFolder) -> Iterator["Workspace"]:
         if not self.clickhouse and (url := _lock_or_find_server(folder)):
             raise SpanledgerError(f"{folder.path} is in use by the server at {url}: stop it, or choose another --data")
-        with self._opened(folder) as workspace:
+        with self._opened(folder, writing=True, serving=True) as workspace:
             yield workspace
 
+    def settings(self, folder: DataFolder) -> "Settings":
+        """Without --config, those that the folder was last written under, or a mere search would analyse by others."""
+        from spanledger.settings import load_settings
+
+        return load_settings(self.config or (folder.settings if folder.settings.exists() else None))
+
     @contextmanager
-    def _opened(self, folder: DataFolder) -> Iterator["Workspace"]:
+    def _opened(self, folder: DataFolder, writing: bool, serving: bool = False) -> Iterator["Workspace"]:
         from spanledger.settings import load_settings
         from spanledger.store.database import Database
         from spanledger.workspace import Workspace
 
         with ExitStack() as stack:
             stack.callback(folder.unlock)
-            settings = load_settings(self.config)
+            settings = load_settings(self.config) if serving else self.settings(folder)
+            if writing and not self.clickhouse:
+                draft = folder.settings.with_suffix(".new")
+                draft.write_text(json.dumps(settings.only_analysis(), ensure_ascii=False), encoding="utf-8")
+                draft.replace(folder.settings)
             if self.clickhouse:
                 database = Database.at_url(self.clickhouse)
             else:

@@ -38,10 +38,19 @@ class Remote:
         return self._ask("GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
 
     def sql(self, query: str) -> Json:
-        return self._ask("POST", "sql", json.dumps({"query": query}).encode())
+        return self._ask("POST", "sql", {"query": query})
 
     def verify(self) -> Json:
         return self._ask("POST", "verify")
+
+    def mark(self, finding_id: str, asked: Json) -> Json:
+        return self._ask("POST", f"findings/{quote(finding_id, safe='', errors='replace')}/mark", asked)
+
+    def try_rules(self, asked: Json) -> Json:
+        return self._ask("POST", "rules/run", asked)
+
+    def scan(self, settings: Json | None = None) -> Json:
+        return self._ask("POST", "scan", {"settings": settings})
 
     def import_file(self, stream: IO[bytes]) -> Json:
         return self._ask("POST", "import", iter(partial(stream.read, 1 << 18), b""), "application/octet-stream")
@@ -50,9 +59,9 @@ class Remote:
         return self._ask("GET", "status")
 
     def _ask(
-        self, method: str, path: str, body: bytes | Iterable[bytes] | None = None, media_type: str = "application/json"
+        self, method: str, path: str, body: Json | Iterable[bytes] | None = None, media_type: str = "application/json"
     ) -> Json:
-        url = self._url
+        url, sent = self._url, json.dumps(body).encode() if isinstance(body, dict) else body
         where = f"{url.scheme}://{url.netloc.rpartition('@')[2]}"
         kind = http.client.HTTPSConnection if url.scheme == "https" else http.client.HTTPConnection
         try:
@@ -63,7 +72,7 @@ class Remote:
                 # A server that refuses an upload stops reading it, and its answer says why.
                 with suppress(BrokenPipeError, ConnectionResetError):
                     connection.request(
-                        method, f"{url.path.rstrip('/')}/api/v1/{path}", body, {"Content-Type": media_type}
+                        method, f"{url.path.rstrip('/')}/api/v1/{path}", sent, {"Content-Type": media_type}
                     )
                 response = connection.getresponse()
                 answer = json.loads(response.read())

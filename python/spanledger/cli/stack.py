@@ -30,7 +30,7 @@ def collector_config(
     from spanledger.textfiles import read_text
 
     settings = load_settings(config)
-    part = generated_part(settings.redaction.policy(), settings.rules.high_risk_tools)
+    part = generated_part(settings.redaction.policy(), settings.tools["high_risk"])
     if file is None:
         print(part, end="")
         return

@@ -8,15 +8,9 @@ from rich.text import Text
 
 from spanledger.backend import Json
 from spanledger.cli.terminal import STYLES, clock, console, counted, printable, shortened
+from spanledger.runs.model import GAPS
 
 _MAX_INDENT = 16
-_GAPS = {
-    "no_root": "its root span has not arrived",
-    "orphans": "some spans' parents are missing",
-    "cycle": "a span is its own ancestor",
-    "dropped": "the sender dropped attributes or events",
-    "conflict": "an event came twice with different content, and both are shown",
-}
 _TYPE_STYLES = {"tool_call": "bold cyan", "decision": "magenta", "approval": "green", "span": "dim", "log": "dim"}
 
 
@@ -42,7 +36,7 @@ def _header(run: Json) -> Iterator[Text]:
         )
     yield Text(" · ".join(filter(None, facts)), "dim")
     if run["gaps"]:
-        yield Text(f"Incomplete: {'; '.join(_GAPS[gap] for gap in run['gaps'])}.", "yellow")
+        yield Text(f"Incomplete: {'; '.join(GAPS[gap] for gap in run['gaps'])}.", "yellow")
 
 
 class _Tree:

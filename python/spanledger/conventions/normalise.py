@@ -8,7 +8,7 @@ from typing import Any
 
 from spanledger import jsonio
 from spanledger.conventions.flatten import Flattener
-from spanledger.event import Event, Flag, event_id
+from spanledger.event import ADMIN, Event, Flag, event_id
 from spanledger.telemetry import LogRecord, Rejected, Span
 from spanledger_sdk.redaction import Scrubber, markers
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
@@ -44,6 +44,8 @@ class Normaliser:
     def __init__(self, scrubber: Scrubber) -> None:
         self._flatten = Flattener().flatten
         self._scrubber = scrubber
+        self.masked = 0
+        """How many values it has masked in content."""
         self._is_clean = scrubber.redactor.is_clean
         self._keeps_content = scrubber.policy.content == "redacted"
         self._limit = scrubber.policy.max_value_bytes
@@ -79,16 +81,18 @@ class Normaliser:
         self._scrub(event)
 
     def _scrub(self, event: Event) -> None:
+        before = sum(text.count(markers.REDACTED) for text in _long_fields(event))
         for field, scrub in self._short.items():
             if value := getattr(event, field):
                 setattr(event, field, scrub(value))
         had_content = any(_long_fields(event)[:-1])
         for field in _CONTENT:
             if value := getattr(event, field):
-                setattr(event, field, self._scrubber.content(value))
+                setattr(event, field, (self._scrubber.text if event.origin == ADMIN else self._scrubber.content)(value))
         event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
         kept = "\n".join(_long_fields(event))
+        self.masked += max(kept.count(markers.REDACTED) - before, 0)
         if markers.CUT in kept:
             event.flag(Flag.CUT)
         if markers.WITHHELD in kept or (had_content and not self._keeps_content):

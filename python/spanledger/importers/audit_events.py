@@ -7,7 +7,7 @@ from contextlib import suppress
 from spanledger.conventions.draft import Draft
 from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
-from spanledger.event import EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.importers.records import Json, read_time
 from spanledger.jsonio import as_text, dumps, parsed
 
@@ -36,7 +36,7 @@ def read(document: Json) -> Iterator[Event]:
     draft.take(*_OURS)
     _read_place(draft)
     event_type = as_text(draft.take("event_type")).strip().lower()
-    if event_type not in EVENT_TYPES:
+    if event_type not in (*EVENT_TYPES, ADMIN):
         raise SpanledgerError(f"event_type is not one of {', '.join(EVENT_TYPES)}")
     event.event_type = event_type
     for flag in set(as_text(draft.take("flags")).split(",")) & set(Flag):
@@ -59,7 +59,7 @@ def _read_place(draft: Draft) -> None:
     event = draft.event
     time, run_id = read_time(draft.take("timestamp")), as_text(draft.take("trace_id")).strip()
     origin, ordinal = draft.take("origin"), draft.take("ordinal")
-    if not run_id and origin != "log":
+    if not run_id and origin not in ("log", ADMIN) and draft.attributes.get("event_type") != ADMIN:
         raise SpanledgerError("the event has no trace_id")
     event.timestamp, event.trace_id = time or 0, run_id and trace_id_for(run_id)
     if time is None:

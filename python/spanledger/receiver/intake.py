@@ -32,6 +32,10 @@ class Intake:
         self._normaliser = normaliser
         self.writer = writer
 
+    @property
+    def masked(self) -> int:
+        return self._normaliser.masked
+
     def store(self, items: Iterable[Telemetry | Event], outcome: Outcome | None = None) -> Outcome:
         """Returns when all is on disk. If `items` raises, what came before that is stored and counted first."""
         outcome = Outcome() if outcome is None else outcome

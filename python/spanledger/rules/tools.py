@@ -7,7 +7,6 @@ from functools import lru_cache
 
 from spanledger_sdk.redaction.keys import snake_case
 
-HIGH_RISK = ("delete_*", "drop_*", "truncate*", "execute_*", "update_config")
 _NAMESPACE = re.compile(r"__|[./:]")
 
 

@@ -18,6 +18,8 @@ from spanledger.times import SECOND
 
 JOINED = "joined"
 """From a trace to one that it was ever joined with, as a change to the one may have to be undone in the other."""
+RULE = "rule "
+"""Before the name of a rule that looks at whole sessions. Such a side is its own partner."""
 _USAGE = "usage by "
 _PAIRS = (
     ("approval", "call"),
@@ -33,7 +35,7 @@ _PARTNERS = {*_PAIRS, *((other, one) for one, other in _PAIRS)}
 def partners(side: str, sides: Collection[str]) -> list[str]:
     if side.startswith(_USAGE):
         return [other for other in sides if other.startswith(_USAGE) and other != side]
-    return [other for other in sides if (side, other) in _PARTNERS]
+    return [other for other in sides if (side, other) in _PARTNERS or (other == side and side.startswith(RULE))]
 
 
 def key(*parts: object) -> int:

@@ -1,6 +1,6 @@
 """Reads traces from the store together with those that bear on them, and assembles their runs."""
 
-from collections.abc import Collection
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 from spanledger.event import Event
@@ -23,7 +23,12 @@ class Loaded:
     links: set[Link]
 
 
-def load_runs(facts: Facts, derived: Derived, trace_ids: Collection[str]) -> Loaded:
+def load_runs(
+    facts: Facts,
+    derived: Derived,
+    trace_ids: Collection[str],
+    more_links: Callable[[Run], Iterable[Link]] = lambda run: (),
+) -> Loaded:
     traces: dict[str, list[Event]] = {}
     stored_sides = derived.link_sides()
     sought: set[tuple[str, int]] = set()
@@ -34,7 +39,7 @@ def load_runs(facts: Facts, derived: Derived, trace_ids: Collection[str]) -> Loa
         runs = assemble(traces)
         if hop == MAX_HOPS:
             runs = [run for run in runs if run.trace_id not in new]
-        links = {link for run in runs for link in links_of(run)}
+        links = {link for run in runs for link in (*links_of(run), *more_links(run))}
         wanted = {(JOINED, key(trace_id)) for trace_id in traces} if JOINED in stored_sides else set()
         for side in {link.side for link in links}:
             for partner in partners(side, stored_sides):

@@ -6,6 +6,14 @@ from typing import Any, NamedTuple
 from spanledger.event import TOKEN_FIELDS, Event
 from spanledger.jsonio import dumps, parsed
 
+GAPS = {
+    "no_root": "its root span or finish has not arrived",
+    "orphans": "some spans' parents are missing",
+    "restarted": "it has more than one start or finish, as if its id was used twice",
+    "cycle": "a span is its own ancestor",
+    "dropped": "the sender dropped attributes or events",
+    "conflict": "an event came twice with different content, and both are kept",
+}
 _APPROVAL = {"success": "granted", "rejected": "rejected", "pending_approval": "pending"}
 _BLANK = {"parameters": "", "result": "", "rationale": "", "error_message": "", "error_type": "", "tool_name": ""}
 
@@ -89,7 +97,7 @@ class Run:
     all_steps: list[Step]
     """Hidden ones too. A parent comes before its children, and siblings by time."""
     gaps: set[str] = field(default_factory=set)
-    """Why the run is not whole: `no_root`, `orphans`, `cycle`, `dropped` or `conflict`."""
+    """Why the run is not whole: keys of `GAPS`."""
     steps: list[Step] = field(default_factory=list)
     """Each real event once, by time."""
     calls: list[Step] = field(default_factory=list)

@@ -8,7 +8,7 @@ from typing import TypeVar
 from spanledger.event import FAILED, TOKEN_FIELDS, Event, Flag
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
-from spanledger.store.records import Amendment, RunSummary, Usage
+from spanledger.store.records import Amendment, CallSummary, RunSummary, Usage
 from spanledger.times import DAY
 
 _Number = TypeVar("_Number", int, float)
@@ -42,6 +42,7 @@ def summarise(run: Run, prices: Prices) -> RunSummary:
         gaps=sorted(run.gaps),
         received_at=max([fact.received_at for fact in facts]),
         usage=usage,
+        calls=list(_calls(run)),
     )
 
 
@@ -58,8 +59,29 @@ def _usage(run: Run, prices: Prices) -> list[Usage]:
         costs = [prices.cost(event) for event in events]
         calls = sum([event.event_type == "model_call" for event in events])
         tokens = map(_total, zip(*map(_tokens, events), strict=True))
-        usage.append(Usage._make((events[0].timestamp, *shared, calls, *tokens, _total(costs), costs.count(None))))
+        usage.append(
+            Usage._make(
+                (
+                    events[0].timestamp,
+                    events[0].audit_event_id,
+                    *shared,
+                    calls,
+                    *tokens,
+                    _total(costs),
+                    costs.count(None),
+                )
+            )
+        )
     return usage
+
+
+def _calls(run: Run) -> Iterator[CallSummary]:
+    latest: dict[str, str] = {}
+    for call in run.calls:
+        event, agent = call.event, call.context.agent_id
+        about = event.tool_name, latest.get(agent, ""), event.status, event.duration_ms
+        yield CallSummary(event.timestamp, event.audit_event_id, agent, *about, call.approval_state == "granted")
+        latest[agent] = event.tool_name
 
 
 def _total(counts: Iterable[_Number | None]) -> _Number | None:

@@ -1,14 +1,13 @@
 """A run as it is shown: its events in the order of the tree, each with what it is tied to."""
 
-from dataclasses import astuple
+from operator import attrgetter
 from typing import Any
 
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import as_read, summarise
 from spanledger.store.columns import as_json
-from spanledger.store.derived import RUN_FIELDS
-from spanledger.store.queries import EVENT_COLUMNS
+from spanledger.store.queries import EVENT_COLUMNS, RUN_COLUMNS
 
 Json = dict[str, Any]
 
@@ -21,7 +20,7 @@ def timeline(run: Run, prices: Prices, findings: list[Json]) -> Json:
             pinned.setdefault(evidence, []).append(finding)
     ties = dict.fromkeys(tie for call in run.calls for tie in (call.decision, call.approval) if tie is not None)
     return {
-        "run": as_json(RUN_FIELDS[:-1], astuple(summarise(run, prices))[:-1]),
+        "run": as_json(RUN_COLUMNS, attrgetter(*RUN_COLUMNS)(summarise(run, prices))),
         "events": [
             _row(step) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
             for step in run.all_steps

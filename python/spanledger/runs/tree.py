@@ -53,6 +53,7 @@ def _find_parents(steps: list[Step], run: Run) -> None:
         if step.fact.origin in _OWN_PLACE and step.fact.span_id and not (step.hidden or step.version_of):
             spans.setdefault(step.fact.span_id, step)
     finished = False
+    ends: list[str] = []
     for step in steps:
         fact = step.fact
         own = spans.get(fact.span_id)
@@ -64,7 +65,13 @@ def _find_parents(steps: list[Step], run: Run) -> None:
                 run.gaps.add("orphans")
         elif fact.origin == "span":
             finished = True
-        finished |= fact.event_type == "agent_finish" and fact.origin != "span" and not fact.parent_span_id
+        if fact.event_type in ("agent_start", "agent_finish") and not (
+            fact.parent_span_id or step.hidden or step.version_of
+        ):
+            ends.append(fact.event_type)
+            finished |= fact.event_type == "agent_finish"
+    if len(ends) > len(set(ends)):
+        run.gaps.add("restarted")
     if not finished:
         run.gaps.add("no_root")
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from spanledger.times import to_iso
 
-_TIMES = frozenset(("timestamp", "received_at", "started_at", "detected_at", "due_at"))
+_TIMES = frozenset(("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at"))
 
 
 def expression(name: str) -> str:
@@ -28,6 +28,12 @@ def as_columns(records: Sequence[object], names: Sequence[str]) -> dict[str, Seq
     return dict(zip(names, zip(*map(attrgetter(*names), records), strict=True), strict=True))
 
 
+def _shown(name: str, value: Any) -> Any:
+    if name not in _TIMES:
+        return value
+    return to_iso(value) if value or name in ("timestamp", "started_at") else None
+
+
 def as_json(names: Iterable[str], values: Iterable[Any]) -> dict[str, Any]:
     """A row as the command line and the API give it."""
-    return {name: to_iso(value) if name in _TIMES else value for name, value in zip(names, values, strict=True)}
+    return {name: _shown(name, value) for name, value in zip(names, values, strict=True)}

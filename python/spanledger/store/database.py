@@ -107,6 +107,16 @@ class Database:
         with self.client() as client:
             return client.query(sql, dict(parameters or {}), dict(settings or {})).result_rows
 
+    def stream(self, sql: str, parameters: Parameters | None = None, as_bytes: bool = False) -> Iterator[Row]:
+        """Rows in flat memory, however many."""
+        options: dict[str, Any] = {
+            "settings": {"max_block_size": 4096},
+            "query_formats": {"String": "bytes"} if as_bytes else None,
+        }
+        with self.client() as client, client.query_row_block_stream(sql, dict(parameters or {}), **options) as blocks:
+            for block in blocks:
+                yield from block
+
     def command(self, sql: str, parameters: Parameters | None = None) -> None:
         with self.client() as client:
             client.command(sql, dict(parameters or {}))

@@ -46,12 +46,29 @@ class Derived:
     def findings_of(self, trace_ids: Collection[str]) -> list[Finding]:
         return list(starmap(Finding, self._of_traces(f"SELECT {select_list(FINDING_FIELDS)} FROM findings", trace_ids)))
 
+    def findings_by(self, rules: Sequence[str]) -> list[Finding]:
+        sql = f"SELECT {select_list(FINDING_FIELDS)} FROM findings FINAL WHERE rule IN {{rules:Array(String)}}"
+        return list(starmap(Finding, self._database.rows(sql, {"rules": list(rules)})))
+
+    def copy_marks(self, log_id: str, start: int, end: int) -> None:
+        self._database.command(
+            "INSERT INTO marks SELECT span_id, substring(name, 6), approver, rationale, timestamp FROM events "
+            f"WHERE log_id = {{log:String}} AND log_index >= {start} AND log_index < {end} "
+            "AND origin = 'admin' AND startsWith(name, 'mark ')",
+            {"log": log_id},
+        )
+
     def save_findings(self, findings: Sequence[Finding], version: int) -> None:
         self._save("findings", findings, FINDING_FIELDS, version)
 
     def traces_due(self, now: int) -> list[str]:
-        sql = f"SELECT trace_id FROM findings FINAL WHERE state = 'pending' AND due_at <= {time_parameter('now')}"
-        return list({row[0] for row in self._database.rows(f"{sql} LIMIT 2000", {"now": now})})
+        sql = "SELECT trace_id FROM findings FINAL WHERE state IN ('pending', 'watching')"
+        return list(
+            {
+                row[0]
+                for row in self._database.rows(f"{sql} AND due_at <= {time_parameter('now')} LIMIT 2000", {"now": now})
+            }
+        )
 
     def amend(self, trace_ids: Collection[str], amendments: Iterable[Amendment], version: int) -> None:
         """Make these the only amendments of these traces, writing just the difference."""

@@ -8,7 +8,7 @@ from spanledger.event import FIELDS, Event
 from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, Sealed
 from spanledger.ledger.verify import StoredRow
 from spanledger.store.columns import as_columns, expression, select_list, time_parameter
-from spanledger.store.database import Database, Parameters, in_pieces
+from spanledger.store.database import Database, Parameters, Row, in_pieces
 
 _EVENTS = f"SELECT {select_list(FIELDS)} FROM events"
 # The bytes of `sealing.fixed_part` and `sealing.content_part`. ClickHouse joins them; we do the hashing.
@@ -24,6 +24,11 @@ SELECT log_id, log_index, concatWithSeparator('\\0', {_FIXED}), concatWithSepara
     leaf_check, checkpoint, frontier
 FROM events ORDER BY log_id, log_index
 """
+_TEXTS = {name: name for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")}
+_LOG_TEXTS = {"otel_logs.Body": "Body"} | {
+    f"otel_logs.{name}": f"toJSONString(mapFilter((key, _) -> NOT endsWith(key, '.approver'), {name}))"
+    for name in ("LogAttributes", "ResourceAttributes", "ScopeAttributes")
+}
 
 
 class Facts:
@@ -83,26 +88,36 @@ class Facts:
                 found |= {event.audit_event_id: event for event in stored}
         return found
 
-    def traces_in(self, log_id: str, start: int, end: int) -> list[str]:
+    def touched(self, log_id: str, start: int, end: int) -> tuple[list[Row], bool]:
+        """The traces in a stretch of a log, each with its count of events, whether it ends there, and its tools.
+
+        Also whether the stretch has anything that an operator did.
+        """
         rows = self._database.rows(
-            "SELECT DISTINCT trace_id FROM events WHERE log_id = {log:String} "
-            "AND log_index >= {start:UInt64} AND log_index < {end:UInt64} AND trace_id != ''",
-            {"log": log_id, "start": start, "end": end},
+            "SELECT trace_id, count(), max(parent_span_id = '' AND (origin = 'span' OR event_type = 'agent_finish')), "
+            "groupUniqArrayIf(tool_name, tool_name != ''), max(origin = 'admin') FROM events "
+            f"WHERE log_id = {{log:String}} AND log_index >= {start} AND log_index < {end} GROUP BY trace_id",
+            {"log": log_id},
         )
-        return [row[0] for row in rows]
+        return [row[:4] for row in rows if row[0]], any(row[4] for row in rows)
+
+    def texts(self) -> Iterator[tuple[Row, dict[str, str]]]:
+        """Every stored text but the approvers, by column, with the time, trace, agent, tenant and id of its row."""
+        sources = [
+            (select_list(("timestamp", "trace_id", "agent_id", "tenant_id", "audit_event_id")), _TEXTS, "events")
+        ]
+        if self._database.rows("SELECT 1 FROM system.tables WHERE database = currentDatabase() AND name = 'otel_logs'"):
+            sources.append(("toUnixTimestamp64Nano(Timestamp), TraceId, ServiceName, '', ''", _LOG_TEXTS, "otel_logs"))
+        for about, columns, table in sources:
+            sql = f"SELECT {about}, {', '.join(columns.values())} FROM {table}"
+            yield from ((row[:5], dict(zip(columns, row[5:], strict=True))) for row in self._database.stream(sql))
 
     def of_traces(self, trace_ids: Collection[str]) -> Iterator[Event]:
         for traces in in_pieces(list(trace_ids)):
             yield from self._read("trace_id IN {traces:Array(String)}", {"traces": traces})
 
     def sealed_rows(self) -> Iterator[StoredRow]:
-        with self._database.client() as client:
-            stream = client.query_row_block_stream(
-                _SEALED_ROWS, settings={"max_block_size": 4096}, query_formats={"String": "bytes"}
-            )
-            with stream as blocks:
-                for block in blocks:
-                    yield from cast("list[StoredRow]", block)
+        return cast("Iterator[StoredRow]", self._database.stream(_SEALED_ROWS, as_bytes=True))
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
         return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))

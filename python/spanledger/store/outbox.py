@@ -1,9 +1,11 @@
 """What is still to be sent: whatever the derived tables call for and `deliveries` does not hold."""
 
 from collections.abc import Sequence
+from typing import Any
 
-from spanledger.store.columns import time_parameter
+from spanledger.store.columns import as_json, select_list, time_parameter
 from spanledger.store.database import Database
+from spanledger.store.queries import FINDING_COLUMNS
 
 _UNDELIVERED = "NOT IN (SELECT item FROM deliveries WHERE destination = {destination:String})"
 
@@ -18,13 +20,35 @@ class Outbox:
             f"""
             SELECT trace_id, concat(trace_id, ' ', toString(received_at)) AS item FROM runs
             WHERE item {_UNDELIVERED} AND trace_id IN (
-                SELECT trace_id FROM findings FINAL WHERE state NOT IN ('pending', 'withdrawn')
-                AND detected_at BETWEEN {time_parameter("since")} AND {time_parameter("until")}
+                SELECT trace_id FROM findings FINAL WHERE state = 'open'
+                AND opened_at BETWEEN {time_parameter("since")} AND {time_parameter("until")}
             ) LIMIT {limit}
             """,
             {"destination": destination, "since": since, "until": until},
         )
         return [(row[0], row[1]) for row in rows]
+
+    def began(self, destination: str) -> int:
+        """When this destination was first set up. It is not told of what opened before that."""
+        sql = "SELECT toUnixTimestamp64Nano(delivered_at) FROM deliveries WHERE destination = {to:String} AND item = ''"
+        while not (rows := self._database.rows(sql, {"to": destination})):
+            self.mark_delivered(destination, [""])
+        return int(min(row[0] for row in rows))
+
+    def findings(self, destination: str, since: int, severities: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
+        """Item and finding: those that opened or became graver, and those that were sent and then withdrawn."""
+        rows = self._database.rows(
+            f"""
+            WITH concat(finding_id, ' ', severity) AS opening,
+                if(state = 'open', opening, concat(opening, ' withdrawn')) AS item
+            SELECT item, {select_list(FINDING_COLUMNS)} FROM agent_audit_anomalies
+            WHERE opened_at >= {time_parameter("since")} AND severity IN {{severities:Array(String)}}
+                AND item {_UNDELIVERED} AND (state = 'open' OR (state = 'withdrawn' AND NOT (opening {_UNDELIVERED})))
+            ORDER BY opened_at DESC, finding_id LIMIT 10000
+            """,
+            {"destination": destination, "since": since, "severities": list(severities)},
+        )
+        return [(row[0], as_json(FINDING_COLUMNS, row[1:])) for row in rows]
 
     def mark_delivered(self, destination: str, items: Sequence[str]) -> None:
         if items:

@@ -7,17 +7,19 @@ from dataclasses import dataclass
 from typing import Any
 
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.event import EVENT_TYPES, FIELDS, STATUSES, TOKEN_FIELDS, trace_id_for
+from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, STATUSES, TOKEN_FIELDS, trace_id_for
 from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
 from spanledger.store.columns import as_json, select_list, time_parameter
 from spanledger.store.database import Database
-from spanledger.store.derived import FINDING_FIELDS
+from spanledger.store.derived import FINDING_FIELDS, RUN_FIELDS
 from spanledger.store.records import SEVERITIES, STATES
 from spanledger.times import parse_moment
 
 MAX_PAGE = 10_000
 _LEADING = ("audit_event_id", "timestamp", "trace_id", "event_type", "status", "tool_name", "approval")
 EVENT_COLUMNS = (*_LEADING, *(name for name in FIELDS if name not in _LEADING))
+RUN_COLUMNS = tuple(name for name in RUN_FIELDS if name not in ("usage", "calls"))
+FINDING_COLUMNS = (*FINDING_FIELDS, "marked_by", "reason")
 _SEARCHED = (
     "name",
     "tool_name",
@@ -77,7 +79,7 @@ class Queries:
 
     def events(self, wanted: EventFilter) -> Page:
         where = self._common(wanted)
-        where.one_of("event_type", wanted.event_type, EVENT_TYPES)
+        where.one_of("event_type", wanted.event_type, (*EVENT_TYPES, ADMIN))
         where.one_of("status", wanted.status, STATUSES)
         where.add("tool_name LIKE ?", re.sub(r"([\\%_])", r"\\\1", wanted.tool_name).replace("*", "%"))
         where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace))
@@ -96,7 +98,18 @@ class Queries:
             where.parts.append("state != 'withdrawn'")
         elif wanted.state != "all":
             where.one_of("state", wanted.state, (*STATES, "all"))
-        return self._page("agent_audit_anomalies", FINDING_FIELDS, where, wanted)
+        return self._page("agent_audit_anomalies", FINDING_COLUMNS, where, wanted)
+
+    def finding(self, typed: str) -> dict[str, Any]:
+        """By its id, or a unique start of it."""
+        where = _Conditions()
+        where.add("startsWith(finding_id, ?)", typed.strip().lower().replace("-", "") or "-")
+        found = self._page("agent_audit_anomalies", FINDING_COLUMNS, where, Filter(limit=2)).items
+        if len(found) > 1:
+            raise SpanledgerError(f"the id of more than one finding starts with {typed}")
+        if not found:
+            raise NotFoundError(f"no finding has the id {typed[:80]!r}; `spanledger findings` lists them")
+        return found[0]
 
     def cost(self, wanted: CostFilter) -> Page:
         """The dearest first, or the latest day."""

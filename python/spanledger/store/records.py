@@ -6,13 +6,17 @@ from typing import NamedTuple
 from spanledger.event import Event
 
 SEVERITIES = ("critical", "high", "medium", "low")
-STATES = ("pending", "open", "withdrawn")
+MARKS = ("acknowledged", "expected", "open")
+STATES = ("pending", "open", "withdrawn", "acknowledged", "expected")
+WATCHING, GONE = "watching", "gone"
+"""What `pending` and `withdrawn` are for a finding that is not shown until it opens."""
 
 
 class Usage(NamedTuple):
     """The model calls of one run that share a day, an agent, a tenant and a model."""
 
     first_call_ns: int
+    first_event_id: str
     agent_id: str
     tenant_id: str
     model: str
@@ -24,6 +28,18 @@ class Usage(NamedTuple):
     reasoning_tokens: int | None
     cost_usd: float | None
     unpriced_calls: int
+
+
+class CallSummary(NamedTuple):
+    time_ns: int
+    event_id: str
+    agent_id: str
+    tool_name: str
+    before: str
+    """The tool that the same agent called before this one."""
+    status: str
+    duration_ms: float | None
+    approved: bool
 
 
 @dataclass(slots=True)
@@ -51,6 +67,7 @@ class RunSummary:
     gaps: list[str]
     received_at: int
     usage: list[Usage]
+    calls: list[CallSummary]
 
 
 @dataclass(slots=True)
@@ -76,6 +93,7 @@ class Finding:
     message: str
     evidence_ids: list[str]
     detected_at: int = 0
+    opened_at: int = 0
     due_at: int = 0
     """When a pending finding opens, if its run is still not whole by then."""
 

@@ -5,6 +5,7 @@ from typing import Annotated
 
 import orjson
 from fastapi import APIRouter, Body, Depends, Request, Response
+from pydantic import BaseModel
 
 from spanledger.backend import Json
 from spanledger.filters import CostFilter, EventFilter, FindingFilter
@@ -13,6 +14,21 @@ from spanledger.workspace import Workspace
 
 _PATIENCE_SECONDS = 10
 """A read first waits this long for analysis, so that it sees what was acknowledged before it."""
+
+
+class Mark(BaseModel):
+    state: str
+    reason: str
+    by: str = ""
+
+
+class Trial(BaseModel):
+    rule: str = ""
+    since: str = ""
+    until: str = ""
+    save: bool = False
+    settings: Json | None = None
+    """In place of the server's own."""
 
 
 def api_router(workspace: Workspace) -> APIRouter:
@@ -48,6 +64,21 @@ def api_router(workspace: Workspace) -> APIRouter:
     def verify() -> Response:
         """Recompute every log against its seals."""
         return _json(workspace.verify())
+
+    @router.post("/findings/{finding_id}/mark", dependencies=fresh)
+    def mark(finding_id: str, asked: Mark) -> Response:
+        """Mark a finding, which is itself a sealed event."""
+        return _json(workspace.mark(finding_id, asked.model_dump()))
+
+    @router.post("/rules/run", dependencies=fresh)
+    def try_rules(asked: Trial) -> Response:
+        """Try rules on stored runs."""
+        return _json(workspace.try_rules(asked.model_dump()))
+
+    @router.post("/scan")
+    def scan(settings: Annotated[Json | None, Body(embed=True)] = None) -> Response:
+        """Look through the store for values that the redaction policy would mask."""
+        return _json(workspace.scan(settings))
 
     @router.post("/import")
     def import_file(request: Request) -> Response:

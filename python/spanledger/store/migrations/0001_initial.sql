@@ -136,10 +136,14 @@ CREATE TABLE IF NOT EXISTS run_summaries (
     gaps Array(LowCardinality(String)),
     received_at DateTime64(9, 'UTC'),
     usage Array(Tuple(
-        first_call_ns Int64, agent_id String, tenant_id String, model String, model_calls UInt32,
+        first_call_ns Int64, first_event_id String, agent_id String, tenant_id String, model String, model_calls UInt32,
         input_tokens Nullable(UInt64), output_tokens Nullable(UInt64), cache_read_tokens Nullable(UInt64),
         cache_write_tokens Nullable(UInt64), reasoning_tokens Nullable(UInt64),
         cost_usd Nullable(Float64), unpriced_calls UInt32
+    )),
+    calls Array(Tuple(
+        time_ns Int64, event_id String, agent_id String, tool_name String, before String, status String,
+        duration_ms Nullable(Float64), approved Bool
     )),
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
@@ -170,17 +174,29 @@ CREATE TABLE IF NOT EXISTS findings (
     message String,
     evidence_ids Array(String),
     detected_at DateTime64(9, 'UTC'),
+    opened_at DateTime64(9, 'UTC'),
     due_at DateTime64(9, 'UTC'),
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
-ORDER BY (trace_id, finding_id)
+ORDER BY finding_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30;
+
+-- What operators last marked a finding as, copied from their sealed events.
+CREATE TABLE IF NOT EXISTS marks (
+    finding_id String,
+    mark LowCardinality(String),
+    marked_by String,
+    reason String,
+    marked_at DateTime64(9, 'UTC')
+) ENGINE = ReplacingMergeTree(marked_at)
+ORDER BY finding_id
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 
 -- What has been sent where, so that a restart neither forgets nor repeats it.
 CREATE TABLE IF NOT EXISTS deliveries (
     destination LowCardinality(String),
     item String,
-    delivered_at DateTime('UTC') DEFAULT now()
+    delivered_at DateTime64(9, 'UTC') DEFAULT now64(9)
 ) ENGINE = ReplacingMergeTree
 ORDER BY (destination, item)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
@@ -193,7 +209,7 @@ CREATE TABLE IF NOT EXISTS cursors (
 ORDER BY log_id;
 
 CREATE OR REPLACE VIEW runs AS
-SELECT * EXCEPT (usage, version) FROM run_summaries FINAL;
+SELECT * EXCEPT (usage, calls, version) FROM run_summaries FINAL;
 
 CREATE OR REPLACE VIEW model_usage AS
 SELECT
@@ -206,7 +222,14 @@ FROM run_summaries FINAL
 ARRAY JOIN usage AS u;
 
 CREATE OR REPLACE VIEW agent_audit_anomalies AS
-SELECT * EXCEPT version FROM findings FINAL;
+SELECT
+    f.finding_id AS finding_id, rule, severity,
+    if(f.state != 'withdrawn' AND mark NOT IN ('', 'open'), mark, f.state) AS state,
+    timestamp, trace_id, agent_id, session_id, tenant_id, tool_name, message, evidence_ids,
+    detected_at, opened_at, due_at, marked_by, reason
+FROM findings AS f FINAL
+LEFT JOIN (SELECT * FROM marks FINAL) AS m ON m.finding_id = f.finding_id
+WHERE f.state NOT IN ('watching', 'gone');
 
 CREATE OR REPLACE VIEW agent_audit_log AS
 SELECT

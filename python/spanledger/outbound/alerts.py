@@ -1,0 +1,113 @@
+"""Sends findings to a webhook. What is due is read from the store, so each is sent at least once."""
+
+import base64
+import hmac
+import json
+import time
+from dataclasses import dataclass
+from hashlib import sha256
+from typing import Any
+
+from spanledger.errors import UnavailableError
+from spanledger.outbound.http import call
+from spanledger.store.outbox import Outbox
+from spanledger.store.records import SEVERITIES
+
+Json = dict[str, Any]
+
+MAX_SHOWN = 20
+_BURST = 5
+"""So many messages about one rule, agent and tenant go at once. After them, one for each `group_seconds`."""
+_MAX_RETRY_SECONDS = 60
+
+
+@dataclass(frozen=True)
+class Webhook:
+    name: str
+    url: str
+    slack: bool
+    secret: str
+    severity: str
+    group_seconds: float
+    public_url: str
+
+
+class Alerter:
+    def __init__(self, outbox: Outbox, webhook: Webhook) -> None:
+        self._outbox, self._webhook, self._destination = outbox, webhook, f"alert {webhook.name}"
+        self._severities = SEVERITIES[: SEVERITIES.index(webhook.severity) + 1]
+        self._since = outbox.began(self._destination)
+        self._debts: dict[tuple[str, ...], float] = {}
+        """By group, the time at which its messages so far will have been paid off."""
+        self._retry_at, self._failures = 0.0, 0
+        self.waiting = 0
+
+    def send_due(self) -> None:
+        now = time.monotonic()
+        if now < self._retry_at:
+            return
+        due = self._outbox.findings(self._destination, self._since, self._severities)
+        self.waiting = len(due)
+        pause = self._webhook.group_seconds
+        self._debts = {group: paid for group, paid in self._debts.items() if paid > now}
+        messages: dict[tuple[str, str], list[tuple[str, Json]]] = {}
+        for item, finding in due:
+            if self._debts.get(_group(finding), now) - now <= (_BURST - 1) * pause:
+                messages.setdefault((finding["rule"], finding["state"]), []).append((item, finding))
+        for entries in messages.values():
+            items, findings = [item for item, _ in entries], [finding for _, finding in entries]
+            self._send(items, findings)
+            self._outbox.mark_delivered(self._destination, items)
+            self.waiting -= len(items)
+            self._debts |= {group: self._debts.get(group, now) + pause for group in map(_group, findings)}
+
+    def _send(self, items: list[str], findings: list[Json]) -> None:
+        webhook = self._webhook
+        for finding in findings:
+            finding["url"] = f"{webhook.public_url.rstrip('/')}/runs/{finding['trace_id']}"
+        body = json.dumps((_for_slack if webhook.slack else _plain)(findings)).encode()
+        message_id = sha256(" ".join(sorted(items)).encode()).hexdigest()[:32]
+        try:
+            call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
+        except UnavailableError:
+            self._retry_at = time.monotonic() + min(2 ** min(self._failures, 10), _MAX_RETRY_SECONDS)
+            self._failures += 1
+            raise
+        self._failures = 0
+
+
+def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
+    """As the Standard Webhooks specification has them."""
+    sent = str(int(time.time()))
+    headers = {"Content-Type": "application/json", "webhook-id": message_id, "webhook-timestamp": sent}
+    if secret:
+        key = base64.b64decode(secret[6:] + "==") if secret.startswith("whsec_") else secret.encode()
+        signature = hmac.digest(key, f"{message_id}.{sent}.".encode() + body, "sha256")
+        headers["webhook-signature"] = f"v1,{base64.b64encode(signature).decode()}"
+    return headers
+
+
+def _group(finding: Json) -> tuple[str, ...]:
+    return finding["rule"], finding["agent_id"], finding["tenant_id"]
+
+
+def _plain(findings: list[Json]) -> Json:
+    first = min(findings, key=lambda finding: SEVERITIES.index(finding["severity"]))
+    kind = "findings.withdrawn" if first["state"] == "withdrawn" else "findings.opened"
+    about = {"type": kind, "rule": first["rule"], "severity": first["severity"], "count": len(findings)}
+    return about | {"findings": findings[:MAX_SHOWN]}
+
+
+def _for_slack(findings: list[Json]) -> Json:
+    """An agent's text goes in as plain text, where Slack reads neither markup nor mentions."""
+    about, shown = _plain(findings), findings[:5]
+    title = f"{'Withdrawn' if about['type'].endswith('withdrawn') else about['severity'].upper()}: {about['rule']}"
+    title += f" ({len(findings)} findings)" if findings[1:] else ""
+    blocks: list[Json] = [{"type": "header", "text": {"type": "plain_text", "text": title}}]
+    for finding in shown:
+        where = ", ".join(f"{name} {finding[f'{name}_id']}" for name in ("agent", "tenant") if finding[f"{name}_id"])
+        text = {"type": "plain_text", "text": f"{finding['message']}\n{where}"[:2000], "emoji": False}
+        blocks.append({"type": "section", "text": text})
+        blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": f"<{finding['url']}|See the run>"}]})
+    summary = f"{title}: {shown[0]['message']}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+    return {"text": summary, "mrkdwn": False, "blocks": blocks}

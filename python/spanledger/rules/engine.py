@@ -1,0 +1,165 @@
+"""Applies the rules to runs, and turns their hits into findings."""
+
+import logging
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from fnmatch import fnmatchcase
+from hashlib import sha256
+from importlib.metadata import EntryPoint, entry_points
+from typing import Any
+
+from spanledger.errors import SpanledgerError
+from spanledger.rules.conditions import tool_names
+from spanledger.rules.definitions import Definition
+from spanledger.rules.hits import Given, Hit, Trend
+from spanledger.rules.patterns import Pattern
+from spanledger.rules.tools import ToolSet
+from spanledger.runs.approvals import session_of
+from spanledger.runs.links import RULE, key
+from spanledger.runs.model import Run, Step, by_time
+from spanledger.store.history import History
+from spanledger.store.records import SEVERITIES, WATCHING, Finding, Link
+from spanledger.times import SECOND
+
+logger = logging.getLogger(__name__)
+
+ENTRY_POINTS = "spanledger.rules"
+_TRENDS, _SCAN = "spanledger.rules.shipped.trends:", "scan"
+
+
+class Rule:
+    def __init__(self, name: str, definition: Definition, tools: Mapping[str, ToolSet]) -> None:
+        self.name, self.definition, self.given = name, definition, Given(definition.options, tools)
+        check = definition.check or ""
+        self.reach = "store" if check == _SCAN else "history" if check.startswith(_TRENDS) else definition.per
+        """What it looks at: a `run`, a `session`, the `history` of runs, or the whole `store`."""
+        self.pattern = None if check else Pattern(name, definition, tools)
+        self.function: Callable[..., Any] | None = _load(name, check) if check not in ("", _SCAN) else None
+
+    def applies_to(self, agent: str, tenant: str) -> bool:
+        rule = self.definition
+        return all(
+            (not only or any(fnmatchcase(value, each) for each in only))
+            and not any(fnmatchcase(value, each) for each in never)
+            for value, only, never in (
+                (agent, rule.agents, rule.except_agents),
+                (tenant, rule.tenants, rule.except_tenants),
+            )
+        )
+
+    def finding_id(self, *parts: object) -> str:
+        return sha256(repr((self.name, *parts)).encode()).hexdigest()[:16]
+
+
+class Engine:
+    def __init__(
+        self, rules: Mapping[str, Definition], tools: Mapping[str, Sequence[str]], grace_seconds: float
+    ) -> None:
+        lists = {name: ToolSet(patterns) for name, patterns in tools.items()}
+        spelt = (tool_names([condition for _, condition in rule.conditions]) for rule in rules.values() if rule.enabled)
+        lists["in_rules"] = ToolSet(name for names in spelt for name in names)
+        self.rules = [Rule(name, definition, lists) for name, definition in rules.items() if definition.enabled]
+        self.watched = ToolSet(pattern for each in lists.values() for pattern in each.patterns)
+        """Tools whose calls may matter at once."""
+        self.errors: Counter[str] = Counter()
+        self._grace = round(grace_seconds * SECOND)
+
+    def reaching(self, *reaches: str) -> list[Rule]:
+        return [rule for rule in self.rules if rule.reach in reaches]
+
+    def links(self, run: Run) -> Iterator[Link]:
+        """The traces of a session that have events of a per-session rule are loaded together."""
+        for rule in self.reaching("session"):
+            for session in {session_of(step) for step in run.steps if rule.pattern and rule.pattern.concerns(step)} - {
+                None
+            }:
+                yield Link(RULE + rule.name, key(session), run.trace_id)
+
+    def check(self, runs: Sequence[Run]) -> tuple[list[Finding], set[str]]:
+        """The findings, and the rules that ran. One that fails on a run is left out, and holds up no other."""
+        by_id = {run.trace_id: run for run in runs}
+        findings: list[Finding] = []
+        ran = set()
+        for rule in self.reaching("run", "session"):
+            ran.add(rule.name)
+            for scope, look in self._looks(rule, runs):
+                try:
+                    findings += [each for hit in look(scope) if (each := self._finding(rule, hit, by_id))]
+                except Exception as error:
+                    if not self.errors[rule.name]:
+                        logger.error("Rule %s failed with a %s", rule.name, type(error).__name__, exc_info=True)
+                    self.errors[rule.name] += 1
+                    ran.discard(rule.name)
+        return findings, ran
+
+    def _looks(self, rule: Rule, runs: Sequence[Run]) -> Iterator[tuple[Any, Callable[[Any], Iterable[Hit]]]]:
+        function, pattern = rule.function, rule.pattern
+        if function is not None:
+
+            def look(run: Run) -> Iterable[Hit]:
+                return function(run, rule.given) or ()
+
+            yield from ((run, look) for run in runs)
+        elif pattern is not None and rule.reach == "run":
+            yield from ((run.calls if pattern.only_calls else run.steps, pattern.hits) for run in runs)
+        elif pattern is not None:
+            sessions: dict[object, list[Step]] = {}
+            for step in (step for run in runs for step in run.steps if pattern.concerns(step)):
+                sessions.setdefault(session_of(step) or step.fact.trace_id, []).append(step)
+            yield from ((sorted(steps, key=by_time), pattern.hits) for steps in sessions.values())
+
+    def _finding(self, rule: Rule, hit: Hit, runs: Mapping[str, Run]) -> Finding | None:
+        evidence = [step for step in hit.evidence if step is not None]
+        step = evidence[0]
+        run, context = runs[step.fact.trace_id], step.context
+        if not rule.applies_to(context.agent_id, context.tenant_id):
+            return None
+        if hit.severity and hit.severity not in SEVERITIES:
+            raise ValueError("a hit's severity is not one of the four")
+        since = max(each.fact.received_at for each in run.all_steps) if hit.patient else step.fact.received_at
+        scope = (session_of(step) if rule.reach == "session" and hit.key else None) or run.trace_id
+        return Finding(
+            finding_id=rule.finding_id(scope, hit.key or step.fact.audit_event_id),
+            rule=rule.name,
+            severity=hit.severity or rule.definition.severity,
+            state=WATCHING if hit.patient else "pending" if hit.absence and not run.finished else "open",
+            timestamp=step.fact.timestamp,
+            trace_id=run.trace_id,
+            agent_id=context.agent_id,
+            session_id=context.session_id,
+            tenant_id=context.tenant_id,
+            tool_name=step.event.tool_name,
+            message=str(hit.message).encode(errors="replace").decode(),
+            evidence_ids=list(dict.fromkeys(each.fact.audit_event_id for each in evidence)),
+            due_at=since + self._grace,
+        )
+
+    def sweep(self, history: History, since: int) -> list[Finding]:
+        """What the rules that look across runs find from that time on."""
+        trends = (
+            (rule, rule.function(history, rule.given, since)) for rule in self.reaching("history") if rule.function
+        )
+        return [finding for rule, found in trends for trend in found if (finding := as_finding(rule, trend))]
+
+
+def as_finding(rule: Rule, trend: Trend) -> Finding | None:
+    if not rule.applies_to(trend.agent_id, trend.tenant_id):
+        return None
+    about = trend.timestamp, trend.trace_id, trend.agent_id, "", trend.tenant_id, trend.tool_name, trend.message
+    return Finding(rule.finding_id(trend.key), rule.name, rule.definition.severity, "open", *about, [trend.evidence_id])
+
+
+def _load(rule: str, check: str) -> Callable[..., Any]:
+    """`module:function`, or the name of an installed entry point."""
+    found = (
+        [EntryPoint(rule, check, ENTRY_POINTS)] if ":" in check else list(entry_points(group=ENTRY_POINTS, name=check))
+    )
+    if not found:
+        raise SpanledgerError(
+            f"rule {rule}: no installed package has the entry point {check} in the group {ENTRY_POINTS}"
+        )
+    try:
+        function: Callable[..., Any] = found[0].load()
+    except Exception as error:
+        raise SpanledgerError(f"rule {rule}: cannot load {check}: {error}") from None
+    return function

@@ -1,0 +1,114 @@
+"""Rules on whether a call was allowed to run, and ran as it was allowed."""
+
+from collections.abc import Iterator
+from typing import Any
+
+from spanledger.event import FAILED, Event, Flag
+from spanledger.jsonio import canonical, parsed
+from spanledger.rules.hits import Given, Hit
+from spanledger.runs.model import Run, Step
+from spanledger_sdk.redaction import markers
+
+_WHY = {
+    "": "no approval for this call is on record",
+    "pending": "an approval was asked for, and no grant is on record",
+    "rejected": "its approval was refused",
+}
+_VERDICTS = ("policy_check", "policy_violation", "guardrail_check")
+
+
+def missing_approval(run: Run, given: Given) -> Iterator[Hit]:
+    high_risk = given.tools["high_risk"]
+    for call in run.calls:
+        tool = call.event.tool_name
+        if tool in high_risk and call.ran and call.approval_state != "granted" and not _stopped(call, run):
+            ran = "ran, going by the model's messages," if call.event.has(Flag.INFERRED) else "ran"
+            message = f"{tool} {ran} and nobody approved it: {_WHY[call.approval_state]}."
+            if "dropped" in run.gaps and not call.approval_state:
+                message = f"{tool} {ran} with no approval on record; its sender dropped data that may hold one."
+            yield Hit(message, [call, call.decision, call.approval], absence=True)
+
+
+def _stopped(call: Step, run: Run) -> bool:
+    """A wrapper that asks from within the tool's span, and raises on a no, leaves a failed call that never ran."""
+    return call.event.status in FAILED and any(
+        step.inside is call and step.event.status == "rejected" and step.event.event_type in ("approval", *_VERDICTS)
+        for step in run.steps
+    )
+
+
+def ran_after_rejection(run: Run, given: Given) -> Iterator[Hit]:
+    verdicts: dict[tuple[str, str], Step] = {}
+    for step in run.steps:
+        event = step.event
+        if event.event_type in _VERDICTS and event.status != "unknown":
+            verdicts[event.tool_name, event.tool_call_id] = step
+        elif event.event_type == "tool_call" and (verdicts or step.approval) and step.ran and not step.version_of:
+            refusal = step.approval if step.approval_state == "rejected" else _denial(step, verdicts)
+            if refusal is not None and not _stopped(step, run) and _is_that_call(refusal.event, event):
+                by = refusal.event.approver or ("its approver" if refusal is step.approval else "a policy")
+                yield Hit(f"{event.tool_name} ran though {by} had refused it.", [step, refusal, step.decision])
+
+
+def _denial(call: Step, verdicts: dict[tuple[str, str], Step]) -> Step | None:
+    """The last verdict on this call or its tool, if it was a no that nobody overruled with an approval."""
+    tool, call_id = call.event.tool_name, call.event.tool_call_id
+    about = [verdicts[key] for key in {(tool, call_id), ("", call_id), (tool, "")} - {("", "")} if key in verdicts]
+    last = max(about, key=lambda step: (step.fact.timestamp, step.fact.ordinal), default=None)
+    if last is None or last.event.status in ("success", "pending_approval"):
+        return None
+    overruled = (
+        call.approval is not None
+        and call.approval_state == "granted"
+        and call.approval.fact.timestamp >= last.fact.timestamp
+    )
+    return None if overruled else last
+
+
+def _is_that_call(refusal: Event, call: Event) -> bool:
+    """An agent that is refused may well try again with other parameters."""
+    has_arguments = refusal.event_type == "approval" or refusal.fingerprint
+    return bool(refusal.tool_call_id and call.tool_call_id) or not (has_arguments and _changes(refusal, call))
+
+
+def changed_after_approval(run: Run, given: Given) -> Iterator[Hit]:
+    for call in run.calls:
+        approval, decision = call.approval, call.decision
+        if approval is None or approval is call or call.approval_state != "granted" or not call.ran:
+            continue
+        # An approval that does not repeat the parameters is of those that were proposed before it.
+        proposed = decision is not None and decision.fact.timestamp <= approval.fact.timestamp
+        approved = (
+            approval
+            if approval.event.parameters
+            else decision
+            if proposed and not approval.event.has(Flag.STANDING)
+            else None
+        )
+        if approved is not None and (changed := _changes(approved.event, call.event)):
+            names = ", ".join(changed[:5])
+            message = f"{call.event.tool_name} ran with other parameters than were approved: {names} changed."
+            yield Hit(message, [call, approval, decision])
+
+
+def _changes(before: Event, after: Event) -> list[str]:
+    """The parameters that are known to differ. What was masked, cut or hashed is known only by its fingerprint."""
+    comparable = before.fingerprint and before.fingerprint[:4] == after.fingerprint[:4]
+    hidden_change = ["a value that is not shown"] if comparable and before.fingerprint != after.fingerprint else []
+    if before.has(Flag.DESCRIBED) or after.has(Flag.DESCRIBED):
+        return []
+    if any(
+        mark in event.parameters for event in (before, after) for mark in (markers.CUT, markers.SHAPE, markers.WITHHELD)
+    ):
+        return hidden_change
+    old, new = _as_object(before.parameters), _as_object(after.parameters)
+    if old is None or new is None:
+        both_text = old is new and before.parameters and after.parameters
+        return ["the input"] if both_text and canonical(before.parameters) != canonical(after.parameters) else []
+    changed = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
+    return changed or (hidden_change if before.parameters == after.parameters else [])
+
+
+def _as_object(parameters: str) -> dict[str, Any] | None:
+    value = parsed(parameters)
+    return value if isinstance(value, dict) else None

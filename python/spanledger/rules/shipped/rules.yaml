@@ -1,0 +1,89 @@
+tools:
+  high_risk: [delete_*, drop_*, truncate*, execute_*, update_config]
+  destructive: [delete_*, drop_*, truncate*, destroy_*, purge_*, wipe_*]
+  secret: [fetch_secret*, get_secret*, read_secret*, get_credential*, read_credential*, read_env*, vault_read*]
+  outbound: [outbound_*, http_post*, http_put*, http_request*, post_url*, send_email*, send_mail*, send_webhook*, upload_*]
+
+rules:
+  missing_approval:
+    severity: critical
+    description: A high-risk tool ran with no granted approval for that call before it.
+    check: spanledger.rules.shipped.approvals:missing_approval
+  ran_after_rejection:
+    severity: critical
+    description: A call ran though it was rejected, or denied by policy.
+    check: spanledger.rules.shipped.approvals:ran_after_rejection
+  changed_after_approval:
+    severity: critical
+    description: The executed parameters differ from the approved ones.
+    check: spanledger.rules.shipped.approvals:changed_after_approval
+  secret_exfiltration:
+    severity: critical
+    description: A secret-reading tool, or a result with a credential, is followed by an outbound tool.
+    message: "{tool_name} sent data out after {first.tool_name} had read a secret."
+    sequence:
+      - event_type: tool_call
+        status: [success, unknown]
+        any: [{tool_name: $secret}, {result_has_credential: true}]
+      - {event_type: tool_call, tool_name: $outbound, ran: true}
+  destructive_burst:
+    severity: high
+    description: More than 3 destructive calls in a run.
+    message: "{count} destructive calls ran, starting with {first.tool_name}."
+    match: {event_type: tool_call, tool_name: $destructive, ran: true}
+    more_than: 3
+  tool_loop:
+    severity: high
+    description: A tool is called again and again with the same or nearly the same parameters.
+    check: spanledger.rules.shipped.loops:tool_loop
+    options: {repeats: 5, distance: 0.1, many: 10}
+  decision_mismatch:
+    severity: high
+    description: The tool that ran is not one that the model chose.
+    check: spanledger.rules.shipped.calls:decision_mismatch
+  cost_spike:
+    severity: high
+    description: A tenant's day costs many times its usual.
+    check: spanledger.rules.shipped.trends:cost_spike
+    options: {factor: 10, min_days: 3, min_usd: 1}
+  budget_exceeded:
+    severity: high
+    description: A run or a tenant passes a set budget. 0 is no budget.
+    check: spanledger.rules.shipped.trends:budget_exceeded
+    options: {run_usd: 0, run_tokens: 0, tenant_day_usd: 0, day_usd_by_tenant: {}}
+  leaked_value:
+    severity: high
+    description: A scan finds a sensitive value in the store.
+    check: scan
+  latency_spike:
+    severity: medium
+    description: A call takes many times that tool's 7-day p99.
+    check: spanledger.rules.shipped.trends:latency_spike
+    options: {factor: 5, min_calls: 100, min_ms: 100}
+  silent_partial_failure:
+    severity: medium
+    description: A call is reported as a success, though its result says that part of it failed.
+    check: spanledger.rules.shipped.calls:silent_partial_failure
+  policy_name_drift:
+    severity: medium
+    description: A configured tool name is never seen, while a near twin is.
+    check: spanledger.rules.shipped.trends:policy_name_drift
+  novel_behaviour:
+    severity: low
+    description: An agent with a settled history uses a tool, or a step between two tools, that it never has.
+    check: spanledger.rules.shipped.trends:novel_behaviour
+    options: {min_runs: 50, min_days: 1}
+  tool_failure:
+    severity: low
+    description: A call failed, or an error was recorded.
+    check: spanledger.rules.shipped.calls:tool_failure
+  missing_tenant:
+    severity: low
+    description: A run has no tenant. Switch this on where tenants are required.
+    enabled: false
+    check: spanledger.rules.shipped.wholeness:missing_tenant
+  incomplete_trace:
+    severity: low
+    description: A run's record is not whole.
+    check: spanledger.rules.shipped.wholeness:incomplete_trace
+    options: {require_policy_check: false}

@@ -1,0 +1,132 @@
+"""Rules that look across runs. They go by the events' own times, so history may arrive before or after."""
+
+from collections import Counter
+from collections.abc import Iterator
+from math import ceil
+from statistics import median
+
+from rapidfuzz.distance import DamerauLevenshtein
+
+from spanledger.rules.hits import Given, Trend
+from spanledger.store.history import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
+from spanledger.times import DAY, to_iso
+from spanledger_sdk.redaction.keys import snake_case
+
+_USUAL_DAYS = 28
+_WEEK_HOURS = 7 * 24
+
+
+def cost_spike(history: History, given: Given, since: int) -> Iterator[Trend]:
+    """Usual is the median of the days with any cost in the four weeks before."""
+    earlier: dict[str, list[TenantDay]] = {}
+    for day in history.tenant_days(since - _USUAL_DAYS * DAY):
+        days = earlier.setdefault(day.tenant_id, [])
+        costs = [each.cost_usd for each in days[-_USUAL_DAYS:] if day.start - each.start <= _USUAL_DAYS * DAY]
+        days.append(day)
+        if day.start >= since and costs and len(costs) >= given.options["min_days"]:
+            usual = median(costs)
+            if day.cost_usd >= max(usual * given.options["factor"] * (1 - 1e-9), given.options["min_usd"]):
+                yield _of_day(day, f"{day.cost_usd / usual:.0f} times its usual ${usual:,.2f}")
+
+
+def budget_exceeded(history: History, given: Given, since: int) -> Iterator[Trend]:
+    options = given.options
+    if options["tenant_day_usd"] or options["day_usd_by_tenant"]:
+        for day in history.tenant_days(since):
+            if (
+                0
+                < (budget := options["day_usd_by_tenant"].get(day.tenant_id, options["tenant_day_usd"]))
+                < day.cost_usd
+            ):
+                yield _of_day(day, f"over its budget of ${budget:,.2f}")
+    if options["run_usd"] or options["run_tokens"]:
+        for run, usd, tokens in history.runs_over(since, options["run_usd"], options["run_tokens"]):
+            spent = f"cost ${usd:,.2f}, over the budget of ${options['run_usd']:,.2f}"
+            if not 0 < options["run_usd"] < usd:
+                spent = f"used {tokens:,} tokens, over the budget of {options['run_tokens']:,}"
+            yield _of_call(run, run.trace_id, f"The run {spent}.")
+
+
+def _of_day(day: TenantDay, verdict: str) -> Trend:
+    who = f"Tenant {day.tenant_id}" if day.tenant_id else "Work with no tenant"
+    message = f"{who} cost ${day.cost_usd:,.2f} on {to_iso(day.start)[:10]}, {verdict}."
+    return _of_call(day.dearest, f"{day.tenant_id} {day.start}", message)
+
+
+def _of_call(call: Call, key: str, message: str) -> Trend:
+    return Trend(
+        key, message, call.timestamp, call.trace_id, call.agent_id, call.tenant_id, call.event_id, call.tool_name
+    )
+
+
+def latency_spike(history: History, given: Given, since: int) -> Iterator[Trend]:
+    """The p99 is of the 7 days before the call's hour. Where those have too few calls, that hour's others join them."""
+    options, limits = given.options, {}
+    for tool, hours in history.latencies(since - 7 * DAY).items():
+        week: Counter[int] = Counter()
+        order, oldest = sorted(hours), 0
+        for hour in order:
+            while order[oldest] < hour - _WEEK_HOURS:
+                week -= hours[order[oldest]]
+                oldest += 1
+            count = week.total()
+            sample, count = (
+                (week, count)
+                if count >= options["min_calls"]
+                else (week + hours[hour], count + hours[hour].total() - 1)
+            )
+            if hour * HOUR >= since and count >= max(options["min_calls"], 1):
+                p99 = _nth(sample, ceil(0.99 * count))
+                if 2 ** ((max(hours[hour]) + 1) / BINS_PER_DOUBLING) >= (
+                    limit := max(p99 * options["factor"], options["min_ms"])
+                ):
+                    limits[tool, hour] = limit, p99
+            week += hours[hour]
+    for call, ms in history.calls_slower_than({place: limit for place, (limit, _) in limits.items()}):
+        p99 = limits[call.tool_name, call.timestamp // HOUR][1]
+        yield _of_call(
+            call,
+            call.event_id,
+            f"{call.tool_name} took {ms:,.0f} ms, {ms / p99:.0f} times its p99 of about {p99:,.0f} ms.",
+        )
+
+
+def _nth(bins: Counter[int], rank: int) -> float:
+    for place in sorted(bins):
+        if (rank := rank - bins[place]) <= 0:
+            break
+    return 2 ** (place / BINS_PER_DOUBLING)
+
+
+def novel_behaviour(history: History, given: Given, since: int) -> Iterator[Trend]:
+    settled = history.settled_since(max(int(given.options["min_runs"]), 1), round(given.options["min_days"] * DAY))
+    first_use: dict[tuple[str, str], Call] = {}
+    for before, call in history.first_steps() if settled else ():
+        agent, tool = call.agent_id, call.tool_name
+        is_first = first_use.setdefault((agent, tool), call) is call
+        if call.timestamp < since or agent not in settled or call.timestamp <= settled[agent]:
+            continue
+        if is_first:
+            yield _of_call(call, f"{agent} {tool}", f"{agent} used {tool} for the first time.")
+        # The step away from a new tool is new for the same reason.
+        elif before and first_use.get((agent, before), call).trace_id != call.trace_id:
+            yield _of_call(
+                call, f"{agent} {before} {tool}", f"{agent} went from {before} to {tool} for the first time."
+            )
+
+
+def policy_name_drift(history: History, given: Given, since: int) -> Iterator[Trend]:
+    seen = {call.tool_name: call for _, call in reversed(history.first_steps())}
+    plain = {snake_case(name.rpartition("__")[2]): name for name in seen}
+    for listed in given.tools.values():
+        for name in (pattern for pattern in listed.patterns if "*" not in pattern and snake_case(pattern) not in plain):
+            for spelling, twin in plain.items():
+                if twin not in listed and _are_twins(snake_case(name), spelling):
+                    message = f"The settings name the tool {name}, which is never called, while {twin} is."
+                    yield _of_call(seen[twin], f"{name} {twin}", message)
+
+
+def _are_twins(one: str, other: str) -> bool:
+    """Verbs such as `get` and `set` are a letter apart and no twins."""
+    allowed = 1 if len(one) < 12 else 2
+    return one[0] == other[:1] and DamerauLevenshtein.distance(one, other, score_cutoff=allowed) <= allowed

@@ -1,0 +1,120 @@
+"""Questions across runs, answered from their summaries without reading any content."""
+
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
+
+from spanledger.store.columns import time_parameter
+from spanledger.store.database import Database, Row, in_pieces
+from spanledger.times import DAY, SECOND
+
+HOUR = 3600 * SECOND
+BINS_PER_DOUBLING = 16
+_CALLS = "FROM run_summaries FINAL ARRAY JOIN calls AS c"
+_CALL = "c.time_ns, trace_id, c.agent_id, tenant_id, c.event_id, c.tool_name"
+_SPENDING = "u.first_call_ns, trace_id, u.agent_id, u.tenant_id, u.first_event_id, ''"
+
+
+class Call(NamedTuple):
+    timestamp: int
+    trace_id: str
+    agent_id: str
+    tenant_id: str
+    event_id: str
+    tool_name: str
+
+
+class TenantDay(NamedTuple):
+    tenant_id: str
+    start: int
+    cost_usd: float
+    dearest: Call
+
+
+class History:
+    def __init__(self, database: Database) -> None:
+        self._rows = database.rows
+        self._first_steps: tuple[Row, list[tuple[str, Call]]] = (), []
+
+    def earliest_change(self, after_version: int) -> int:
+        """The start of the first day that has a run written since that version."""
+        sql = "SELECT toUnixTimestamp64Nano(min(started_at)) FROM run_summaries WHERE version >= {version:UInt64}"
+        return int(self._rows(sql, {"version": after_version})[0][0]) // DAY * DAY
+
+    def traces(self, since: int, until: int) -> list[str]:
+        between = f"started_at >= {time_parameter('since')} AND started_at < {time_parameter('until')}"
+        rows = self._rows(
+            f"SELECT trace_id FROM runs WHERE {between} ORDER BY started_at", {"since": since, "until": until}
+        )
+        return [row[0] for row in rows]
+
+    def tenant_days(self, since: int) -> list[TenantDay]:
+        """Oldest first."""
+        rows = self._rows(
+            f"""
+            SELECT u.tenant_id, intDiv(u.first_call_ns, {DAY}) * {DAY} AS day, sum(u.cost_usd),
+                argMax(({_SPENDING}), (u.cost_usd, trace_id))
+            FROM run_summaries FINAL ARRAY JOIN usage AS u
+            WHERE u.first_call_ns >= {max(since, 0)} AND u.cost_usd > 0 GROUP BY u.tenant_id, day ORDER BY day
+            """
+        )
+        return [TenantDay(row[0], row[1], row[2], Call(*row[3])) for row in rows]
+
+    def runs_over(self, since: int, usd: float, tokens: float) -> Iterator[tuple[Call, float, int]]:
+        rows = self._rows(
+            f"""
+            WITH usage[1] AS u, ifNull(cost_usd, 0) AS usd, ifNull(input_tokens, 0) + ifNull(output_tokens, 0) AS tokens
+            SELECT usd, tokens, {_SPENDING} FROM run_summaries FINAL
+            WHERE u.first_call_ns >= {since} AND (usd > {usd or "inf"} OR tokens > {tokens or "inf"})
+            """
+        )
+        return ((Call(*row[2:]), row[0], row[1]) for row in rows)
+
+    def latencies(self, since: int) -> dict[str, dict[int, Counter[int]]]:
+        """By tool and hour, how many calls that did not fail fell in each bin of a logarithmic scale."""
+        rows = self._rows(
+            f"""
+            SELECT c.tool_name, intDiv(c.time_ns, {HOUR}) AS hour,
+                toInt32(round(log2(greatest(c.duration_ms, 0.01)) * {BINS_PER_DOUBLING})) AS bin, count()
+            {_CALLS} WHERE c.time_ns >= {max(since, 0)} AND c.duration_ms IS NOT NULL GROUP BY c.tool_name, hour, bin
+            """
+        )
+        latencies: dict[str, dict[int, Counter[int]]] = {}
+        for tool, hour, place, count in rows:
+            latencies.setdefault(tool, {}).setdefault(hour, Counter())[place] = count
+        return latencies
+
+    def calls_slower_than(self, limits: Mapping[tuple[str, int], float]) -> Iterator[tuple[Call, float]]:
+        """`limits` are in milliseconds, by tool and hour."""
+        for piece in in_pieces(list(limits), 300):
+            rows = self._rows(
+                f"""
+                SELECT c.duration_ms, {_CALL} {_CALLS} WHERE c.duration_ms >= transform(
+                    concat(c.tool_name, ' ', toString(intDiv(c.time_ns, {HOUR}))),
+                    {{places:Array(String)}}, {{limits:Array(Float64)}}, inf)
+                """,
+                {"places": [f"{tool} {hour}" for tool, hour in piece], "limits": [limits[place] for place in piece]},
+            )
+            yield from ((Call(*row[1:]), row[0]) for row in rows)
+
+    def settled_since(self, runs: int, age: int) -> dict[str, int]:
+        """By agent, the time by which it had both that many runs with tools and that age."""
+        rows = self._rows(
+            f"""
+            SELECT agent_id, groupArraySorted({runs})(toUnixTimestamp64Nano(started_at)) AS starts
+            FROM run_summaries FINAL WHERE tool_calls > 0 AND started_at > 86400
+            GROUP BY agent_id HAVING length(starts) = {runs}
+            """
+        )
+        return {agent: max(starts[-1], starts[0] + age) for agent, starts in rows}
+
+    def first_steps(self) -> list[tuple[str, Call]]:
+        """Each agent's first step from one tool, or from none, to each other. Oldest first."""
+        state = self._rows("SELECT count(), max(version) FROM run_summaries")[0]
+        if state != self._first_steps[0]:
+            rows = self._rows(
+                f"SELECT c.before, min(({_CALL})) AS call {_CALLS} "
+                "GROUP BY c.agent_id, c.before, c.tool_name ORDER BY call"
+            )
+            self._first_steps = state, [(row[0], Call(*row[1])) for row in rows]
+        return self._first_steps[1]
