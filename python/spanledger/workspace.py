@@ -9,7 +9,6 @@ from typing import IO
 
 from spanledger import __version__, reviews
 from spanledger.backend import Json
-from spanledger.conventions.normalise import Normaliser
 from spanledger.data_folder import DataFolder
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.event import ADMIN, Event
@@ -62,13 +61,13 @@ class Workspace:
             if self._intake is None:
                 signer = self._keys.signer()
                 trusted = TrustedKeys(self._keys.public_keys())
-                writer = Writer(self.facts, self._logs, signer, trusted, self.analyser.wake)
-                self._intake = Intake(Normaliser(self._scrubber), writer)
+                writer = Writer(self.facts, self._logs, signer, trusted, self.analyser.written)
+                self._intake = Intake(self.settings.redaction.policy(), self._keys.digest_key(), writer)
             return self._intake
 
     def close(self) -> None:
         if self._intake is not None:
-            self._intake.writer.close()
+            self._intake.close()
         self.analyser.stop()
         self.database.close()
 

@@ -4,6 +4,7 @@ import gc
 import logging
 import signal
 import socket
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -82,6 +83,8 @@ def _serving(target: Target, host: str, grpc_port: int, http_port: int) -> Itera
         # Events live briefly and come by the thousand, so by default most of the time would go to collecting.
         gc.freeze()
         gc.set_threshold(100_000, 20, 20)
+        # A thread that comes back from ClickHouse or a socket otherwise waits 5 ms for its turn, many times a batch.
+        sys.setswitchinterval(0.001)
         try:
             yield server, workspace
         finally:

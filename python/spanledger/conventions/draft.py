@@ -20,7 +20,7 @@ _STATUS_WORDS = {
     "unknown": "unknown",
 }
 _STATUSES = {word: status for status, words in _STATUS_WORDS.items() for word in words.split()}
-_MAX_NUMBER = 1e15
+MAX_NUMBER = 1e15
 
 
 def status_of(word: Any) -> str:
@@ -37,7 +37,7 @@ def as_number(value: Any) -> float | None:
         number = float(value)
     except (TypeError, ValueError, OverflowError):
         return None
-    return number + 0.0 if math.isfinite(number) and 0 <= number < _MAX_NUMBER and value is not True else None
+    return number + 0.0 if math.isfinite(number) and 0 <= number < MAX_NUMBER and value is not True else None
 
 
 class Draft:

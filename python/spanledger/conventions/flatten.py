@@ -4,18 +4,22 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
+from typing import Any
 
 from spanledger.conventions import outcomes
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import MAX_NUMBER, Convention, Draft
 from spanledger.conventions.model_calls import prompt_text, read_model_call
 from spanledger.conventions.registry import CONVENTIONS
-from spanledger.event import CONTEXT_FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.jsonio import as_text, dumps
 from spanledger.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
 
 logger = logging.getLogger(__name__)
 
 _FROM_RESOURCE = (*CONTEXT_FIELDS, "agent_version")
+_from_resource = attrgetter(*_FROM_RESOURCE)
+_PLAIN: dict[str, type | None] = dict.fromkeys(TOKEN_FIELDS, int) | {"status": None, "duration_ms": None}
 _WARN, _ERROR = 13, 17
 _MAX_CACHED_KEYS = 256
 
@@ -24,7 +28,8 @@ _MAX_CACHED_KEYS = 256
 class _Plan:
     """What to do with a given set of attribute keys. Spans of one kind share it."""
 
-    moves: list[tuple[str, str]]
+    moves: list[tuple[str, str, Any]]
+    """Key, field, and the type of value that needs no converting."""
     readers: frozenset[int]
 
 
@@ -57,10 +62,11 @@ class Flattener:
             event.duration_ms = (span.end - span.start) / 1e6
         draft.classify("span")
         attached = self._span_events(draft) if draft.span_events else []
-        outcomes.settle_span(draft, span, [each for each in attached if each.name == "exception"])
+        outcomes.settle_span(draft, span, attached)
         if event.event_type == "agent_start":
             _split_agent(draft)
-        return self._finish(draft) + [each for each in attached if not outcomes.is_pause(each)]
+        events = self._finish(draft)
+        return events + [each for each in attached if not outcomes.is_pause(each)] if attached else events
 
     def _span_events(self, span: Draft) -> list[Event]:
         """Those that no convention knows go into the span's metadata."""
@@ -134,12 +140,21 @@ class Flattener:
         event, attributes = draft.event, draft.attributes
         keys = tuple(attributes)
         plan = self._cached_plan(keys) if len(keys) <= _MAX_CACHED_KEYS else self._plan(keys)
-        for key, field in plan.moves:
-            if draft.offer(field, attributes.get(key)):
+        for key, field, plain in plan.moves:
+            value: Any = attributes.get(key)
+            # Nearly every value is of the plain type for an empty field, which is worth a short cut.
+            if (
+                type(value) is plain
+                and (plain is str or 0 <= value < MAX_NUMBER)
+                and getattr(event, field) in ("", None)
+            ):
+                setattr(event, field, value)
+                del attributes[key]
+            elif draft.offer(field, value):
                 attributes.pop(key, None)
         for read in self._readers(plan.readers, event.name[:64], event.scope[:64], event.service_name[:64]):
             read(draft)
-        for field in _FROM_RESOURCE:
+        for field in _FROM_RESOURCE if any(_from_resource(inherited)) else ():
             if value := getattr(inherited, field):
                 for each in (event, *draft.extra):
                     setattr(each, field, getattr(each, field) or value)
@@ -181,7 +196,9 @@ class Flattener:
             for place, convention in enumerate(self._conventions)
             if any(key.startswith(convention.keys) for key in keys)
         )
-        return _Plan([move for move in self._moves if move[0] in present], frozenset(readers))
+        return _Plan(
+            [(key, field, _PLAIN.get(field, str)) for key, field in self._moves if key in present], frozenset(readers)
+        )
 
     def _choose_readers(self, by_key: frozenset[int], name: str, *sources: str) -> list[Callable[[Draft], None]]:
         return [

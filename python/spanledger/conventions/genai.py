@@ -13,6 +13,9 @@ _OPERATIONS = {
     "retrieval": "context_observation",
     "run_guardrail": "guardrail_check",
 }
+_INPUTS = ("gen_ai.input.messages", "gen_ai.prompt")
+_OUTPUTS = ("gen_ai.output.messages", "gen_ai.completion", "gen_ai.output")
+_CONTENT = frozenset((*_INPUTS, *_OUTPUTS, "gen_ai.system_instructions"))
 
 
 def read(draft: Draft) -> None:
@@ -32,11 +35,11 @@ def read(draft: Draft) -> None:
         draft.fill("result", "gen_ai.memory.records")
     elif event.event_type not in ("", "model_call", "agent_start"):
         draft.fill("tool_name", "gen_ai.tool.name")
-    if not attributes:
+    if attributes.keys().isdisjoint(_CONTENT):
         return
-    if (inputs := draft.take("gen_ai.input.messages", "gen_ai.prompt")) and not draft.inputs:
+    if (inputs := draft.take(*_INPUTS)) and not draft.inputs:
         draft.inputs = read_messages(inputs, "user")
-    if (outputs := draft.take("gen_ai.output.messages", "gen_ai.completion", "gen_ai.output")) and not draft.outputs:
+    if (outputs := draft.take(*_OUTPUTS)) and not draft.outputs:
         draft.outputs = read_messages(outputs, "assistant")
     if instructions := draft.take("gen_ai.system_instructions"):
         draft.instructions = text_of(instructions)

@@ -125,6 +125,8 @@ def _message(item: Json, role: str) -> Message:
         if message.requests or message.reasoning:
             message.role = "assistant"
         return message
+    if (plain := _plain_text(item)) is not None:
+        return plain
     said = str(item.get("role") or item.get("type") or role).strip().lower().removeprefix("messagerole.")
     message = Message(_ROLES.get(said, role if said == "message" else said))
     content = first(item, "parts", "content", "contents")
@@ -140,6 +142,16 @@ def _message(item: Json, role: str) -> Message:
     if isinstance(reasoning := first(item, "reasoning_content", "reasoning"), str):
         message.reasoning = reasoning
     return message
+
+
+def _plain_text(item: Json) -> Message | None:
+    """A short cut for the commonest message: one part of text, as the GenAI conventions have it."""
+    parts = item.get("parts")
+    if type(parts) is list and len(parts) == 1 and item.get("role") in ("user", "assistant", "system"):
+        part = parts[0]
+        if type(part) is dict and part.get("type") == "text" and type(text := part.get("content")) is str:
+            return Message(item["role"], text) if "tool_calls" not in item else None
+    return None
 
 
 def _is_response(part: Any) -> bool:

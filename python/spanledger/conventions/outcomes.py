@@ -29,11 +29,11 @@ def is_pause(event: Event) -> bool:
     return bool(_PAUSE.match(event.error_type) or _PAUSE.match(event.error_message))
 
 
-def settle_span(draft: Draft, span: Span, errors: list[Event]) -> None:
+def settle_span(draft: Draft, span: Span, attached: list[Event]) -> None:
     """Success is usually left UNSET, so a span that ended without an error succeeded."""
     event, paused = draft.event, False
     if span.failed or event.error_type or event.status in FAILED:
-        if errors:
+        if errors := [each for each in attached if each.name == "exception"]:
             event.error_type = event.error_type or errors[-1].error_type
             event.error_message = event.error_message or errors[-1].error_message
         event.error_message = event.error_message or span.status_message

@@ -8,8 +8,6 @@ from contextlib import contextmanager
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from spanledger.errors import SpanledgerError, UnavailableError
-from spanledger.otlp import json as otlp_json
-from spanledger.otlp import protobuf
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.intake import Intake, Outcome
 
@@ -81,7 +79,7 @@ class Exports:
 
     def export(self, body: bytes, signal: Signal, is_json: bool = False) -> Outcome:
         try:
-            outcome = self._intake.store((otlp_json if is_json else protobuf).decode(body, signal))
+            outcome = self._intake.store_request(body, signal, is_json)
         except UnavailableError as error:
             if str(error) != self._complaint:
                 self._complaint = str(error)

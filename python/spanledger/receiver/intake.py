@@ -7,8 +7,12 @@ from dataclasses import dataclass, field
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.event import Event, Flag
+from spanledger.otlp import decode
+from spanledger.otlp.checks import Signal
+from spanledger.receiver.decoders import SIZES, Decoders
 from spanledger.store.writer import Receipt, Writer
 from spanledger.telemetry import Rejected, Telemetry
+from spanledger_sdk.redaction import Policy, Scrubber
 
 _PIECE_EVENTS = 8192
 _PIECE_BYTES = 8 << 20
@@ -28,27 +32,44 @@ class Outcome(Receipt):
 
 
 class Intake:
-    def __init__(self, normaliser: Normaliser, writer: Writer) -> None:
-        self._normaliser = normaliser
+    def __init__(self, policy: Policy, key: bytes, writer: Writer) -> None:
+        self._normaliser = Normaliser(Scrubber(policy, key))
+        self._decoders = Decoders(policy, key)
         self.writer = writer
 
     @property
     def masked(self) -> int:
         return self._normaliser.masked
 
-    def store(self, items: Iterable[Telemetry | Event], outcome: Outcome | None = None) -> Outcome:
-        """Returns when all is on disk. If `items` raises, what came before that is stored and counted first."""
-        outcome = Outcome() if outcome is None else outcome
+    def close(self) -> None:
+        self.writer.close()
+        self._decoders.close()
+
+    def store_request(self, body: bytes, signal: Signal, is_json: bool) -> Outcome:
+        with self.writer.expecting():
+            if len(body) not in SIZES:
+                return self.store(decode(body, signal, is_json))
+            events, masked = self._decoders.decode(body, signal, is_json)
+            self._normaliser.masked += masked
+            return self._write(events)
+
+    def store(self, items: Iterable[Telemetry | Event]) -> Outcome:
+        """Returns when all is on disk. If `items` raises, what came before that is stored first."""
+        return self._write(self._normaliser.events(items))
+
+    def _write(self, events: Iterable[Event | Rejected]) -> Outcome:
+        outcome = Outcome()
         piece: list[Event] = []
         size = 0
         writing: Future[Receipt] | None = None
         try:
-            for event in self._normaliser.events(items):
+            for event in events:
                 if isinstance(event, Rejected):
                     outcome.rejected[event.cause] += event.count
                     continue
                 piece.append(event)
-                outcome.repaired += Flag.REPAIRED in event.flags
+                if event.flags:
+                    outcome.repaired += event.has(Flag.REPAIRED)
                 size += len(event.parameters) + len(event.result) + len(event.rationale) + len(event.metadata)
                 size += len(event.resource) + len(event.error_message) + 512
                 if len(piece) >= _PIECE_EVENTS or size >= _PIECE_BYTES:

@@ -2,13 +2,15 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from spanledger.chores import Chore
+from spanledger.event import ADMIN, Event
 from spanledger.rules import states
 from spanledger.rules.backlog import Backlog
 from spanledger.rules.engine import Engine
+from spanledger.rules.recent import Recent
 from spanledger.runs.loading import load_runs
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import amendments, summarise
@@ -21,7 +23,7 @@ from spanledger.store.records import Finding
 BATCH_EVENTS = 16_384
 _IDLE_SECONDS = 1.0
 """How often to look for other receivers' events, and for findings that are due."""
-_REST_SECONDS = 0.1
+_REST_SECONDS = 0.3
 """After a small batch, so that a trickle of events does not make a flood of parts."""
 _SWEEP = "sweep"
 """A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
@@ -36,7 +38,7 @@ class Analyser:
         self.engine, self._prices = engine, prices
         self._turn = threading.Lock()
         self._chore: Chore | None = None
-        self._backlog = Backlog()
+        self._backlog, self._recent = Backlog(), Recent()
         self._reached: dict[str, int] = {}
         self._last_sweep = time.monotonic(), 0.0
         """When it ended, and how long it took."""
@@ -60,7 +62,8 @@ class Analyser:
     def start(self) -> None:
         self._chore = Chore("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS)
 
-    def wake(self) -> None:
+    def written(self, events: Sequence[Event], size: int) -> None:
+        self._recent.add(events, size)
         if self._chore is not None:
             self._chore.wake()
 
@@ -90,8 +93,8 @@ class Analyser:
         self.lag = sum(max(size - cursors.get(log_id, 0), 0) for log_id, size in sizes.items())
         for log_id, size in sizes.items():
             if (start := reached[log_id]) < size:
-                reached[log_id] = min(size, start + BATCH_EVENTS)
-                self._take(log_id, start, reached[log_id], version)
+                alone = all(cursors.get(other, 0) >= sizes[other] for other in sizes if other != log_id)
+                reached[log_id] = self._take(log_id, start, min(size, start + BATCH_EVENTS), version, alone)
         more = any(reached[log_id] < size for log_id, size in sizes.items())
         due = [] if more else [*self._backlog.due(everything), *self._derived.traces_due(time.time_ns())]
         self.analyse(due, version)
@@ -106,21 +109,35 @@ class Analyser:
             self._derived.move_cursor(_SWEEP, version)
         return more or bool(due)
 
-    def _take(self, log_id: str, start: int, end: int, version: int) -> None:
-        touched, has_marks = self._facts.touched(log_id, start, end)
-        if has_marks:
+    def _take(self, log_id: str, start: int, end: int, version: int, alone: bool) -> int:
+        """Analyse from `start` to about `end`, and return how far that was."""
+        events, end = self._recent.take(log_id, start, end)
+        traces: dict[str, list[Event]] = {}
+        for event in events or self._facts.between(log_id, start, end):
+            traces.setdefault(event.trace_id, []).append(event)
+        if any(event.origin == ADMIN for event in traces.pop("", ())):
             self._derived.copy_marks(log_id, start, end)
-        now = []
-        for trace_id, added, ends, tools in touched:
-            urgent = ends or any(tool in self.engine.watched for tool in tools)
-            if not self._backlog.holds_back(trace_id, added, urgent, log_id, start):
-                now.append(trace_id)
-        self.analyse(now, version)
+        # Unless another log has events that wait, a trace with no summary has none but these.
+        seen = self._derived.summarised(traces) if alone else traces.keys()
+        held = {
+            each
+            for each in seen
+            if self._backlog.holds_back(each, len(traces[each]), self._is_urgent(traces[each]), log_id, start)
+        }
+        self.analyse(traces.keys() - held, version, {each: traces[each] for each in traces if each not in seen})
+        return end
 
-    def analyse(self, trace_ids: Collection[str], version: int) -> None:
+    def _is_urgent(self, events: list[Event]) -> bool:
+        return any(
+            (event.tool_name and event.tool_name in self.engine.watched)
+            or (not event.parent_span_id and (event.origin == "span" or event.event_type == "agent_finish"))
+            for event in events
+        )
+
+    def analyse(self, trace_ids: Collection[str], version: int, whole: Mapping[str, list[Event]] | None = None) -> None:
         if not trace_ids:
             return
-        loaded = load_runs(self._facts, self._derived, trace_ids, self.engine.links)
+        loaded = load_runs(self._facts, self._derived, trace_ids, self.engine.links, whole)
         runs, derived = loaded.runs, self._derived
         sizes = dict.fromkeys(trace_ids, 0) | {run.trace_id: len(run.all_steps) for run in runs}
         derived.save_links(loaded.links)

@@ -20,7 +20,7 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
     steps = sorted([step for run in runs for step in run.all_steps if not step.hidden], key=by_time)
     of_type: defaultdict[str, list[Step]] = defaultdict(list)
     for step in steps:
-        if not _is_another_version(step):
+        if step.version_of is None or not _is_another_version(step):
             of_type[step.event.event_type].append(step)
 
     repeats.fold_repeated_model_calls(of_type["model_call"])

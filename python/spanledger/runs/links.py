@@ -5,6 +5,7 @@ assembly then joins, but never fewer.
 """
 
 from collections.abc import Collection, Iterator
+from functools import lru_cache
 from hashlib import blake2b
 
 from spanledger.event import Flag
@@ -38,6 +39,7 @@ def partners(side: str, sides: Collection[str]) -> list[str]:
     return [other for other in sides if (side, other) in _PARTNERS or (other == side and side.startswith(RULE))]
 
 
+@lru_cache(4096)
 def key(*parts: object) -> int:
     return int.from_bytes(blake2b(repr(parts).encode(), digest_size=8).digest())
 

@@ -1,6 +1,6 @@
 """Reads traces from the store together with those that bear on them, and assembles their runs."""
 
-from collections.abc import Callable, Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from spanledger.event import Event
@@ -28,13 +28,15 @@ def load_runs(
     derived: Derived,
     trace_ids: Collection[str],
     more_links: Callable[[Run], Iterable[Link]] = lambda run: (),
+    whole: Mapping[str, list[Event]] | None = None,
 ) -> Loaded:
-    traces: dict[str, list[Event]] = {}
+    """`whole` has all the events of some of these traces, which then need not be read."""
+    traces = dict(whole or {})
     stored_sides = derived.link_sides()
     sought: set[tuple[str, int]] = set()
     new = set(trace_ids)
     for hop in range(MAX_HOPS + 1):
-        for event in facts.of_traces(new):
+        for event in facts.of_traces(new - traces.keys()):
             traces.setdefault(event.trace_id, []).append(event)
         runs = assemble(traces)
         if hop == MAX_HOPS:

@@ -1,6 +1,7 @@
 """A run, and the steps that it is made of."""
 
 from dataclasses import dataclass, field, replace
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 from spanledger.event import TOKEN_FIELDS, Event
@@ -108,9 +109,7 @@ class Run:
         return "no_root" not in self.gaps
 
 
-def by_time(step: Step) -> tuple[int, int, str, str]:
-    fact = step.fact
-    return fact.timestamp, fact.ordinal, fact.span_id, fact.audit_event_id
+by_time = attrgetter("fact.timestamp", "fact.ordinal", "fact.span_id", "fact.audit_event_id")
 
 
 def same_json(one: str, other: str) -> bool:

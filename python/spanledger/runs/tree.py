@@ -1,18 +1,20 @@
 """Arranges one trace's events as a tree, and gives each the agent, session, tenant and user around it."""
 
 from collections.abc import Iterable
+from functools import lru_cache
 from operator import attrgetter
 
 from spanledger.event import CONTEXT_FIELDS, Event, Flag, what_was_told
 from spanledger.runs.model import Context, Run, Step, by_time
 
 _context = attrgetter(*CONTEXT_FIELDS)
+_as_context = lru_cache(4096)(Context._make)
 _WORK = ("agent_start", "model_call", "tool_call")
 _OWN_PLACE = ("span", "record")
 
 
 def build_tree(trace_id: str, events: Iterable[Event]) -> Run:
-    steps = sorted([Step(event, event, Context._make(_context(event))) for event in events], key=by_time)
+    steps = sorted([Step(event, event, _as_context(_context(event))) for event in events], key=by_time)
     run = Run(trace_id, Context(), [])
     _mark_repeated_places(steps, run)
     _find_parents(steps, run)

@@ -149,6 +149,6 @@ def store_errors() -> Iterator[None]:
         raise StoreError(error) from error
 
 
-def in_pieces(values: Sequence[Any], size: int = 2000) -> Iterator[list[Any]]:
+def in_pieces(values: Sequence[Any], size: int = 2500) -> Iterator[list[Any]]:
     """A server takes at most 128 KiB in one query parameter."""
     return (list(values[start : start + size]) for start in range(0, len(values), size))

@@ -40,6 +40,10 @@ class Derived:
         if links:
             self._database.insert("run_links", as_columns(list(links), Link._fields))
 
+    def summarised(self, trace_ids: Collection[str]) -> set[str]:
+        sql = "SELECT trace_id FROM run_summaries WHERE trace_id IN {traces:Array(String)}"
+        return {row[0] for piece in in_pieces(list(trace_ids)) for row in self._database.rows(sql, {"traces": piece})}
+
     def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
         self._save("run_summaries", runs, RUN_FIELDS, version)
 

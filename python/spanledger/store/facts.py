@@ -88,18 +88,8 @@ class Facts:
                 found |= {event.audit_event_id: event for event in stored}
         return found
 
-    def touched(self, log_id: str, start: int, end: int) -> tuple[list[Row], bool]:
-        """The traces in a stretch of a log, each with its count of events, whether it ends there, and its tools.
-
-        Also whether the stretch has anything that an operator did.
-        """
-        rows = self._database.rows(
-            "SELECT trace_id, count(), max(parent_span_id = '' AND (origin = 'span' OR event_type = 'agent_finish')), "
-            "groupUniqArrayIf(tool_name, tool_name != ''), max(origin = 'admin') FROM events "
-            f"WHERE log_id = {{log:String}} AND log_index >= {start} AND log_index < {end} GROUP BY trace_id",
-            {"log": log_id},
-        )
-        return [row[:4] for row in rows if row[0]], any(row[4] for row in rows)
+    def between(self, log_id: str, start: int, end: int) -> Iterator[Event]:
+        return self._read(f"log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}", {"log": log_id})
 
     def texts(self) -> Iterator[tuple[Row, dict[str, str]]]:
         """Every stored text but the approvers, by column, with the time, trace, agent, tenant and id of its row."""

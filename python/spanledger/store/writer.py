@@ -4,9 +4,9 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
@@ -20,6 +20,8 @@ from spanledger.store.facts import Facts
 
 logger = logging.getLogger(__name__)
 
+_WORTH_AN_INSERT, _LINGER_SECONDS = 5000, 0.5
+"""An INSERT costs as much as a thousand rows, and leaves a part to be merged. A lone request never waits."""
 MAX_GROUP_EVENTS = 16_384
 MAX_GROUP_BYTES = 32 << 20
 """Far below the size at which ClickHouse would split an INSERT into parts that can be stored apart."""
@@ -48,9 +50,16 @@ class _Request:
 
 
 class Writer:
-    """Appends to one log, from a thread of its own."""
+    """Appends to one log, from a thread of its own. `stored` is told of each INSERT's events and their size."""
 
-    def __init__(self, facts: Facts, logs: Path, signer: Signer, keys: TrustedKeys, stored: Callable[[], None]) -> None:
+    def __init__(
+        self,
+        facts: Facts,
+        logs: Path,
+        signer: Signer,
+        keys: TrustedKeys,
+        stored: Callable[[Sequence[Event], int], None],
+    ) -> None:
         self._facts, self._logs, self._signer, self._keys, self._stored = facts, logs, signer, keys, stored
         self._log = OwnLog(logs)
         self._damaged: set[str] = set()
@@ -59,6 +68,7 @@ class Writer:
         self._waiting: deque[_Request] = deque()
         self._changed = threading.Condition()
         self._closing = False
+        self._expected = 0
         self._busy_since: float | None = None
         self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
         self._thread.start()
@@ -72,6 +82,18 @@ class Writer:
             self._waiting.append(request)
             self._changed.notify()
         return request.done
+
+    @contextmanager
+    def expecting(self) -> Iterator[None]:
+        """Around the work on a request, so that those which are ready wait a little for it."""
+        with self._changed:
+            self._expected += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._expected -= 1
+                self._changed.notify()
 
     def busy_for(self) -> float:
         """Seconds that the write under way has taken so far."""
@@ -101,11 +123,16 @@ class Writer:
                 for request in group:
                     request.done.set_result(request.receipt)
             self._busy_since = None
-            self._stored()
+
+    def _has_enough(self) -> bool:
+        return (
+            self._expected <= len(self._waiting) or sum(len(each.events) for each in self._waiting) >= _WORTH_AN_INSERT
+        )
 
     def _next_group(self) -> list[_Request]:
         with self._changed:
             self._changed.wait_for(lambda: self._waiting or self._closing)
+            self._changed.wait_for(self._has_enough, _LINGER_SECONDS)
             group: list[_Request] = []
             count = size = 0
             while self._waiting and count < MAX_GROUP_EVENTS and size < MAX_GROUP_BYTES:
@@ -121,6 +148,7 @@ class Writer:
             self._tree = sealed.tree
             with suppress(OSError):
                 self._log.remember(sealed.checkpoint)
+            self._stored(fresh, sum(request.size for request in group))
 
     def _fresh(self, group: list[_Request]) -> list[Event]:
         """Leave out what is stored. An event whose id is taken by other content gets an id made from its own."""

@@ -54,7 +54,7 @@ CREATE TABLE IF NOT EXISTS events (
 PARTITION BY toDate(received_at)
 ORDER BY (log_id, log_index)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30,
-    index_granularity = 2048, non_replicated_deduplication_window = 100;
+    merge_selector_base = 10, index_granularity = 2048, non_replicated_deduplication_window = 100;
 
 -- The other tables are derived from the facts. In each, the row with the highest version counts.
 

@@ -1,0 +1,71 @@
+"""Decodes and redacts requests in other processes, as one Python process can use only one core."""
+
+import os
+import socket
+import subprocess
+import sys
+from dataclasses import asdict
+from itertools import starmap
+from queue import LifoQueue
+
+from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.event import Event
+from spanledger.otlp.checks import Signal
+from spanledger.receiver import decoder
+from spanledger.telemetry import Rejected
+from spanledger_sdk.redaction import Policy
+
+SIZES = range(16 << 10, 8 << 20)
+"""A smaller body is not worth the trip. A larger one is decoded a piece at a time, to bound the memory."""
+_MAX_PROCESSES = 3
+"""More would outrun the one process that writes and analyses."""
+
+
+class _Process:
+    def __init__(self, policy: Policy, key: bytes) -> None:
+        self.channel, theirs = socket.socketpair()
+        with theirs:
+            command = [sys.executable, "-P", "-m", decoder.__name__, str(theirs.fileno())]
+            self._process = subprocess.Popen(  # noqa: S603
+                command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
+            )
+        decoder.send(self.channel, (asdict(policy), key))
+
+    def close(self) -> None:
+        self.channel.close()
+        self._process.kill()
+        self._process.wait()
+
+
+class Decoders:
+    """Thread-safe. A process starts when it is first needed, and again if it has died."""
+
+    def __init__(self, policy: Policy, key: bytes) -> None:
+        self._setup = policy, key
+        self._idle: LifoQueue[_Process | None] = LifoQueue()
+        for _ in range(min(os.cpu_count() or 1, _MAX_PROCESSES)):
+            self._idle.put(None)
+
+    def decode(self, body: bytes, signal: Signal, is_json: bool) -> tuple[list[Event | Rejected], int]:
+        """The events, ready to be stored, and how many values were masked in them."""
+        process = self._idle.get()
+        try:
+            process = process or _Process(*self._setup)
+            decoder.send(process.channel, (body, signal, is_json))
+            answer = decoder.receive(process.channel)
+        except OSError:
+            if process is not None:
+                process.close()
+            process = None
+            raise UnavailableError("a decoding process has ended") from None
+        finally:
+            self._idle.put(process)
+        if isinstance(answer, str):
+            raise SpanledgerError(answer)
+        events, rejected, masked = answer
+        return [*starmap(Event, events), *starmap(Rejected, rejected)], masked
+
+    def close(self) -> None:
+        while not self._idle.empty():
+            if process := self._idle.get():
+                process.close()
