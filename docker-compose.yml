@@ -9,6 +9,7 @@ services:
     command: [--config=/etc/otelcol/config.yaml]
     environment:
       CLICKHOUSE_COLLECTOR_PASSWORD: ${CLICKHOUSE_COLLECTOR_PASSWORD:-lab-collector}
+      INGEST_TOKEN: ${INGEST_TOKEN:-lab-ingest-token}
       REDACTION_SALT: ${REDACTION_SALT:-lab}
       SAMPLE_PERCENT: ${SAMPLE_PERCENT:-100}
       SAMPLE_SLOW_MS: ${SAMPLE_SLOW_MS:-60000}
@@ -39,6 +40,8 @@ services:
     environment:
       SPANLEDGER_CLICKHOUSE: http://writer:${CLICKHOUSE_WRITER_PASSWORD:-lab-writer}@clickhouse:8123
       SPANLEDGER_CONFIG: /etc/spanledger.yaml
+      INGEST_TOKEN: ${INGEST_TOKEN:-lab-ingest-token}
+      ADMIN_TOKEN: ${ADMIN_TOKEN:-lab-admin-token-1}
     volumes:
       - ./spanledger.yaml:/etc/spanledger.yaml:ro
       - keys:/data

@@ -1,5 +1,13 @@
 # The settings of the stack's receiver; see docs/commands.md. After changing `redaction` or the high-risk tools, run
 #   spanledger collector-config collector/config.yaml --config spanledger.yaml
+tokens:
+  collector:
+    role: ingest
+    secret: ${INGEST_TOKEN:-lab-ingest-token}
+  admin:
+    role: admin
+    secret: ${ADMIN_TOKEN:-lab-admin-token-1}
+public_url: http://localhost:4320
 jaeger:
   otlp_url: ${JAEGER_OTLP_URL:-http://jaeger:4318}
   query_url: ${JAEGER_QUERY_URL:-http://jaeger:16686}

@@ -14,7 +14,9 @@ from tests.support.otlp import chat, request, root, tool
 
 
 def seconds_of_analysis(workspace: Workspace, trace: int, spans: int) -> float:
-    steps = [chat(trace=trace, at=n) if n % 2 else tool("lookup", {"id": n}, trace=trace, at=n) for n in range(spans - 1)]
+    steps = [
+        chat(trace=trace, at=n) if n % 2 else tool("lookup", {"id": n}, trace=trace, at=n) for n in range(spans - 1)
+    ]
     steps.append(root(trace=trace, ms=spans))
     spent = 0.0
     for start in range(0, spans, 50):

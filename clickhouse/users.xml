@@ -13,7 +13,7 @@
         </reader>
     </profiles>
     <users>
-        <!-- Makes and changes the tables. -->
+        <!-- Makes and changes the tables, and so can erase and archive. -->
         <migrator>
             <password from_env="CLICKHOUSE_MIGRATOR_PASSWORD"/>
             <networks><ip>::/0</ip></networks>
@@ -22,6 +22,7 @@
                 <query>GRANT SHOW, SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW ON audit_logs.*</query>
                 <query>GRANT TABLE ENGINE ON MergeTree</query>
                 <query>GRANT TABLE ENGINE ON ReplacingMergeTree</query>
+                <query>GRANT SELECT ON system.parts</query>
             </grants>
         </migrator>
         <!-- The receiver. It can add rows, and can neither change nor remove one. -->

@@ -25,6 +25,8 @@ exporters:
     endpoint: ${env:SPANLEDGER_GRPC:-spanledger:4317}
     tls:
       insecure: true
+    headers:
+      authorization: Bearer ${env:INGEST_TOKEN:-lab-ingest-token}
     compression: none
     timeout: 60s
     sending_queue:

@@ -1,5 +1,6 @@
 """What commands ask of a store, whether it is open in this process or behind a server. Rows are JSON objects."""
 
+from collections.abc import Iterator
 from typing import IO, Any, Protocol
 
 from spanledger.filters import CostFilter, EventFilter, FindingFilter
@@ -23,8 +24,23 @@ class Backend(Protocol):
     def sql(self, query: str) -> Json:
         """`columns` and `rows`."""
 
-    def verify(self) -> Json:
-        """`ok`, and a report for each of the `logs`."""
+    def verify(self, asked: Json | None = None) -> Json:
+        """Takes `keys`, `checkpoints` and `skip_archives`. Gives `ok`, a report for each of the `logs`, and `notes`."""
+
+    def checkpoints(self) -> Json:
+        """`checkpoints` and `keys`."""
+
+    def evidence(self, wanted: EventFilter) -> bytes:
+        """A bundle."""
+
+    def export(self, wanted: EventFilter, format_: str) -> Iterator[bytes]:
+        """A file, piece by piece."""
+
+    def erase(self, asked: Json) -> Json:
+        """Takes a subject, `reason`, `by` and `dry_run`. Gives counts of `events`, `runs` and `held_runs`."""
+
+    def upkeep_task(self, task: str, asked: Json) -> Json:
+        """`hold`, `archive`, `restore` or `retention`."""
 
     def mark(self, finding_id: str, asked: Json) -> Json:
         """Takes `state`, `reason` and `by`, and gives the finding."""

@@ -40,19 +40,19 @@ class DataFolder:
         self.announce("")
         return True
 
-    def announce(self, url: str) -> None:
+    def announce(self, url: str, token: str = "") -> None:
         """Tell other commands where this process serves the folder."""
         if self._lock is not None:
             os.ftruncate(self._lock, 0)
-            os.pwrite(self._lock, json.dumps({"pid": os.getpid(), "url": url}).encode(), 0)
+            os.pwrite(self._lock, json.dumps({"pid": os.getpid(), "url": url, "token": token}).encode(), 0)
 
-    def holder(self) -> tuple[int, str]:
-        """Process id and, if it is a server, URL. These mean something only after `try_lock` has failed."""
+    def holder(self) -> tuple[int, str, str]:
+        """Process id, and a server's URL and token. These mean something only after `try_lock` has failed."""
         try:
             said = json.loads((self.path / "lock").read_bytes())
-            return said["pid"], said["url"]
-        except (OSError, ValueError):
-            return 0, ""
+            return said["pid"], said["url"], said["token"]
+        except (OSError, ValueError, KeyError):
+            return 0, "", ""
 
     def unlock(self) -> None:
         if self._lock is not None:

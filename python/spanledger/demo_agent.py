@@ -67,10 +67,12 @@ _SCRIPTS: dict[str, tuple[str, *tuple[_Move, ...]]] = {
 }
 
 
-def run_examples(grpc_address: str) -> list[ExampleRun]:
+def run_examples(grpc_address: str, token: str = "") -> list[ExampleRun]:
     # A provider of its own, so that no OTEL_* variable of the user's can send the example elsewhere or sample it.
     provider = TracerProvider(ALWAYS_ON, Resource({"service.name": "spanledger-demo"}))
-    provider.add_span_processor(BatchSpanProcessor(OTLPSpanExporter(grpc_address, insecure=True)))
+    provider.add_span_processor(
+        BatchSpanProcessor(OTLPSpanExporter(grpc_address, insecure=True, headers={"authorization": f"Bearer {token}"}))
+    )
     audit = spanledger_sdk.setup(provider=provider, threads=False)
     runs = [ExampleRun(title, _run(audit, *script)) for title, script in _SCRIPTS.items()]
     provider.shutdown()

@@ -61,6 +61,8 @@ class Flag(StrEnum):
     """An earlier answer of the model, replayed in a later call's input."""
     UNTIMED = "untimed"
     """Its file gave it no time, and the one that it has only keeps its order."""
+    ERASED = "erased"
+    """Its content has been erased. This one is not stored, but read from the row's state."""
     INFERRED = "inferred"
     """A tool call known only from the messages."""
 

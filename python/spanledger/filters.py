@@ -1,6 +1,8 @@
 """What lists can be narrowed by. Empty means any."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -14,6 +16,12 @@ class Filter:
     limit: int = 100
     cursor: str = ""
     """From the page before."""
+    oldest_first: bool = False
+
+    @classmethod
+    def among(cls, given: Mapping[str, Any]) -> Self:
+        """From those of a command's options, or a page's, that are filters."""
+        return cls(**{field.name: given[field.name] for field in fields(cls) if given.get(field.name) is not None})
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -75,13 +75,13 @@ def scan(workspace: "Workspace", settings: Json | None) -> Json:
     return {"findings": _shown(found)}
 
 
-def mark(workspace: "Workspace", typed: str, asked: Json) -> Json:
+def mark(workspace: "Workspace", typed: str, asked: Json, tenant: str) -> Json:
     state, reason = asked["state"], asked["reason"].strip()
     if state not in MARKS:
         raise SpanledgerError(f"a finding is marked as one of {', '.join(MARKS)}")
     if not reason:
         raise SpanledgerError("a mark needs a reason")
-    finding = workspace.queries.finding(typed)
+    finding = workspace.queries.finding(typed, tenant)
     about = {"finding_id": finding["finding_id"], "rule": finding["rule"], "trace_id": finding["trace_id"]}
     workspace.record(f"mark {state}", asked["by"], reason, about, finding["tenant_id"], subject=finding["finding_id"])
     workspace.analyser.catch_up()

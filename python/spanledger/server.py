@@ -2,15 +2,20 @@
 
 import errno
 import socket
+import ssl
 import threading
 import time
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 
 import uvicorn
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 
+from spanledger.access import Holder, Tokens
 from spanledger.chores import Chore
+from spanledger.custody.archives import apply_retention
+from spanledger.custody.verification import Publisher
 from spanledger.errors import SpanledgerError
 from spanledger.outbound.alerts import Alerter, Webhook
 from spanledger.outbound.jaeger import JaegerForwarder
@@ -31,21 +36,38 @@ class Listen:
     grpc_port: int = 4317
     http_port: int = 4318
     """For either, 0 takes any free port."""
+    tls_cert: Path | None = None
+    tls_key: Path | None = None
+    allow_anyone: bool = False
 
 
 class Server:
     """Serves from when it is made until `stop`."""
 
     def __init__(self, workspace: Workspace, listen: Listen) -> None:
+        given = {
+            token.secret: Holder(name, token.role, token.tenant) for name, token in workspace.settings.tokens.items()
+        }
+        self.tokens, tls = Tokens(workspace.keys.path, given), _tls(listen)
+        if not (is_loopback(listen.host) or self.tokens.on or listen.allow_anyone):
+            raise SpanledgerError(
+                f"on {listen.host} anyone could read and write: run `spanledger token create` first, or pass --allow-anyone"
+            )
+
+        def sender(authorization: str) -> str:
+            holder = self.tokens.holder(authorization)
+            holder.require("ingest")
+            return holder.tenant and workspace.as_stored(holder.tenant)
+
         # grpc would log a failure to bind in several lines of its own, so the port is tried first.
         _bind(listen.host, listen.grpc_port, "--grpc-port").close()
         metrics = CollectorRegistry()
         ProcessCollector(registry=metrics)
         metrics.register(AgentMetrics(workspace))
         limits = workspace.settings.receiver
-        exports = Exports(workspace.intake, limits.max_request_bytes, limits.max_pending_bytes, metrics)
+        exports = Exports(workspace.intake, sender, limits.max_request_bytes, limits.max_pending_bytes, metrics)
         host = f"[{listen.host}]" if ":" in listen.host else listen.host
-        self._grpc = GrpcReceiver(exports, f"{host}:{listen.grpc_port}")
+        self._grpc = GrpcReceiver(exports, f"{host}:{listen.grpc_port}", tls)
         try:
             http = _bind(listen.host, listen.http_port, "--http-port")
         except SpanledgerError:
@@ -53,11 +75,17 @@ class Server:
             raise
         host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)  # noqa: S104
         self.grpc_address = f"{host}:{self._grpc.port}"
-        self.url = f"http://{host}:{http.getsockname()[1]}"
+        self.url = f"http{'s' if tls else ''}://{host}:{http.getsockname()[1]}"
 
-        app = create_app(workspace, exports, metrics, is_loopback(listen.host))
+        app = create_app(workspace, self.tokens, exports, metrics, is_loopback(listen.host))
         config = uvicorn.Config(
-            app, log_config=None, access_log=False, lifespan="off", timeout_graceful_shutdown=DRAIN_SECONDS
+            app,
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ssl_certfile=listen.tls_cert,
+            ssl_keyfile=listen.tls_key,
+            timeout_graceful_shutdown=DRAIN_SECONDS,
         )
         self._http = uvicorn.Server(config)
         self._thread = threading.Thread(target=self._http.run, args=([http],), name="http", daemon=True)
@@ -90,9 +118,28 @@ def _chores(workspace: Workspace, url: str, metrics: CollectorRegistry) -> list[
     if jaeger := settings.jaeger:
         forwarder = JaegerForwarder(workspace.facts, outbox, str(jaeger.otlp_url), str(jaeger.query_url), jaeger.delay)
         chores.append(Chore("Sending flagged runs to Jaeger", forwarder.send_due, every=2))
+    for place in settings.checkpoints.to:
+        chores.append(Chore("Publishing checkpoints", Publisher(workspace, place).publish, settings.checkpoints.every))
+    if settings.retention.is_set:
+        chores.append(Chore("Retention", partial(apply_retention, workspace, False), settings.retention.every))
     if settings.scan_every:
         chores.append(Chore("The scan for leaked values", workspace.scan, settings.scan_every))
     return chores
+
+
+def _tls(listen: Listen) -> tuple[bytes, bytes] | None:
+    if listen.tls_cert is None and listen.tls_key is None:
+        return None
+    if listen.tls_cert is None or listen.tls_key is None:
+        raise SpanledgerError("--tls-cert and --tls-key go together")
+    pair = listen.tls_key.read_bytes(), listen.tls_cert.read_bytes()
+    try:
+        ssl.create_default_context(ssl.Purpose.CLIENT_AUTH).load_cert_chain(listen.tls_cert, listen.tls_key, "")
+    except ssl.SSLError:
+        raise SpanledgerError(
+            "--tls-cert and --tls-key must be a certificate and its unencrypted key, in PEM"
+        ) from None
+    return pair
 
 
 def _bind(host: str, port: int, option: str) -> socket.socket:

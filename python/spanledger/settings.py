@@ -32,6 +32,24 @@ class Price(Section):
     reasoning: NonNegativeFloat | None = None
 
 
+class Retention(Section):
+    routine_content: Duration | None = None
+    notable_content: Duration | None = None
+    archive_after: Duration | None = None
+    archive_to: str = ""
+    every: Duration = 3600
+
+    @model_validator(mode="after")
+    def _with_a_place(self) -> Self:
+        if self.archive_after is not None and not self.archive_to:
+            raise ValueError("archive_after needs archive_to")
+        return self
+
+    @property
+    def is_set(self) -> bool:
+        return (self.routine_content, self.notable_content, self.archive_after) != (None, None, None)
+
+
 class Analysis(Section):
     """The settings that decide what is stored and found. A data folder remembers them."""
 
@@ -39,6 +57,7 @@ class Analysis(Section):
     tools: dict[str, list[str]] = Field(default={}, validate_default=True)
     rules: dict[str, Definition] = Field(default={}, validate_default=True)
     grace: Duration = 30
+    retention: Retention = Retention()
     prices: dict[str, Price] = {}
 
     @field_validator("tools", mode="before")
@@ -89,10 +108,23 @@ class Alert(Section):
     group_for: Duration = 30
 
 
+class Checkpoints(Section):
+    to: list[str] = []
+    every: Duration = 600
+
+
+class Token(Section):
+    secret: str = Field(min_length=16)
+    role: Literal["ingest", "read", "admin"]
+    tenant: str = ""
+
+
 class Settings(Analysis):
     receiver: Receiver = Receiver()
     jaeger: Jaeger | None = None
     alerts: dict[str, Alert] = {}
+    checkpoints: Checkpoints = Checkpoints()
+    tokens: dict[str, Token] = {}
     public_url: HttpUrl | None = None
     scan_every: Duration | None = None
 

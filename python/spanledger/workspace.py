@@ -2,23 +2,21 @@
 
 import threading
 import time
-from contextlib import suppress
-from dataclasses import asdict
+from collections.abc import Iterator
 from functools import cached_property
 from typing import IO
 
 from spanledger import __version__, reviews
 from spanledger.backend import Json
+from spanledger.custody import archives, erasure, evidence, exports, verification
 from spanledger.data_folder import DataFolder
-from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.event import ADMIN, Event
+from spanledger.errors import NotFoundError
+from spanledger.event import ADMIN, Event, event_id
 from spanledger.filters import CostFilter, EventFilter, FindingFilter
 from spanledger.importers.files import Problems, read_file
 from spanledger.jsonio import dumps
-from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
+from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
-from spanledger.ledger.own_log import last_checkpoints
-from spanledger.ledger.verify import verify
 from spanledger.receiver.intake import Intake
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.engine import Engine
@@ -27,6 +25,7 @@ from spanledger.runs.timeline import timeline
 from spanledger.settings import Settings
 from spanledger.store import schema
 from spanledger.store.console import run_read_only
+from spanledger.store.custody import Custody
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
@@ -41,28 +40,35 @@ class Workspace:
     def __init__(self, database: Database, folder: DataFolder, settings: Settings) -> None:
         schema.migrate(database)
         self.database, self.settings = database, settings
-        self._keys = KeyFolder(folder.keys)
-        self._logs = folder.logs / schema.store_id(database)
+        self.keys = KeyFolder(folder.keys)
+        self.logs = folder.logs / schema.store_id(database)
         self.facts, self.derived = Facts(database), Derived(database)
-        self.queries = Queries(database, self._as_stored)
+        self.queries = Queries(database, self.as_stored)
         self._prices = settings.price_list()
         self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self._prices)
+        self.custody = Custody(database)
+        self.upkeep = threading.RLock()
+        """Held while rows are moved or blanked, and while they are read to be proved."""
         self.serving = False
         self._intake: Intake | None = None
         self._opening = threading.Lock()
 
     @cached_property
-    def _scrubber(self) -> Scrubber:
-        return Scrubber(self.settings.redaction.policy(), self._keys.digest_key())
+    def _redactor(self) -> Redactor:
+        return Redactor(self.settings.redaction.policy())
+
+    @cached_property
+    def scrubber(self) -> Scrubber:
+        return Scrubber(self.settings.redaction.policy(), self.keys.digest_key())
 
     @property
     def intake(self) -> Intake:
         with self._opening:
             if self._intake is None:
-                signer = self._keys.signer()
-                trusted = TrustedKeys(self._keys.public_keys())
-                writer = Writer(self.facts, self._logs, signer, trusted, self.analyser.written)
-                self._intake = Intake(self.settings.redaction.policy(), self._keys.digest_key(), writer)
+                signer = self.keys.signer()
+                trusted = TrustedKeys(self.keys.public_keys())
+                writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written)
+                self._intake = Intake(self.settings.redaction.policy(), self.keys.digest_key(), writer, self.facts)
             return self._intake
 
     def close(self) -> None:
@@ -80,34 +86,39 @@ class Workspace:
     def cost(self, wanted: CostFilter) -> Json:
         return vars(self.queries.cost(wanted))
 
-    def run(self, trace_id: str) -> Json:
-        trace_id = self.queries.trace_id(trace_id)
+    def run(self, trace_id: str, tenant: str = "") -> Json:
+        trace_id = self.queries.trace_id(trace_id, tenant)
         for run in load_runs(self.facts, self.derived, [trace_id]).runs:
             if run.trace_id == trace_id:
-                found = self.queries.findings(FindingFilter(trace=trace_id, limit=MAX_PAGE))
-                return timeline(run, self._prices, found.items)
-        raise NotFoundError(f"the events of trace {trace_id} are no longer in the store; run `spanledger verify`")
+                found = self.queries.findings(FindingFilter(trace=trace_id, tenant=tenant, limit=MAX_PAGE))
+                return timeline(run, self._prices, found.items, tenant)
+        raise NotFoundError(f"the events of trace {trace_id} are archived, or missing: see `restore` and `verify`")
 
     def sql(self, query: str) -> Json:
         return vars(run_read_only(self.database, query))
 
-    def verify(self) -> Json:
-        keys = self._keys.public_keys()
-        if not keys and self.facts.sizes():
-            raise SpanledgerError(
-                f"there is no public key to verify with: put the receiver's .pub file in {self._keys.path}"
-            )
-        trusted = TrustedKeys(keys)
-        earlier: list[Checkpoint] = []
-        for note in last_checkpoints(self._logs):
-            # One that a power cut tore proves nothing either way.
-            with suppress(BadCheckpointError):
-                earlier.append(trusted.open(note))
-        reports = verify(self.facts.sealed_rows(), trusted, earlier)
-        return {"ok": all(report.ok for report in reports), "logs": [asdict(report) for report in reports]}
+    def verify(self, asked: Json | None = None) -> Json:
+        return verification.verify_store(self, asked or {})
 
-    def mark(self, finding_id: str, asked: Json) -> Json:
-        return reviews.mark(self, finding_id, asked)
+    def checkpoints(self) -> Json:
+        return verification.checkpoints(self)
+
+    def evidence(self, wanted: EventFilter) -> bytes:
+        return evidence.bundle(self, wanted)
+
+    def export(self, wanted: EventFilter, format_: str) -> Iterator[bytes]:
+        return exports.export(self.events, wanted, format_)
+
+    def erase(self, asked: Json, tenant: str = "") -> Json:
+        return erasure.erase(self, asked, tenant)
+
+    def upkeep_task(self, task: str, asked: Json) -> Json:
+        if task == "retention":
+            return archives.apply_retention(self, asked["dry_run"])
+        return {"hold": erasure.hold, "archive": archives.archive, "restore": archives.restore}[task](self, asked)
+
+    def mark(self, finding_id: str, asked: Json, tenant: str = "") -> Json:
+        return reviews.mark(self, finding_id, asked, tenant)
 
     def try_rules(self, asked: Json) -> Json:
         return reviews.try_rules(self, asked)
@@ -116,14 +127,23 @@ class Workspace:
         return reviews.scan(self, settings)
 
     def record(self, action: str, by: str, reason: str, about: Json, tenant: str = "", subject: str = "") -> None:
-        """Seal what an operator did. `subject` is a finding's id."""
-        event = Event(time.time_ns(), span_id=subject, origin=ADMIN, name=action, tenant_id=tenant, event_type=ADMIN)
-        event.status, event.approver, event.rationale, event.parameters = "success", by, reason, dumps(about)
-        self.intake.store([event])
+        """Seal what an operator did.
 
-    def import_file(self, stream: IO[bytes]) -> Json:
+        `about` is not redacted, as it must be read back exactly. `subject` is a finding's id.
+        """
+        event = Event(time.time_ns(), span_id=subject, origin=ADMIN, name=action, tenant_id=tenant, event_type=ADMIN)
+        event.status, event.parameters = "success", dumps(about)
+        event.approver, event.rationale = (
+            text.replace("\0", "") for text in (self.scrubber.approver(by), self.scrubber.text(reason))
+        )
+        event.audit_event_id = event_id(event, by_content=True)
+        self.intake.writer.submit([event], len(event.parameters)).result()
+
+    def import_file(self, stream: IO[bytes], tenant: str = "") -> Json:
         problems = Problems()
-        outcome = self.intake.store(read_file(stream, problems))
+        outcome = self.intake.store(read_file(stream, problems), tenant)
+        for cause, count in outcome.rejected.items():
+            problems.add(f"{count} rejected: {cause}")
         self.analyser.catch_up()
         counts = {"stored": outcome.stored, "repeated": outcome.repeated, "conflicts": outcome.conflicts}
         return counts | {"repaired": outcome.repaired, "problem_count": problems.count, "problems": problems.first}
@@ -131,6 +151,6 @@ class Workspace:
     def status(self) -> Json:
         return {"version": __version__, "events": sum(self.facts.sizes().values())}
 
-    def _as_stored(self, identifier: str) -> str:
-        is_plain = Redactor(self.settings.redaction.policy()).redact(identifier) == identifier
-        return identifier if is_plain else self._scrubber.identifier(identifier)
+    def as_stored(self, identifier: str) -> str:
+        is_plain = self._redactor.redact(identifier) == identifier
+        return identifier if is_plain else self.scrubber.identifier(identifier)

@@ -73,7 +73,10 @@ def test_a_run_that_only_a_rule_flags_is_sent_to_jaeger_as_it_grows(stack):
     spans = wait_for(lambda: stack.in_jaeger(trace_id(number)))
     assert sorted(each["name"] for each in spans) == ["chat gpt-4o", "invoke_agent", "probe"]
     assert "drop_db" in json.dumps(spans)
-    stack.receiver.export(request(span("afterwards", parent="root", trace=number)))
+    stack.receiver.export(
+        request(span("afterwards", parent="root", trace=number)),
+        metadata=[("authorization", "Bearer lab-ingest-token")],
+    )
     wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 4)
 
 
@@ -91,7 +94,7 @@ def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_coll
     wait_for(lambda: stored(stack, numbers) >= 801, 90)
     assert stored(stack, numbers) == 801
     assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)")
-    assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url))
+    assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url, SPANLEDGER_TOKEN="lab-admin-token-1"))
 
 
 def test_jaeger_keeps_its_traces_over_a_restart(stack):

@@ -25,17 +25,16 @@ _SHORT_ID = 12
 
 @app.command()
 def search(
-    event_type: Annotated[str, Option(metavar="TYPE", help="tool_call, decision, approval, model_call, error…")] = "",
-    tool_name: Annotated[str, Option(metavar="NAME", help="A tool's name, in which * matches anything.")] = "",
-    status: Annotated[str, Option("--status", metavar="STATUS", help="success, failure, timeout, rejected…")] = "",
+    event_type: options.EventType = "",
+    tool_name: options.ToolName = "",
+    status: options.Status = "",
     agent: options.Agent = "",
     tenant: options.Tenant = "",
     session: options.Session = "",
     trace: options.Trace = "",
-    has_approval: Annotated[
-        bool | None, Option("--has-approval/--no-approval", help="Granted approvals and their calls, or all else.")
-    ] = None,
-    text: Annotated[str, Option("--text", metavar="TEXT", help="Text in any content, in either case.")] = "",
+    has_approval: options.HasApproval = None,
+    text: options.Text = "",
+    archive: Annotated[str, Option(metavar="PLACE", help="Search the archives there, and not the store.")] = "",
     fingerprint: Annotated[str, Option(metavar="HASH", help="Events that had the same input or arguments.")] = "",
     since: options.Since = "",
     until: options.Until = "",
@@ -47,22 +46,9 @@ def search(
     config: options.Config = None,
 ) -> None:
     """Find audit events, newest first."""
+    wanted = EventFilter.among(locals())
     target = Target(data, clickhouse, url, config)
-    wanted = EventFilter(
-        event_type=event_type,
-        tool_name=tool_name,
-        status=status,
-        agent=agent,
-        tenant=tenant,
-        session=session,
-        trace=trace,
-        has_approval=has_approval,
-        text=text,
-        fingerprint=fingerprint,
-        since=since,
-        until=until,
-    )
-    with target.backend() as backend:
+    with target.archived(archive) if archive else target.backend() as backend:
         rows = _rows(backend.events, wanted, limit, as_json)
         if not _show(rows, as_json, _event_table):
             _nothing(
@@ -93,18 +79,8 @@ def findings(
     config: options.Config = None,
 ) -> None:
     """List what the rules found, newest first."""
+    wanted = FindingFilter.among(locals())
     target = Target(data, clickhouse, url, config)
-    wanted = FindingFilter(
-        rule=rule,
-        severity=severity,
-        state=state,
-        agent=agent,
-        tenant=tenant,
-        session=session,
-        trace=trace,
-        since=since,
-        until=until,
-    )
     with target.backend() as backend:
         if not _show(_rows(backend.findings, wanted, limit, as_json), as_json, finding_table):
             _nothing(backend, target, "No findings match. Try fewer filters, or --state all for withdrawn ones too.")
@@ -130,8 +106,8 @@ def cost(
     config: options.Config = None,
 ) -> None:
     """Add up model calls, tokens and cost. Calls with no known price are counted apart, not as free."""
+    wanted = CostFilter.among(locals())
     target = Target(data, clickhouse, url, config)
-    wanted = CostFilter(by=by, agent=agent, tenant=tenant, session=session, since=since, until=until)
     with target.backend() as backend:
         if not _show(_rows(backend.cost, wanted, limit, as_json), as_json, _cost_table):
             _nothing(backend, target, "No model call matches. Try fewer filters, or a longer --since.")
@@ -213,7 +189,7 @@ def _show(rows: Iterator[Json], as_json: bool, table: Callable[[list[Json]], Non
 
 
 def _nothing(backend: Backend, target: Target, advice: str) -> None:
-    if backend.status()["events"]:
+    if backend.status()["events"] != 0:
         note(advice)
     else:
         where = "The store" if target.url or target.clickhouse else str(target.folder.path)

@@ -1,6 +1,7 @@
 """Finds the data that a command's options name."""
 
 import json
+import os
 import shlex
 import shutil
 import sys
@@ -48,10 +49,10 @@ class Target:
         return f" --data {shlex.quote(str(self.data))}" if self.data else ""
 
     @contextmanager
-    def backend(self, writing: bool = False) -> Iterator[Backend]:
+    def backend(self, writing: bool = False, analysed: bool = True) -> Iterator[Backend]:
         """Through the server that has the folder, if one does. Reading leaves no store where there was none."""
         if self.url:
-            yield Remote(self.url)
+            yield Remote(self.url, os.environ.get("SPANLEDGER_TOKEN", ""))
             return
         folder = self.folder
         with ExitStack() as stack:
@@ -61,11 +62,24 @@ class Target:
                 if url := _lock_or_find_server(folder):
                     if self.config and writing:
                         print(f"The server at {url} has this folder, so its settings apply.", file=sys.stderr)
-                    yield Remote(url)
+                    yield Remote(url, folder.holder()[2], is_ours=True)
                     return
             workspace = stack.enter_context(self._opened(folder, writing))
-            if not self.clickhouse:
+            if analysed and not self.clickhouse:
                 workspace.analyser.catch_up()
+            yield workspace
+
+    @contextmanager
+    def archived(self, place: str) -> Iterator[Backend]:
+        """Archives, loaded into a store of their own that is thrown away afterwards."""
+        from spanledger.custody.archives import load_into
+
+        with (
+            tempfile.TemporaryDirectory() as scratch,
+            Target(None, config=self.config)._opened(DataFolder(Path(scratch)), False) as workspace,
+        ):
+            workspace.keys.path = self.folder.keys
+            load_into(workspace, place)
             yield workspace
 
     @contextmanager
@@ -109,7 +123,7 @@ def _lock_or_find_server(folder: DataFolder) -> str:
     """Empty if this process now has the folder, or else the URL of the server that does."""
     deadline = time.monotonic() + _WAIT_SECONDS
     while not folder.try_lock():
-        process, url = folder.holder()
+        process, url, _ = folder.holder()
         if url:
             return url
         if time.monotonic() > deadline:

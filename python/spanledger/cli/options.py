@@ -29,6 +29,13 @@ Limit = Annotated[
     int | None, Option("--limit", min=1, metavar="N", help="At most N rows. [default: 50; with --json, all]")
 ]
 
+EventType = Annotated[str, Option("--event-type", metavar="TYPE", help="tool_call, decision, approval, model_call…")]
+ToolName = Annotated[str, Option("--tool-name", metavar="NAME", help="A tool's name, in which * matches anything.")]
+Status = Annotated[str, Option("--status", metavar="STATUS", help="success, failure, timeout, rejected…")]
+HasApproval = Annotated[
+    bool | None, Option("--has-approval/--no-approval", help="Granted approvals and their calls, or all else.")
+]
+Text = Annotated[str, Option("--text", metavar="TEXT", help="Text in any content, in either case.")]
 Agent = Annotated[str, Option("--agent", metavar="ID", help="Only this agent.")]
 Tenant = Annotated[str, Option("--tenant", metavar="ID", help="Only this tenant.")]
 Session = Annotated[str, Option("--session", metavar="ID", help="Only this session.")]

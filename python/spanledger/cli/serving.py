@@ -8,7 +8,8 @@ import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Option, Typer
 
@@ -30,13 +31,18 @@ def serve(
     host: Host = "127.0.0.1",
     grpc_port: Annotated[int, _GRPC_PORT] = 4317,
     http_port: Annotated[int, _HTTP_PORT] = 4318,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="A certificate chain in PEM, for both ports.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    allow_anyone: Annotated[bool, Option("--allow-anyone", help="Listen beyond loopback with no tokens.")] = False,
     data: options.Data = None,
     clickhouse: options.ClickHouse = "",
     config: options.Config = None,
 ) -> None:
     """Receive OTLP, store it as sealed audit events, and run the rules on them."""
     stop = _stop_signal()
-    with _serving(Target(data, clickhouse, config=config), host, grpc_port, http_port) as (server, _):
+    with _serving(
+        Target(data, clickhouse, config=config), host, grpc_port, http_port, tls_cert, tls_key, allow_anyone
+    ) as (server, _):
         print(
             f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the API on {server.url}",
             flush=True,
@@ -63,7 +69,7 @@ def demo(
     http_port = _if_free(host, 4318) if http_port is None else http_port
     stop = _stop_signal()
     with _serving(target, host, grpc_port, http_port) as (server, workspace):
-        runs = run_examples(server.grpc_address)
+        runs = run_examples(server.grpc_address, server.tokens.owners_secret)
         workspace.analyser.catch_up()
         tell(workspace, runs)
         next_steps(runs[-1].trace_id, target.options, None if then_exit else server.url)
@@ -72,14 +78,14 @@ def demo(
 
 
 @contextmanager
-def _serving(target: Target, host: str, grpc_port: int, http_port: int) -> Iterator[tuple["Server", "Workspace"]]:
+def _serving(target: Target, *listen: Any) -> Iterator[tuple["Server", "Workspace"]]:
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
     folder = target.folder
     with target.to_serve(folder) as workspace:
         from spanledger.server import Listen, Server
 
-        server = Server(workspace, Listen(host, grpc_port, http_port))
-        folder.announce(server.url)
+        server = Server(workspace, Listen(*listen))
+        folder.announce(server.url, server.tokens.owners_secret)
         # Events live briefly and come by the thousand, so by default most of the time would go to collecting.
         gc.freeze()
         gc.set_threshold(100_000, 20, 20)

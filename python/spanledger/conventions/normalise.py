@@ -8,7 +8,7 @@ from typing import Any
 
 from spanledger import jsonio
 from spanledger.conventions.flatten import Flattener
-from spanledger.event import ADMIN, Event, Flag, event_id
+from spanledger.event import Event, Flag, event_id
 from spanledger.telemetry import LogRecord, Rejected, Span
 from spanledger_sdk.redaction import Scrubber, markers
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
@@ -88,7 +88,7 @@ class Normaliser:
         had_content = any(_long_fields(event)[:-1])
         for field in _CONTENT:
             if value := getattr(event, field):
-                setattr(event, field, (self._scrubber.text if event.origin == ADMIN else self._scrubber.content)(value))
+                setattr(event, field, self._scrubber.content(value))
         event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
         kept = "\n".join(_long_fields(event))

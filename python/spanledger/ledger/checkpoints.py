@@ -1,6 +1,7 @@
 """Checkpoints in the C2SP tlog-checkpoint format, signed as C2SP notes with Ed25519."""
 
 import base64
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
 from hashlib import sha256
@@ -90,6 +91,12 @@ class TrustedKeys:
                     raise BadCheckpointError("its signature is wrong") from None
                 return checkpoint
         raise BadCheckpointError(f"it is signed by {signatures[0][0][:60]}, which is not a trusted key")
+
+
+def split_notes(text: str) -> list[str]:
+    """The notes in a file of them, whatever an editor did to its line ends and its last newline."""
+    lines = "".join(f"{line.strip()}\n" for line in text.splitlines()).strip()
+    return [f"{note.strip()}\n" for note in re.split(rf"\n(?={ORIGIN_PREFIX})", lines) if note.strip()]
 
 
 def _signature(line: str) -> tuple[str, bytes]:

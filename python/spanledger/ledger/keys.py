@@ -11,6 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from spanledger.errors import SpanledgerError
 from spanledger.ledger.checkpoints import Signer, VerifierKey
+from spanledger.textfiles import read_text
 
 
 class KeyFolder:
@@ -30,6 +31,11 @@ class KeyFolder:
         signer = Signer(private)
         self._read_or_make(self.path / f"{signer.key.id.hex()}.pub", f"{signer.key}\n".encode)
         return signer
+
+    def rotate(self) -> Signer:
+        self.signer()
+        (self.path / "signing.pem").unlink()
+        return self.signer()
 
     def public_keys(self) -> list[VerifierKey]:
         return [key for file in sorted(self.path.glob("*.pub")) for key in read_public_keys(file)]
@@ -60,7 +66,7 @@ class KeyFolder:
 
 
 def read_public_keys(file: Path) -> list[VerifierKey]:
-    lines = file.read_text(encoding="utf-8-sig", errors="replace").splitlines()
+    lines = read_text(file).splitlines()
     try:
         return [VerifierKey.parse(line) for line in lines if line.strip() and not line.startswith("#")]
     except SpanledgerError as error:

@@ -21,14 +21,18 @@ class Tree:
         self.frontier = list(frontier)
 
     @classmethod
-    def restore(cls, size: int, encoded: str, root: bytes) -> "Tree | None":
-        """None unless `encoded` is the frontier of a tree with this size and root."""
+    def decode(cls, size: int, encoded: str) -> "Tree":
         try:
             data = base64.b64decode(encoded)
         except ValueError:
-            return None
-        tree = cls(size, (data[start : start + 32] for start in range(0, len(data), 32)))
-        whole = len(data) == 32 * size.bit_count() and tree.encoded_frontier() == encoded
+            data = b""
+        return cls(size, (data[start : start + 32] for start in range(0, len(data), 32)))
+
+    @classmethod
+    def restore(cls, size: int, encoded: str, root: bytes) -> "Tree | None":
+        """None unless `encoded` is the frontier of a tree with this size and root."""
+        tree = cls.decode(size, encoded)
+        whole = list(map(len, tree.frontier)) == [32] * size.bit_count() and tree.encoded_frontier() == encoded
         return tree if whole and tree.root() == root else None
 
     def append(self, leaf: bytes) -> None:

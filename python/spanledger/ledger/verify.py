@@ -1,6 +1,7 @@
 """Recomputes logs from their rows, in one pass and flat memory, and locates what does not fit."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from hashlib import sha256
 from itertools import groupby
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
 from spanledger.ledger.merkle import Tree
+from spanledger.ledger.ranges import Ranges
 from spanledger.ledger.sealing import leaf, leaf_check
 
 MAX_PROBLEMS = 20
@@ -22,6 +24,20 @@ class StoredRow(NamedTuple):
     leaf_check: int
     checkpoint: bytes
     frontier: bytes
+    content_digest: bytes
+    """In hex, once the content is erased."""
+
+
+@dataclass(frozen=True)
+class Known:
+    """What a verifier brings, apart from the rows."""
+
+    keys: TrustedKeys
+    earlier: Sequence[Checkpoint] = ()
+    """Each log must extend its own."""
+    erased: Ranges = field(default_factory=Ranges)
+    bridges: Mapping[tuple[str, int], tuple[str, str]] = field(default_factory=dict)
+    """For archives that are not read: by log and first index, the checkpoint and frontier of their last row."""
 
 
 @dataclass
@@ -44,23 +60,23 @@ class LogReport:
     """The first few."""
 
 
-def verify(rows: Iterable[StoredRow], keys: TrustedKeys, earlier: Sequence[Checkpoint] = ()) -> list[LogReport]:
-    """`rows` come by log and index. Each log must also extend the `earlier` checkpoints of it."""
+def verify(rows: Iterable[StoredRow], known: Known) -> list[LogReport]:
+    """`rows` come by log and index."""
     reports = {}
     for name, log in groupby(rows, itemgetter(0)):
         log_id = name.decode(errors="replace")
-        reports[log_id] = _LogCheck(log_id, keys, earlier).run(log)
-    for log_id in {checkpoint.log_id for checkpoint in earlier} - reports.keys():
-        reports[log_id] = _LogCheck(log_id, keys, earlier).run(())
+        reports[log_id] = _LogCheck(log_id, known).run(log)
+    for log_id in {checkpoint.log_id for checkpoint in known.earlier} - reports.keys():
+        reports[log_id] = _LogCheck(log_id, known).run(())
     return [reports[log_id] for log_id in sorted(reports)]
 
 
 class _LogCheck:
-    def __init__(self, log_id: str, keys: TrustedKeys, earlier: Sequence[Checkpoint]) -> None:
+    def __init__(self, log_id: str, known: Known) -> None:
         self._report = LogReport(log_id)
-        self._keys = keys
+        self._known, self._keys = known, known.keys
         self._earlier: dict[int, set[bytes]] = {}
-        for checkpoint in earlier:
+        for checkpoint in known.earlier:
             if checkpoint.log_id == log_id:
                 self._earlier.setdefault(checkpoint.size, set()).add(checkpoint.root)
         self._tree = Tree()
@@ -88,11 +104,15 @@ class _LogCheck:
         return self._report
 
     def _take(self, row: StoredRow) -> None:
-        _, index, fixed, content, check, note, _ = row
-        if index != self._next:
+        _, index, fixed, content, check, note, _, digest = row
+        if index != self._next and not self._bridge(index):
             self._add(Problem("removed", self._next, index - 1, "missing from the log"))
         self._next = index + 1
-        hashed = leaf(index, fixed, sha256(content).digest(), bool(note))
+        hashed = leaf(index, fixed, _digest(row) if digest else sha256(content).digest(), bool(note))
+        if digest and (content.strip(b"\0") or not self._known.erased.holds(self._report.log_id, index)):
+            self._add(
+                Problem("changed", index, index, "its content is blanked, with no record of an erasure"), row, False
+            )
         if leaf_check(hashed) != check or (row[6] and not note):
             problem = Problem("changed", index, index, "not as it was when it was sealed")
             if self._add(problem, row):
@@ -102,6 +122,18 @@ class _LogCheck:
             self._check_seal(row)
         if index + 1 in self._earlier and not self._explained and self._earlier[index + 1] != {self._tree.root()}:
             self._add(Problem("rewritten", 0, index, "an earlier checkpoint signed other rows"), explains=False)
+
+    def _bridge(self, index: int) -> bool:
+        """Go on from the signed end of archives that are not read. Returns whether that reached `index`."""
+        while self._next < index and (bridge := self._known.bridges.get((self._report.log_id, self._next))):
+            try:
+                end = self._keys.open(bridge[0])
+            except BadCheckpointError:
+                break
+            if end.size <= self._next or (tree := Tree.restore(end.size, bridge[1], end.root)) is None:
+                break
+            self._tree, self._next, self._sealed = tree, end.size, end.size
+        return self._next == index
 
     def _check_seal(self, row: StoredRow) -> None:
         index = row[1]
@@ -124,6 +156,7 @@ class _LogCheck:
 
     def _finish(self, last: StoredRow | None) -> None:
         known = max(self._earlier, default=0)
+        self._bridge(known)
         for problem, row in self._changed:
             places = (other.first_index for other, _ in self._changed if other is not problem)
             if (place := next((place for place in places if _fits(row, place)), None)) is not None:
@@ -151,4 +184,8 @@ class _LogCheck:
 
 
 def _fits(row: StoredRow, index: int) -> bool:
-    return leaf_check(leaf(index, row[2], sha256(row[3]).digest(), bool(row[5]))) == row[4]
+    return leaf_check(leaf(index, row[2], _digest(row), bool(row[5]))) == row[4]
+
+
+def _digest(row: StoredRow) -> bytes:
+    return bytes.fromhex(row[7].decode()) if re.fullmatch(b"[0-9a-f]{64}", row[7]) else sha256(row[3] + row[7]).digest()

@@ -2,7 +2,7 @@
 
 import logging
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
@@ -24,7 +24,7 @@ class Ticket:
 
     def __init__(self, exports: "Exports") -> None:
         self._exports = exports
-        self.size = 0
+        self.size, self.tenant = 0, ""
 
     def grow(self, size: int) -> None:
         self._exports.reserve(size, self.size)
@@ -32,13 +32,21 @@ class Ticket:
 
 
 class Exports:
-    """Thread-safe. Raises `UnavailableError` where a sender should try again, and other errors where it must not."""
+    """Thread-safe. Raises `UnavailableError` where a sender should try again, and other errors where it must not.
+
+    `sender` checks an Authorization header, and gives the tenant that it is tied to.
+    """
 
     def __init__(
-        self, intake: Intake, max_request_bytes: int, max_pending_bytes: int, metrics: CollectorRegistry
+        self,
+        intake: Intake,
+        sender: Callable[[str], str],
+        max_request_bytes: int,
+        max_pending_bytes: int,
+        metrics: CollectorRegistry,
     ) -> None:
         self.max_request_bytes = max_request_bytes
-        self._intake = intake
+        self._intake, self._sender = intake, sender
         self._max_pending_bytes = max_pending_bytes
         self._lock = threading.Lock()
         self._requests = self._bytes = 0
@@ -50,12 +58,13 @@ class Exports:
         pending.set_function(lambda: self._bytes)
 
     @contextmanager
-    def admitted(self) -> Iterator[Ticket]:
+    def admitted(self, authorization: str) -> Iterator[Ticket]:
         """Entered before the body is read, so that a request which is turned away costs no memory."""
         ticket = Ticket(self)
         with self._lock:
             self._requests += 1
         try:
+            ticket.tenant = self._sender(authorization)
             if self._requests > MAX_REQUESTS or self._bytes >= self._max_pending_bytes:
                 raise UnavailableError("too many requests are waiting to be stored")
             if self._intake.writer.busy_for() > SLOW_WRITE_SECONDS:
@@ -77,9 +86,9 @@ class Exports:
                 raise UnavailableError("too many requests are waiting to be stored")
             self._bytes += size
 
-    def export(self, body: bytes, signal: Signal, is_json: bool = False) -> Outcome:
+    def export(self, body: bytes, signal: Signal, tenant: str, is_json: bool = False) -> Outcome:
         try:
-            outcome = self._intake.store_request(body, signal, is_json)
+            outcome = self._intake.store_request(body, signal, is_json, tenant)
         except UnavailableError as error:
             if str(error) != self._complaint:
                 self._complaint = str(error)

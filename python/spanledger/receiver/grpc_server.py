@@ -19,7 +19,8 @@ _MAX_READING = 8
 
 
 class GrpcReceiver:
-    def __init__(self, exports: Exports, address: str) -> None:
+    def __init__(self, exports: Exports, address: str, tls: tuple[bytes, bytes] | None) -> None:
+        """`tls` is a private key and its certificate chain, in PEM."""
         self._exports = exports
         self._reading = threading.Semaphore(_MAX_READING)
         # Export is unary. Serving it as a stream of one lets us turn a request away before reading it, with
@@ -27,7 +28,7 @@ class GrpcReceiver:
         methods: dict[tuple[str, str], grpc.RpcMethodHandler[bytes, bytes]] = {
             ("trace", "Trace"): grpc.stream_unary_rpc_method_handler(partial(self._export, "traces")),
             ("logs", "Logs"): grpc.stream_unary_rpc_method_handler(partial(self._export, "logs")),
-            ("metrics", "Metrics"): grpc.unary_unary_rpc_method_handler(lambda body, context: b""),
+            ("metrics", "Metrics"): grpc.stream_unary_rpc_method_handler(partial(self._export, None)),
         }
         self._server = grpc.server(
             ThreadPoolExecutor(MAX_REQUESTS + 16, "grpc"),
@@ -37,7 +38,11 @@ class GrpcReceiver:
             ],
             options=[("grpc.max_receive_message_length", exports.max_request_bytes), ("grpc.so_reuseport", 0)],
         )
-        self.port: int = self._server.add_insecure_port(address)
+        self.port: int = (
+            self._server.add_secure_port(address, grpc.ssl_server_credentials([tls]))
+            if tls
+            else self._server.add_insecure_port(address)
+        )
 
     def start(self) -> None:
         self._server.start()
@@ -46,12 +51,14 @@ class GrpcReceiver:
         """Refuse new calls. The event is set when those under way have been answered."""
         return self._server.stop(grace)
 
-    def _export(self, signal: Signal, bodies: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
+    def _export(self, signal: Signal | None, bodies: Iterator[bytes], context: grpc.ServicerContext) -> bytes:
         try:
-            with self._exports.admitted() as ticket:
+            with self._exports.admitted(str(dict(context.invocation_metadata()).get("authorization", ""))) as ticket:
                 body = self._read(bodies)
+                if signal is None:
+                    return b""
                 ticket.grow(len(body))
-                return replies.success(self._exports.export(body, signal), signal).SerializeToString()
+                return replies.success(self._exports.export(body, signal, ticket.tenant), signal).SerializeToString()
         except SpanledgerError as error:
             status = replies.failure(error)
         # The Collector reads the delay from the status, and the Python exporter from a trailer of its own.

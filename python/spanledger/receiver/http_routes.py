@@ -23,7 +23,7 @@ _STEP = 1 << 20
 
 
 class _UnsupportedError(SpanledgerError):
-    pass
+    http_status = 415
 
 
 class HttpReceiver:
@@ -38,22 +38,22 @@ class HttpReceiver:
         try:
             if media_type not in (_JSON, _PROTOBUF, "application/protobuf"):
                 raise _UnsupportedError(f"Content-Type must be {_PROTOBUF} or {_JSON}")
-            with self._exports.admitted() as ticket:
+            with self._exports.admitted(request.headers.get("authorization", "")) as ticket:
                 body = await self._read(request, ticket)
                 if name == "metrics":
                     return _reply(Empty(), is_json)
                 signal: Signal = "logs" if name == "logs" else "traces"
                 loop = asyncio.get_running_loop()
-                outcome = await loop.run_in_executor(self._threads, self._exports.export, body, signal, is_json)
+                outcome = await loop.run_in_executor(
+                    self._threads, self._exports.export, body, signal, ticket.tenant, is_json
+                )
                 return _reply(replies.success(outcome, signal), is_json)
         except UnavailableError as error:
             response = _reply(replies.failure(error), is_json, 503)
             response.headers["Retry-After"] = str(RETRY_AFTER_SECONDS)
             return response
         except SpanledgerError as error:
-            return _reply(
-                replies.failure(error), is_json, {TooLargeError: 413, _UnsupportedError: 415}.get(type(error), 400)
-            )
+            return _reply(replies.failure(error), is_json, error.http_status)
 
     async def _read(self, request: Request, ticket: Ticket) -> bytes:
         """The body, decompressed a step at a time so that the limit is met before the memory is spent."""

@@ -1,15 +1,17 @@
 """From telemetry to stored events, a bounded piece at a time."""
 
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
 from dataclasses import dataclass, field
+from itertools import islice
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.event import Event, Flag
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.decoders import SIZES, Decoders
+from spanledger.store.facts import Facts
 from spanledger.store.writer import Receipt, Writer
 from spanledger.telemetry import Rejected, Telemetry
 from spanledger_sdk.redaction import Policy, Scrubber
@@ -32,7 +34,8 @@ class Outcome(Receipt):
 
 
 class Intake:
-    def __init__(self, policy: Policy, key: bytes, writer: Writer) -> None:
+    def __init__(self, policy: Policy, key: bytes, writer: Writer, facts: Facts) -> None:
+        self._facts = facts
         self._normaliser = Normaliser(Scrubber(policy, key))
         self._decoders = Decoders(policy, key)
         self.writer = writer
@@ -45,25 +48,39 @@ class Intake:
         self.writer.close()
         self._decoders.close()
 
-    def store_request(self, body: bytes, signal: Signal, is_json: bool) -> Outcome:
+    def store_request(self, body: bytes, signal: Signal, is_json: bool, tenant: str = "") -> Outcome:
         with self.writer.expecting():
             if len(body) not in SIZES:
-                return self.store(decode(body, signal, is_json))
+                return self.store(decode(body, signal, is_json), tenant)
             events, masked = self._decoders.decode(body, signal, is_json)
             self._normaliser.masked += masked
-            return self._write(events)
+            return self._write(events, tenant)
 
-    def store(self, items: Iterable[Telemetry | Event]) -> Outcome:
+    def store(self, items: Iterable[Telemetry | Event], tenant: str = "") -> Outcome:
         """Returns when all is on disk. If `items` raises, what came before that is stored first."""
-        return self._write(self._normaliser.events(items))
+        return self._write(self._normaliser.events(items), tenant)
 
-    def _write(self, events: Iterable[Event | Rejected]) -> Outcome:
+    def _only_for(self, tenant: str, items: Iterable[Event | Rejected]) -> Iterator[Event | Rejected]:
+        """A tenant's token writes as that tenant, and into no run of anyone else's."""
+        items = iter(items)
+        while piece := list(islice(items, 1024)):
+            others = self._facts.not_of_tenant({each.trace_id for each in piece if isinstance(each, Event)}, tenant)
+            for item in piece:
+                if isinstance(item, Rejected):
+                    yield item
+                elif item.tenant_id in ("", tenant) and item.trace_id not in others:
+                    item.tenant_id = tenant
+                    yield item
+                elif item.ordinal == 0 or item.origin == "record":
+                    yield Rejected("it names another tenant than the token's, or is in another tenant's trace")
+
+    def _write(self, events: Iterable[Event | Rejected], tenant: str) -> Outcome:
         outcome = Outcome()
         piece: list[Event] = []
         size = 0
         writing: Future[Receipt] | None = None
         try:
-            for event in events:
+            for event in self._only_for(tenant, events) if tenant else events:
                 if isinstance(event, Rejected):
                     outcome.rejected[event.cause] += event.count
                     continue

@@ -7,10 +7,16 @@ from google.rpc import code_pb2, error_details_pb2, status_pb2
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceResponse
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceResponse
 
-from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
+from spanledger.errors import ForbiddenError, SpanledgerError, TooLargeError, UnauthenticatedError, UnavailableError
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.exports import RETRY_AFTER_SECONDS
 from spanledger.receiver.intake import Outcome
+
+_CODES: dict[type, int] = {
+    TooLargeError: code_pb2.RESOURCE_EXHAUSTED,
+    UnauthenticatedError: code_pb2.UNAUTHENTICATED,
+    ForbiddenError: code_pb2.PERMISSION_DENIED,
+}
 
 
 def success(outcome: Outcome, signal: Signal) -> Message:
@@ -28,7 +34,7 @@ def success(outcome: Outcome, signal: Signal) -> Message:
 
 def failure(error: SpanledgerError) -> status_pb2.Status:
     if not isinstance(error, UnavailableError):
-        code = code_pb2.RESOURCE_EXHAUSTED if isinstance(error, TooLargeError) else code_pb2.INVALID_ARGUMENT
+        code = _CODES.get(type(error), code_pb2.INVALID_ARGUMENT)
         return status_pb2.Status(code=code, message=str(error))
     hint = Any()
     hint.Pack(error_details_pb2.RetryInfo(retry_delay=Duration(seconds=RETRY_AFTER_SECONDS)))

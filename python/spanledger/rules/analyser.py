@@ -6,7 +6,7 @@ from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 from spanledger.chores import Chore
-from spanledger.event import ADMIN, Event
+from spanledger.event import ADMIN, Event, Flag
 from spanledger.rules import states
 from spanledger.rules.backlog import Backlog
 from spanledger.rules.engine import Engine
@@ -144,12 +144,13 @@ class Analyser:
         derived.amend(sizes, (amendment for run in runs for amendment in amendments(run)), version)
         derived.save_runs([summarise(run, self._prices) for run in runs], version)
         found, ran = self.engine.check(runs)
-        # What is open stays so when its rule is switched off or fails. What was waiting must not wait for ever.
+        # What is open stays so when its rule is off or fails, or its content is gone. What waits must not for ever.
         kept = {finding.finding_id for finding in found}
+        erased = {run.trace_id for run in runs if run.all_steps[0].fact.has(Flag.ERASED)}
         stored = [
             each
             for each in derived.findings_of(sizes)
-            if each.rule in ran or each.finding_id in kept or not each.opened_at
+            if (each.rule in ran and each.trace_id not in erased) or each.finding_id in kept or not each.opened_at
         ]
         self.save(stored, found, version)
         for trace_id, size in sizes.items():

@@ -12,7 +12,7 @@ from spanledger.store.queries import EVENT_COLUMNS, RUN_COLUMNS
 Json = dict[str, Any]
 
 
-def timeline(run: Run, prices: Prices, findings: list[Json]) -> Json:
+def timeline(run: Run, prices: Prices, findings: list[Json], tenant: str = "") -> Json:
     """`elsewhere` holds the decisions and approvals of its calls that are in other traces."""
     pinned: dict[str, list[Json]] = {}
     for finding in findings:
@@ -24,9 +24,11 @@ def timeline(run: Run, prices: Prices, findings: list[Json]) -> Json:
         "events": [
             _row(step) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
             for step in run.all_steps
-            if not step.hidden
+            if not step.hidden and tenant in ("", step.context.tenant_id)
         ],
-        "elsewhere": [_row(step) for step in ties if step.fact.trace_id != run.trace_id],
+        "elsewhere": [
+            _row(step) for step in ties if step.fact.trace_id != run.trace_id and tenant in ("", step.context.tenant_id)
+        ],
         "findings": findings,
     }
 

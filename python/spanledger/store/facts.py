@@ -10,7 +10,8 @@ from spanledger.ledger.verify import StoredRow
 from spanledger.store.columns import as_columns, expression, select_list, time_parameter
 from spanledger.store.database import Database, Parameters, Row, in_pieces
 
-_EVENTS = f"SELECT {select_list(FIELDS)} FROM events"
+_FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
+_EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
 # The bytes of `sealing.fixed_part` and `sealing.content_part`. ClickHouse joins them; we do the hashing.
 _FIXED = ", ".join(
     (
@@ -21,8 +22,8 @@ _FIXED = ", ".join(
 )
 _SEALED_ROWS = f"""
 SELECT log_id, log_index, concatWithSeparator('\\0', {_FIXED}), concatWithSeparator('\\0', salt, {", ".join(CONTENT)}),
-    leaf_check, checkpoint, frontier
-FROM events ORDER BY log_id, log_index
+    leaf_check, checkpoint, frontier, content_digest
+FROM events
 """
 _TEXTS = {name: name for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")}
 _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
@@ -88,6 +89,15 @@ class Facts:
                 found |= {event.audit_event_id: event for event in stored}
         return found
 
+    def not_of_tenant(self, trace_ids: Collection[str], tenant: str) -> set[str]:
+        """Those of these traces that are stored, and are not this tenant's alone."""
+        sql = (
+            "SELECT trace_id FROM events WHERE trace_id IN {traces:Array(String)} GROUP BY trace_id "
+            "HAVING groupUniqArrayIf(tenant_id, tenant_id != '') != [{tenant:String}]"
+        )
+        pieces = in_pieces([each for each in trace_ids if each])
+        return {row[0] for piece in pieces for row in self._database.rows(sql, {"traces": piece, "tenant": tenant})}
+
     def between(self, log_id: str, start: int, end: int) -> Iterator[Event]:
         return self._read(f"log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}", {"log": log_id})
 
@@ -106,8 +116,15 @@ class Facts:
         for traces in in_pieces(list(trace_ids)):
             yield from self._read("trace_id IN {traces:Array(String)}", {"traces": traces})
 
-    def sealed_rows(self) -> Iterator[StoredRow]:
-        return cast("Iterator[StoredRow]", self._database.stream(_SEALED_ROWS, as_bytes=True))
+    def sealed_rows(self, between: tuple[str, int, int] | None = None) -> Iterator[StoredRow]:
+        """Of all logs, or of one from an index up to another."""
+        where = (
+            f"WHERE log_id = {{log:String}} AND log_index >= {between[1]} AND log_index < {between[2]}"
+            if between
+            else ""
+        )
+        sql, parameters = f"{_SEALED_ROWS} {where} ORDER BY log_id, log_index", {"log": between[0]} if between else None
+        return cast("Iterator[StoredRow]", self._database.stream(sql, parameters, as_bytes=True))
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
         return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))

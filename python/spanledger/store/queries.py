@@ -82,7 +82,7 @@ class Queries:
         where.one_of("event_type", wanted.event_type, (*EVENT_TYPES, ADMIN))
         where.one_of("status", wanted.status, STATUSES)
         where.add("tool_name LIKE ?", re.sub(r"([\\%_])", r"\\\1", wanted.tool_name).replace("*", "%"))
-        where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace))
+        where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace, wanted.tenant))
         where.add(f"({' OR '.join(f'positionCaseInsensitiveUTF8({name}, ?) > 0' for name in _SEARCHED)})", wanted.text)
         where.add("fingerprint = ?", wanted.fingerprint)
         if wanted.has_approval is not None:
@@ -92,7 +92,7 @@ class Queries:
     def findings(self, wanted: FindingFilter) -> Page:
         where = self._common(wanted)
         where.add("rule = ?", wanted.rule)
-        where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace))
+        where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace, wanted.tenant))
         where.one_of("severity", wanted.severity, SEVERITIES)
         if not wanted.state:
             where.parts.append("state != 'withdrawn'")
@@ -100,9 +100,9 @@ class Queries:
             where.one_of("state", wanted.state, (*STATES, "all"))
         return self._page("agent_audit_anomalies", FINDING_COLUMNS, where, wanted)
 
-    def finding(self, typed: str) -> dict[str, Any]:
+    def finding(self, typed: str, tenant: str = "") -> dict[str, Any]:
         """By its id, or a unique start of it."""
-        where = _Conditions()
+        where = self._common(Filter(tenant=tenant))
         where.add("startsWith(finding_id, ?)", typed.strip().lower().replace("-", "") or "-")
         found = self._page("agent_audit_anomalies", FINDING_COLUMNS, where, Filter(limit=2)).items
         if len(found) > 1:
@@ -129,21 +129,27 @@ class Queries:
         items = [as_json((group, *_COST_SUMS) if group else _COST_SUMS, row) for row in rows[: wanted.limit]]
         return Page(items, str(offset + wanted.limit) if len(rows) > wanted.limit else None)
 
-    def trace_id(self, typed: str) -> str:
+    def trace_id(self, typed: str, tenant: str = "") -> str:
         """The trace that a person means: by its id in any spelling, a unique start of it, or a run's own id."""
         prefix = typed.strip().lower().replace("-", "").removeprefix("0x")
         exact = trace_id_for(typed)
         rows = self._database.rows(
-            "SELECT DISTINCT trace_id FROM run_summaries WHERE trace_id = {exact:String} "
-            "OR startsWith(trace_id, {prefix:String}) ORDER BY trace_id != {exact:String}, trace_id LIMIT 4",
-            {"exact": exact, "prefix": prefix if re.fullmatch("[0-9a-f]+", prefix) else "-"},
+            "SELECT trace_id FROM runs WHERE (trace_id = {exact:String} OR startsWith(trace_id, {prefix:String})) "
+            "AND has(['', tenant_id], {tenant:String}) ORDER BY trace_id != {exact:String}, trace_id LIMIT 4",
+            {
+                "exact": exact,
+                "prefix": prefix if re.fullmatch("[0-9a-f]+", prefix) else "-",
+                "tenant": tenant and self._identifier(tenant),
+            },
         )
         found: list[str] = [row[0] for row in rows]
         if len(found) > 1 and found[0] != exact:
             raise SpanledgerError(f"more than one trace starts with {prefix}, such as {' and '.join(found[:2])}")
         if found:
             return found[0]
-        if self._database.rows("SELECT 1 FROM events WHERE trace_id = {exact:String} LIMIT 1", {"exact": exact}):
+        if not tenant and self._database.rows(
+            "SELECT 1 FROM events WHERE trace_id = {exact:String} LIMIT 1", {"exact": exact}
+        ):
             return exact
         raise NotFoundError(f"no trace has the id {typed[:80]!r}; `spanledger search` lists recent ones")
 
@@ -161,16 +167,16 @@ class Queries:
         return where
 
     def _page(self, view: str, columns: Sequence[str], where: _Conditions, wanted: Filter) -> Page:
-        """Newest first. The first column is the row's id, which with its time makes the cursor."""
-        key = f"toString({columns[0]})"
+        """The first column is the row's id, which with its time makes the cursor."""
+        key, (past, way) = f"toString({columns[0]})", (">", "ASC") if wanted.oldest_first else ("<", "DESC")
         if wanted.cursor:
             if not (cursor := _CURSOR.fullmatch(wanted.cursor)):
                 raise SpanledgerError("this cursor is not from an earlier page")
-            where.time("timestamp <= ?", int(cursor[1]))
-            where.add(f"(toUnixTimestamp64Nano(timestamp) < {cursor[1]} OR {key} < ?)", cursor[2])
+            where.time(f"timestamp {past}= ?", int(cursor[1]))
+            where.add(f"(toUnixTimestamp64Nano(timestamp) {past} {cursor[1]} OR {key} {past} ?)", cursor[2])
         rows = self._database.rows(
             f"SELECT {select_list(columns)} FROM {view} WHERE {where} "
-            f"ORDER BY timestamp DESC, {key} DESC LIMIT {wanted.limit + 1}",
+            f"ORDER BY timestamp {way}, {key} {way} LIMIT {wanted.limit + 1}",
             where.parameters,
         )
         last = rows[wanted.limit - 1] if len(rows) > wanted.limit else None

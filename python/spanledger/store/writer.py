@@ -161,7 +161,7 @@ class Writer:
                 if held is event:
                     fresh.append(event)
                     request.receipt.stored += 1
-                elif what_was_told(held) == what_was_told(event):
+                elif held.has(Flag.ERASED) or what_was_told(held) == what_was_told(event):
                     request.receipt.repeated += 1
                 else:
                     variants.append((replace(event, audit_event_id=event_id(event, by_content=True)), request.receipt))
@@ -180,7 +180,8 @@ class Writer:
         """Go on from our own last seal. Signing on top of anything else would vouch for it."""
         while (tree := self._sealed_tree()) is None:
             logger.error(
-                "Log %s does not end in its last seal, so a new log is used. Run `spanledger verify`.", self._log.log_id
+                "Log %s does not end in its last seal, so a new log is used. Unless it is archived, run `verify`.",
+                self._log.log_id,
             )
             self._damaged.add(self._log.log_id)
             damaged, self._log = self._log, OwnLog(self._logs, self._damaged)

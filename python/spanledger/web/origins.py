@@ -1,6 +1,7 @@
 """Keeps web pages of other sites from using the server through their visitor's browser."""
 
 import ipaddress
+from collections.abc import Callable
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -16,10 +17,10 @@ def is_loopback(host: str) -> bool:
 
 
 class SameOriginOnly:
-    """A server on loopback also checks Host: a site can point its own name at 127.0.0.1, and so share its origin."""
+    """Without tokens it also checks Host: a site can point its own name at 127.0.0.1, and so share its origin."""
 
-    def __init__(self, app: ASGIApp, loopback: bool) -> None:
-        self._app, self._loopback = app, loopback
+    def __init__(self, app: ASGIApp, only_loopback: Callable[[], bool]) -> None:
+        self._app, self._only_loopback = app, only_loopback
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         refusal = self._refusal(Headers(scope=scope)) if scope["type"] == "http" else ""
@@ -28,7 +29,7 @@ class SameOriginOnly:
     def _refusal(self, headers: Headers) -> str:
         host, origin = headers.get("host", "localhost"), headers.get("origin")
         try:
-            if self._loopback and not is_loopback(urlsplit(f"//{host}").hostname or ""):
+            if self._only_loopback() and not is_loopback(urlsplit(f"//{host}").hostname or ""):
                 return "this server listens on loopback, and answers only to localhost or a loopback address"
             if origin is not None and urlsplit(origin).netloc != host:
                 return "requests from the pages of another site are refused"

@@ -1,4 +1,5 @@
 -- The facts. One INSERT has one received_at, so it makes one part, which is stored whole or not at all.
+-- Merged parts are synced too, so the old ones can go at once, and erased text does not linger in them.
 -- The deduplication window is for a driver or proxy that sends the same INSERT twice.
 CREATE TABLE IF NOT EXISTS events (
     audit_event_id UUID,
@@ -48,12 +49,15 @@ CREATE TABLE IF NOT EXISTS events (
     leaf_check UInt32,
     checkpoint String,
     frontier String,
+    content_digest String,
     INDEX by_trace trace_id TYPE bloom_filter(0.001) GRANULARITY 1,
     INDEX by_time timestamp TYPE minmax GRANULARITY 1
 ) ENGINE = MergeTree
 PARTITION BY toDate(received_at)
 ORDER BY (log_id, log_index)
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30,
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1,
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10, index_granularity = 2048, non_replicated_deduplication_window = 100;
 
 -- The other tables are derived from the facts. In each, the row with the highest version counts.
@@ -110,7 +114,9 @@ CREATE TABLE IF NOT EXISTS amendments (
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY (trace_id, log_id, log_index)
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30,
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1,
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     index_granularity = 1024;
 
 CREATE TABLE IF NOT EXISTS run_summaries (
@@ -148,7 +154,9 @@ CREATE TABLE IF NOT EXISTS run_summaries (
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY trace_id
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30,
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1,
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     index_granularity = 1024;
 
 -- Keys by which traces that bear on each other are found.
@@ -158,7 +166,9 @@ CREATE TABLE IF NOT EXISTS run_links (
     trace_id String
 ) ENGINE = ReplacingMergeTree
 ORDER BY (side, key, trace_id)
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30;
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1,
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
 
 CREATE TABLE IF NOT EXISTS findings (
     finding_id String,
@@ -179,7 +189,9 @@ CREATE TABLE IF NOT EXISTS findings (
     version UInt64
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY finding_id
-SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)', old_parts_lifetime = 30;
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1,
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
 
 -- What operators last marked a finding as, copied from their sealed events.
 CREATE TABLE IF NOT EXISTS marks (
@@ -245,7 +257,9 @@ SELECT
     error_type, error_message, duration_ms, provider, model, response_id, input_tokens, output_tokens,
     cache_read_tokens, cache_write_tokens, reasoning_tokens, name,
     multiIf(a.action != '', a.user_id, e.user_id != '', e.user_id, r.user_id) AS user_id,
-    agent_version, fingerprint, flags, metadata, resource, service_name, scope, origin, ordinal, schema_version,
+    agent_version, fingerprint,
+    if(content_digest = '', e.flags, trimLeft(concat(e.flags, ',erased'), ',')) AS flags,
+    metadata, resource, service_name, scope, origin, ordinal, schema_version,
     e.log_id AS log_id, e.log_index AS log_index
 FROM events AS e
 LEFT JOIN (

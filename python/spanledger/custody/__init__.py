@@ -1,0 +1,1 @@
+"""Keeping the record: verification, evidence, export, erasure, archives and retention."""

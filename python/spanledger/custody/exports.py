@@ -1,0 +1,109 @@
+"""The audit log in other formats, a page at a time."""
+
+import csv
+import io
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+
+from spanledger.backend import Json
+from spanledger.custody import parquet
+from spanledger.errors import SpanledgerError
+from spanledger.event import FIELDS, Event
+from spanledger.filters import EventFilter
+from spanledger.jsonio import dumps, parsed
+from spanledger.otlp.encode import encode
+from spanledger.store.queries import EVENT_COLUMNS, MAX_PAGE
+from spanledger.times import parse_iso
+
+Pages = Iterable[list[Json]]
+_FORMULA = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+
+
+def export(fetch: Callable[[EventFilter], Json], wanted: EventFilter, format_: str) -> Iterator[bytes]:
+    """Oldest first. A bad request is refused before the first byte."""
+    if format_ not in _WRITERS:
+        raise SpanledgerError(f"the format is one of {', '.join(_WRITERS)}")
+    wanted = replace(wanted, limit=MAX_PAGE, cursor="", oldest_first=True)
+
+    def pages(page: Json) -> Pages:
+        yield page["items"]
+        while page["next_cursor"]:
+            page = fetch(replace(wanted, cursor=page["next_cursor"]))
+            yield page["items"]
+
+    return _WRITERS[format_](pages(fetch(wanted)))
+
+
+def _jsonl(pages: Pages) -> Iterator[bytes]:
+    return ("".join(dumps(row) + "\n" for row in rows).encode() for rows in pages)
+
+
+def _csv(pages: Pages) -> Iterator[bytes]:
+    """With the byte-order mark by which spreadsheets know UTF-8. A cell that would be a formula gets a quote before it."""
+    yield f"\ufeff{','.join(EVENT_COLUMNS)}\r\n".encode()
+    for rows in pages:
+        text = io.StringIO()
+        csv.writer(text).writerows(
+            [
+                f"'{cell}" if isinstance(cell, str) and cell.lstrip(" \n").startswith(_FORMULA) else cell
+                for cell in row.values()
+            ]
+            for row in rows
+        )
+        yield text.getvalue().encode()
+
+
+def _parquet(pages: Pages) -> Iterator[bytes]:
+    from pyarrow.parquet import ParquetWriter
+
+    sink = io.BytesIO()
+    with ParquetWriter(sink, parquet.schema(EVENT_COLUMNS), compression="zstd") as writer:
+        for rows in pages:
+            writer.write_table(parquet.table(list(map(_with_numeric_times, rows)), EVENT_COLUMNS))
+            yield sink.getvalue()
+            sink.seek(0)
+            sink.truncate()
+    yield sink.getvalue()
+
+
+def _otlp(pages: Pages) -> Iterator[bytes]:
+    """Protobuf requests end to end are one request."""
+    for rows in pages:
+        yield encode(Event(*map(_with_numeric_times(row).__getitem__, FIELDS)) for row in rows).SerializeToString()
+
+
+def _run_trace(pages: Pages) -> Iterator[bytes]:
+    return _jsonl([_run_trace_line(row) for row in rows if row["trace_id"]] for rows in pages)
+
+
+def _run_trace_line(row: Json) -> Json:
+    kind, status = row["event_type"], row["status"]
+    line = {
+        "run_id": row["trace_id"],
+        "type": "human_approval" if kind == "approval" else kind,
+        "timestamp": row["timestamp"],
+    }
+    line[{"agent_start": "goal", "policy_check": "policy", "context_observation": "source"}.get(kind, "args")] = parsed(
+        row["parameters"]
+    )
+    line |= {"tool": row["tool_name"], "latency_ms": row["duration_ms"], "status": status}
+    if status in ("success", "failure") or (kind, status) == ("approval", "rejected"):
+        line["approved" if kind == "approval" else "success"] = line.pop("status") == "success"
+    kept = "agent_id session_id tenant_id user_id tool_call_id result rationale error_type error_message model input_tokens output_tokens"
+    line |= {name: row[name] for name in kept.split()} | {
+        "approver": row["approver"] if row["approval"] != "rejected" or kind == "approval" else ""
+    }
+    return {key: value for key, value in line.items() if value not in ("", None)}
+
+
+def _with_numeric_times(row: Json) -> Json:
+    return row | {name: parse_iso(row[name]) for name in ("timestamp", "received_at")}
+
+
+_WRITERS: dict[str, Callable[[Pages], Iterator[bytes]]] = {
+    "jsonl": _jsonl,
+    "csv": _csv,
+    "parquet": _parquet,
+    "otlp": _otlp,
+    "run-trace": _run_trace,
+}

@@ -1,0 +1,46 @@
+"""Rows as Parquet."""
+
+import io
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+from spanledger.errors import SpanledgerError
+from spanledger.event import TOKEN_FIELDS
+from spanledger.ledger.entries import COLUMNS, Entry
+
+_TIMES = ("timestamp", "received_at")
+_NUMBERS = (*TOKEN_FIELDS, "ordinal", "schema_version", "log_index", "leaf_check")
+
+
+def schema(columns: Iterable[str], times_as_numbers: bool = False) -> Any:
+    import pyarrow as pa
+
+    time = pa.int64() if times_as_numbers else pa.timestamp("ns", "UTC")
+    types = dict.fromkeys(_TIMES, time) | dict.fromkeys(_NUMBERS, pa.int64()) | {"duration_ms": pa.float64()}
+    return pa.schema([(name, types.get(name, pa.string())) for name in columns])
+
+
+def table(rows: Sequence[Entry], columns: Sequence[str]) -> Any:
+    import pyarrow as pa
+
+    return pa.Table.from_pylist(rows, schema(columns, times_as_numbers=True)).cast(schema(columns))
+
+
+def encode(entries: Sequence[Entry]) -> bytes:
+    from pyarrow.parquet import write_table
+
+    data = io.BytesIO()
+    write_table(table(entries, COLUMNS), data, compression="zstd")
+    return data.getvalue()
+
+
+def decode(data: bytes, file: str) -> list[Entry]:
+    import pyarrow as pa
+    from pyarrow.parquet import ParquetFile
+
+    try:
+        read = ParquetFile(pa.BufferReader(data)).read(use_threads=False).select(COLUMNS)
+        entries: list[Entry] = read.cast(schema(COLUMNS, times_as_numbers=True)).to_pylist()
+    except (pa.ArrowException, KeyError, OSError):
+        raise SpanledgerError(f"{file} is damaged, or is not one of spanledger's archives") from None
+    return entries

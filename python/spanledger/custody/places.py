@@ -1,0 +1,70 @@
+"""Files in a folder or on S3, written whole or not at all. S3 is set up by the usual `AWS_*` variables."""
+
+import os
+from pathlib import Path
+from typing import Any
+
+from spanledger.errors import UnavailableError
+
+_S3 = "s3://"
+
+
+def absolute(place: str) -> str:
+    return place.rstrip("/") if place.startswith(_S3) else str(Path(place).expanduser().absolute())
+
+
+def write(file: str, data: bytes) -> None:
+    try:
+        if file.startswith(_S3):
+            with _s3().open_output_stream(file.removeprefix(_S3), compression=None) as stream:
+                stream.write(data)
+            return
+        path, draft = Path(file), Path(f"{file}.part")
+        path.parent.mkdir(parents=True, exist_ok=True)
+        with draft.open("wb") as stream:
+            stream.write(data)
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(path)
+        folder = os.open(path.parent, os.O_RDONLY)
+        os.fsync(folder)
+        os.close(folder)
+    except OSError as error:
+        raise UnavailableError(f"cannot write {file}: {error.strerror or error}") from None
+
+
+def read(file: str) -> bytes | None:
+    """None if there is no such file."""
+    try:
+        if not file.startswith(_S3):
+            return Path(file).read_bytes()
+        with _s3().open_input_stream(file.removeprefix(_S3), compression=None) as stream:
+            return bytes(stream.read())
+    except FileNotFoundError:
+        return None
+    except OSError as error:
+        raise UnavailableError(f"cannot read {file}: {error.strerror or error}") from None
+
+
+def discard_draft(file: str) -> None:
+    """What a crash in the middle of `write` left."""
+    if not file.startswith(_S3):
+        Path(f"{file}.part").unlink(missing_ok=True)
+
+
+def parquet_files(place: str) -> list[str]:
+    if not place.startswith(_S3):
+        return sorted(map(str, Path(place).rglob("*.parquet"))) or [place] * Path(place).is_file()
+    from pyarrow.fs import FileSelector
+
+    found = _s3().get_file_info(FileSelector(place.removeprefix(_S3), recursive=True))
+    return sorted(_S3 + each.path for each in found if each.path.endswith(".parquet"))
+
+
+def _s3() -> Any:
+    from pyarrow.fs import S3FileSystem
+
+    endpoint = os.environ.get("AWS_ENDPOINT_URL_S3") or os.environ.get("AWS_ENDPOINT_URL")
+    return S3FileSystem(
+        endpoint_override=endpoint, region=os.environ.get("AWS_REGION") or os.environ.get("AWS_DEFAULT_REGION")
+    )

@@ -1,0 +1,32 @@
+"""A stored row whole, as archives and evidence bundles hold it: an object keyed by the columns, times in nanoseconds."""
+
+from hashlib import sha256
+from typing import Any
+
+from spanledger.event import FIELDS, Event
+from spanledger.ledger.sealing import CONTENT, content_part, fixed_part, leaf
+from spanledger.ledger.verify import StoredRow
+
+Entry = dict[str, Any]
+COLUMNS = (*FIELDS, "salt", "leaf_check", "checkpoint", "frontier", "content_digest")
+
+
+def event_of(entry: Entry) -> Event:
+    return Event(*(entry[name] for name in FIELDS))
+
+
+def stored_row(entry: Entry) -> StoredRow:
+    event = event_of(entry)
+    seal = (entry[name].encode() for name in ("checkpoint", "frontier", "content_digest"))
+    parts = fixed_part(event), content_part(event, entry["salt"])
+    return StoredRow(event.log_id.encode(), event.log_index, *parts, entry["leaf_check"], *seal)
+
+
+def leaf_of(row: StoredRow) -> bytes:
+    digest = bytes.fromhex(row[7].decode()) if row[7] else sha256(row[3]).digest()
+    return leaf(row[1], row[2], digest, bool(row[5]))
+
+
+def erased(entry: Entry) -> Entry:
+    digest = entry["content_digest"] or sha256(stored_row(entry).content).hexdigest()
+    return entry | dict.fromkeys((*CONTENT, "salt"), "") | {"content_digest": digest}

@@ -1,0 +1,61 @@
+"""Inclusion proofs of RFC 9162, made from stored frontiers so that only the rows near a few places are read."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Mapping, Sequence
+from functools import cache, lru_cache
+
+from spanledger.ledger.merkle import Tree, node_hash
+
+
+def proves(leaf: bytes, index: int, size: int, path: Sequence[bytes], root: bytes) -> bool:
+    if not 0 <= index < size:
+        return False
+    last = size - 1
+    for sibling in path:
+        if last == 0 or len(sibling) != 32:
+            return False
+        if index & 1 or index == last:
+            leaf = node_hash(sibling, leaf)
+            while index and not index & 1:
+                index, last = index >> 1, last >> 1
+        else:
+            leaf = node_hash(leaf, sibling)
+        index, last = index >> 1, last >> 1
+    return last == 0 and leaf == root
+
+
+class Prover:
+    """`heads` are a log's trees at the ends of its INSERTs, by size. `leaves` gives the hashes in a range."""
+
+    def __init__(self, heads: Mapping[int, Tree], leaves: Callable[[int, int], list[bytes]]) -> None:
+        self._heads, self._sizes = {0: Tree(), **heads}, sorted({0, *heads})
+        self._leaves = lru_cache(32)(leaves)
+        self._root = cache(self._subtree_root)
+
+    def path(self, index: int, size: int) -> list[bytes]:
+        left = iter(self._tree(0, index).frontier)
+        path, start, end = [], 0, size
+        while end - start > 1:
+            middle = start + (1 << (end - start - 1).bit_length() - 1)
+            path.append(self._root(middle, end) if index < middle else next(left))
+            start, end = (start, middle) if index < middle else (middle, end)
+        return path[::-1]
+
+    def _subtree_root(self, start: int, end: int) -> bytes:
+        # Stopping one short keeps the last leaf from joining this subtree to its left sibling.
+        tree = self._tree(start, end - 1)
+        tree.append(self._insert_of(end - 1)[1][end - 1 - self._insert_of(end - 1)[0]])
+        return tree.root()
+
+    def _tree(self, start: int, end: int) -> Tree:
+        """Of the leaves from `start`, which is where a subtree begins, up to `end`."""
+        first, leaves = self._insert_of(end)
+        kept = max(first - start, 0)
+        tree = Tree(kept, self._heads[first].frontier[-kept.bit_count() :] if kept else ())
+        for leaf in leaves[max(start - first, 0) : end - first]:
+            tree.append(leaf)
+        return tree
+
+    def _insert_of(self, index: int) -> tuple[int, list[bytes]]:
+        place = bisect_right(self._sizes, index)
+        return self._sizes[place - 1], self._leaves(self._sizes[place - 1], self._sizes[place])

@@ -1,0 +1,141 @@
+"""Statements for evidence, erasure and archiving. They are the only ones that change or remove a stored fact."""
+
+import time
+from collections.abc import Collection, Iterator, Mapping, Sequence
+
+from spanledger.errors import UnavailableError
+from spanledger.ledger.entries import COLUMNS, Entry
+from spanledger.ledger.ranges import Ranges
+from spanledger.ledger.sealing import CONTENT
+from spanledger.store.columns import select_list, time_parameter
+from spanledger.store.database import Database, Parameters, Row, in_pieces
+
+Selector = Mapping[str, str]
+"""One of `user_id`, `session_id`, `tenant_id` and `trace_id`, and its value."""
+
+_IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
+_IN_TRACES = "trace_id IN {traces:Array(String)}"
+_HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
+_BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
+_DIGEST = f"lower(hex(SHA256(concatWithSeparator('\\0', salt, {', '.join(CONTENT)}))))"
+_PURGE_SECONDS = 120
+
+
+class Custody:
+    def __init__(self, database: Database) -> None:
+        self._database = database
+
+    def records(self) -> list[Row]:
+        """The name and parameters of what operators did to the store, oldest first."""
+        names = "('erase', 'erase finished', 'archive begun', 'archive', 'restore', 'hold', 'release')"
+        return list(
+            self._database.rows(
+                f"SELECT name, parameters FROM events WHERE origin = 'admin' AND name IN {names} ORDER BY timestamp"
+            )
+        )
+
+    def heads(self, log_id: str) -> Sequence[Row]:
+        """The size, checkpoint, frontier, time and day at the end of each INSERT."""
+        return self._database.rows(
+            "SELECT log_index + 1, checkpoint, frontier, toUnixTimestamp64Nano(received_at), toString(toDate(received_at)) "
+            "FROM events WHERE log_id = {log:String} AND checkpoint != '' ORDER BY log_index",
+            {"log": log_id},
+        )
+
+    def entries_between(self, log_id: str, first: int, last: int) -> list[Entry]:
+        return self._entries(f"{_IN_RANGE} ORDER BY log_index", {"log": log_id, "first": first, "last": last})
+
+    def entries_of(self, trace_ids: Collection[str]) -> list[Entry]:
+        return [entry for piece in in_pieces(list(trace_ids)) for entry in self._entries(_IN_TRACES, {"traces": piece})]
+
+    def _entries(self, condition: str, parameters: Parameters) -> list[Entry]:
+        rows = self._database.rows(f"SELECT {select_list(COLUMNS)} FROM events WHERE {condition}", parameters)
+        return [dict(zip(COLUMNS, row, strict=True)) for row in rows]
+
+    def put_back(self, entries: Sequence[Entry]) -> None:
+        if entries:
+            self._database.insert(
+                "events",
+                {name: [entry[name] for entry in entries] for name in COLUMNS},
+                {"insert_deduplicate": 0, "insert_deduplication_token": str(time.time_ns())},
+            )
+
+    def traces_with(self, selector: Selector) -> set[str]:
+        [(column, value)] = selector.items()
+        sql = f"SELECT DISTINCT trace_id FROM events WHERE {column} = {{value:String}} AND trace_id != ''"
+        return {row[0] for row in self._database.rows(sql, {"value": value})}
+
+    def with_content(self, trace_ids: Collection[str], selector: Selector) -> Iterator[Row]:
+        """Log and index of the rows of these traces, and of those in no trace that the selector names."""
+        [(column, value)] = selector.items()
+        select = f"SELECT log_id, log_index FROM events WHERE {_HAS_CONTENT}"
+        yield from self._database.rows(f"{select} AND trace_id = '' AND {column} = {{value:String}}", {"value": value})
+        for piece in in_pieces(list(trace_ids)):
+            yield from self._database.rows(f"{select} AND {_IN_TRACES}", {"traces": piece})
+
+    def expired(self, routine_before: int, notable_before: int, limit: int) -> Sequence[Row]:
+        """Log, index, trace, user, session and tenant of rows whose run has been quiet since its time."""
+        return self._database.rows(
+            f"""
+            WITH {time_parameter("routine")} AS routine, {time_parameter("notable")} AS notable
+            SELECT log_id, log_index, trace_id, user_id, session_id, tenant_id FROM events
+            WHERE {_HAS_CONTENT} AND received_at < greatest(routine, notable) AND if(trace_id = '', received_at < routine, trace_id IN (
+                SELECT trace_id FROM runs WHERE received_at < if(
+                    trace_id IN (SELECT trace_id FROM agent_audit_anomalies WHERE state != 'withdrawn') OR trace_id IN (
+                        SELECT trace_id FROM events WHERE event_type = 'approval' OR status IN ('failure', 'timeout', 'rejected')
+                    ), notable, routine)
+            )) ORDER BY received_at DESC LIMIT {limit}
+            """,
+            {"routine": routine_before, "notable": notable_before},
+        )
+
+    def erase(self, ranges: Ranges, archived_traces: Collection[str], plain_rules: Sequence[str]) -> None:
+        """Blank the content of these rows, keeping its digest, and whatever was derived from it."""
+        for piece in in_pieces(list(ranges), 2000):
+            # Rounded down to the nearest bound, an index within a range gives the start of that range.
+            rows = " OR ".join(
+                f"(log_id = '{log_id}' AND log_index BETWEEN {mine[0][1]} AND {mine[-1][2]} AND has("
+                f"{[first for _, first, _ in mine]}, roundDown(log_index, {[bound for _, first, last in mine for bound in (first, last + 1)]})))"
+                for log_id in {each[0] for each in piece if each[0].isalnum()}
+                for mine in [[each for each in piece if each[0] == log_id]]
+            )
+            traces = {row[0] for row in self._database.rows(f"SELECT DISTINCT trace_id FROM events WHERE {rows}")}
+            self._change(
+                "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {_HAS_CONTENT} AND ({rows})"
+            )
+            self._erase_derived(traces, plain_rules)
+        self._erase_derived(archived_traces, plain_rules)
+
+    def _erase_derived(self, trace_ids: Collection[str], plain_rules: Sequence[str]) -> None:
+        for piece in in_pieces(sorted(each for each in trace_ids if each.isalnum()), 5000):
+            theirs = f"trace_id IN {piece}"
+            self._change("amendments", f"UPDATE {_BLANKS} WHERE {theirs}")
+            self._change("run_summaries", f"UPDATE user_id = '' WHERE {theirs}")
+            self._change(
+                "findings",
+                f"UPDATE message = 'Its content has been erased.' WHERE {theirs} AND rule NOT IN {list(plain_rules)}",
+            )
+
+    def remove(self, log_id: str, first: int, last: int) -> None:
+        """What operators did stays, as it explains the gap."""
+        if log_id.isalnum():
+            rows = f"log_id = '{log_id}' AND log_index BETWEEN {first} AND {last}"
+            self._change("amendments", f"DELETE WHERE {rows}")
+            self._change("events", f"DELETE WHERE {rows} AND origin != 'admin'")
+
+    def count_between(self, log_id: str, first: int, last: int) -> int:
+        sql = f"SELECT count() FROM events WHERE {_IN_RANGE} AND origin != 'admin'"
+        return int(self._database.rows(sql, {"log": log_id, "first": first, "last": last})[0][0])
+
+    def purge(self) -> None:
+        """A change leaves the old parts on disk for a moment. Wait until they are gone."""
+        sql = "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND NOT active AND rows > 0"
+        old, deadline = set(map(tuple, self._database.rows(sql))), time.monotonic() + _PURGE_SECONDS
+        while old := old & set(map(tuple, self._database.rows(sql))):
+            if time.monotonic() > deadline:
+                raise UnavailableError("ClickHouse still has old parts, perhaps for a long query; run this again")
+            time.sleep(0.2)
+
+    def _change(self, table: str, change: str) -> None:
+        with self._database.client() as client:
+            client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
