@@ -63,6 +63,18 @@ services:
     depends_on:
       clickhouse: {condition: service_healthy}
 
+  # For `erase`, `archive`, `restore` and `retention`, which the receiver's own user may not do.
+  custody:
+    build: *program
+    profiles: [custody]
+    command: [retention]
+    environment:
+      SPANLEDGER_CLICKHOUSE: http://migrator:${CLICKHOUSE_MIGRATOR_PASSWORD:-lab-migrator}@clickhouse:8123
+      SPANLEDGER_CONFIG: /etc/spanledger.yaml
+    volumes:
+      - ./spanledger.yaml:/etc/spanledger.yaml:ro
+      - keys:/data
+
   clickhouse:
     image: clickhouse/clickhouse-server:26.11
     environment:

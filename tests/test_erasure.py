@@ -155,7 +155,8 @@ def then_perhaps_die(step):
         left[0] -= 1
         left[0] or os.kill(os.getpid(), 9)
     return run
-places.write, Custody._change, Workspace.record = map(then_perhaps_die, (places.write, Custody._change, Workspace.record))
+for owner, name in ((places, "write"), (Custody, "_change"), (Workspace, "record")):
+    setattr(owner, name, then_perhaps_die(getattr(owner, name)))
 main()
 """
 

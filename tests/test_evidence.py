@@ -55,7 +55,8 @@ def test_a_change_to_any_one_column_is_located(store):
         )
         store.database.command("TRUNCATE TABLE events")
         store.database.command(
-            f"INSERT INTO events SETTINGS insert_deduplication_token = '{number}' SELECT * FROM good WHERE log_index != 1 "
+            f"INSERT INTO events SETTINGS insert_deduplication_token = '{number}' "
+            "SELECT * FROM good WHERE log_index != 1 "
             f"UNION ALL SELECT * REPLACE ({other} AS {name}) FROM (SELECT * FROM good WHERE log_index = 1)"
         )
         report = store.verify()

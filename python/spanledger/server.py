@@ -51,7 +51,8 @@ class Server:
         self.tokens, tls = Tokens(workspace.keys.path, given), _tls(listen)
         if not (is_loopback(listen.host) or self.tokens.on or listen.allow_anyone):
             raise SpanledgerError(
-                f"on {listen.host} anyone could read and write: run `spanledger token create` first, or pass --allow-anyone"
+                f"on {listen.host} anyone could read and write: "
+                "run `spanledger token create` first, or pass --allow-anyone"
             )
 
         def sender(authorization: str) -> str:

@@ -8,7 +8,7 @@ from dataclasses import replace
 from spanledger.backend import Json
 from spanledger.custody import parquet
 from spanledger.errors import SpanledgerError
-from spanledger.event import FIELDS, Event
+from spanledger.event import CONTEXT_FIELDS, FIELDS, Event
 from spanledger.filters import EventFilter
 from spanledger.jsonio import dumps, parsed
 from spanledger.otlp.encode import encode
@@ -17,6 +17,18 @@ from spanledger.times import parse_iso
 
 Pages = Iterable[list[Json]]
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
+_PARAMETER_KEYS = {"agent_start": "goal", "policy_check": "policy", "context_observation": "source"}
+_AS_THEY_ARE = (
+    *CONTEXT_FIELDS,
+    "tool_call_id",
+    "result",
+    "rationale",
+    "error_type",
+    "error_message",
+    "model",
+    "input_tokens",
+    "output_tokens",
+)
 
 
 def export(fetch: Callable[[EventFilter], Json], wanted: EventFilter, format_: str) -> Iterator[bytes]:
@@ -39,7 +51,7 @@ def _jsonl(pages: Pages) -> Iterator[bytes]:
 
 
 def _csv(pages: Pages) -> Iterator[bytes]:
-    """With the byte-order mark by which spreadsheets know UTF-8. A cell that would be a formula gets a quote before it."""
+    """With the byte-order mark by which spreadsheets know UTF-8. A would-be formula gets a quote before it."""
     yield f"\ufeff{','.join(EVENT_COLUMNS)}\r\n".encode()
     for rows in pages:
         text = io.StringIO()
@@ -77,22 +89,23 @@ def _run_trace(pages: Pages) -> Iterator[bytes]:
 
 
 def _run_trace_line(row: Json) -> Json:
-    kind, status = row["event_type"], row["status"]
+    kind, status, is_approval = row["event_type"], row["status"], row["event_type"] == "approval"
     line = {
         "run_id": row["trace_id"],
-        "type": "human_approval" if kind == "approval" else kind,
+        "type": "human_approval" if is_approval else kind,
         "timestamp": row["timestamp"],
+        _PARAMETER_KEYS.get(kind, "args"): parsed(row["parameters"]),
+        "tool": row["tool_name"],
+        "latency_ms": row["duration_ms"],
     }
-    line[{"agent_start": "goal", "policy_check": "policy", "context_observation": "source"}.get(kind, "args")] = parsed(
-        row["parameters"]
-    )
-    line |= {"tool": row["tool_name"], "latency_ms": row["duration_ms"], "status": status}
-    if status in ("success", "failure") or (kind, status) == ("approval", "rejected"):
-        line["approved" if kind == "approval" else "success"] = line.pop("status") == "success"
-    kept = "agent_id session_id tenant_id user_id tool_call_id result rationale error_type error_message model input_tokens output_tokens"
-    line |= {name: row[name] for name in kept.split()} | {
-        "approver": row["approver"] if row["approval"] != "rejected" or kind == "approval" else ""
-    }
+    if status in ("success", "failure") or (is_approval and status == "rejected"):
+        line["approved" if is_approval else "success"] = status == "success"
+    else:
+        line["status"] = status
+    line |= {name: row[name] for name in _AS_THEY_ARE}
+    # On a call, an approver would be read back as a grant.
+    if is_approval or row["approval"] != "rejected":
+        line["approver"] = row["approver"]
     return {key: value for key, value in line.items() if value not in ("", None)}
 
 

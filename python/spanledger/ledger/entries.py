@@ -1,4 +1,4 @@
-"""A stored row whole, as archives and evidence bundles hold it: an object keyed by the columns, times in nanoseconds."""
+"""A stored row whole, as archives and bundles hold it: an object keyed by the columns, with times in nanoseconds."""
 
 from hashlib import sha256
 from typing import Any

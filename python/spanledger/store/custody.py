@@ -1,7 +1,9 @@
 """Statements for evidence, erasure and archiving. They are the only ones that change or remove a stored fact."""
 
 import time
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import groupby, starmap
+from operator import itemgetter
 
 from spanledger.errors import UnavailableError
 from spanledger.ledger.entries import COLUMNS, Entry
@@ -37,8 +39,9 @@ class Custody:
     def heads(self, log_id: str) -> Sequence[Row]:
         """The size, checkpoint, frontier, time and day at the end of each INSERT."""
         return self._database.rows(
-            "SELECT log_index + 1, checkpoint, frontier, toUnixTimestamp64Nano(received_at), toString(toDate(received_at)) "
-            "FROM events WHERE log_id = {log:String} AND checkpoint != '' ORDER BY log_index",
+            "SELECT log_index + 1, checkpoint, frontier, toUnixTimestamp64Nano(received_at), "
+            "toString(toDate(received_at)) FROM events "
+            "WHERE log_id = {log:String} AND checkpoint != '' ORDER BY log_index",
             {"log": log_id},
         )
 
@@ -77,14 +80,18 @@ class Custody:
         """Log, index, trace, user, session and tenant of rows whose run has been quiet since its time."""
         return self._database.rows(
             f"""
-            WITH {time_parameter("routine")} AS routine, {time_parameter("notable")} AS notable
+            WITH {time_parameter("routine")} AS routine, {time_parameter("notable")} AS notable,
+            notable_runs AS (
+                SELECT trace_id FROM agent_audit_anomalies WHERE state != 'withdrawn'
+                UNION ALL
+                SELECT trace_id FROM events
+                WHERE event_type = 'approval' OR status IN ('failure', 'timeout', 'rejected')
+            ),
+            old_runs AS (SELECT trace_id FROM runs WHERE received_at < if(trace_id IN notable_runs, notable, routine))
             SELECT log_id, log_index, trace_id, user_id, session_id, tenant_id FROM events
-            WHERE {_HAS_CONTENT} AND received_at < greatest(routine, notable) AND if(trace_id = '', received_at < routine, trace_id IN (
-                SELECT trace_id FROM runs WHERE received_at < if(
-                    trace_id IN (SELECT trace_id FROM agent_audit_anomalies WHERE state != 'withdrawn') OR trace_id IN (
-                        SELECT trace_id FROM events WHERE event_type = 'approval' OR status IN ('failure', 'timeout', 'rejected')
-                    ), notable, routine)
-            )) ORDER BY received_at DESC LIMIT {limit}
+            WHERE {_HAS_CONTENT} AND received_at < greatest(routine, notable)
+                AND if(trace_id = '', received_at < routine, trace_id IN old_runs)
+            ORDER BY received_at DESC LIMIT {limit}
             """,
             {"routine": routine_before, "notable": notable_before},
         )
@@ -92,13 +99,7 @@ class Custody:
     def erase(self, ranges: Ranges, archived_traces: Collection[str], plain_rules: Sequence[str]) -> None:
         """Blank the content of these rows, keeping its digest, and whatever was derived from it."""
         for piece in in_pieces(list(ranges), 2000):
-            # Rounded down to the nearest bound, an index within a range gives the start of that range.
-            rows = " OR ".join(
-                f"(log_id = '{log_id}' AND log_index BETWEEN {mine[0][1]} AND {mine[-1][2]} AND has("
-                f"{[first for _, first, _ in mine]}, roundDown(log_index, {[bound for _, first, last in mine for bound in (first, last + 1)]})))"
-                for log_id in {each[0] for each in piece if each[0].isalnum()}
-                for mine in [[each for each in piece if each[0] == log_id]]
-            )
+            rows = " OR ".join(starmap(_in_ranges, groupby(piece, itemgetter(0))))
             traces = {row[0] for row in self._database.rows(f"SELECT DISTINCT trace_id FROM events WHERE {rows}")}
             self._change(
                 "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {_HAS_CONTENT} AND ({rows})"
@@ -129,7 +130,10 @@ class Custody:
 
     def purge(self) -> None:
         """A change leaves the old parts on disk for a moment. Wait until they are gone."""
-        sql = "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND NOT active AND rows > 0"
+        sql = (
+            "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND NOT active AND rows > 0 "
+            "AND table IN ('events', 'amendments', 'run_summaries', 'findings')"
+        )
         old, deadline = set(map(tuple, self._database.rows(sql))), time.monotonic() + _PURGE_SECONDS
         while old := old & set(map(tuple, self._database.rows(sql))):
             if time.monotonic() > deadline:
@@ -139,3 +143,14 @@ class Custody:
     def _change(self, table: str, change: str) -> None:
         with self._database.client() as client:
             client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
+
+
+def _in_ranges(log_id: str, ranges: Iterable[tuple[str, int, int]]) -> str:
+    """Rounded down to the nearest bound, an index within a range gives the start of that range."""
+    if not log_id.isalnum():
+        return "0"
+    bounds = [bound for _, first, last in ranges for bound in (first, last + 1)]
+    return (
+        f"(log_id = '{log_id}' AND log_index >= {bounds[0]} AND log_index < {bounds[-1]} "
+        f"AND has({bounds[::2]}, roundDown(log_index, {bounds})))"
+    )
