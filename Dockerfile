@@ -7,6 +7,7 @@ RUN pip install --no-cache-dir uv && uv venv /opt/spanledger
 WORKDIR /source
 COPY pyproject.toml requirements.lock README.md LICENSE ./
 COPY python python
+COPY clickhouse/queries clickhouse/queries
 RUN uv pip install --python /opt/spanledger --compile-bytecode --constraints requirements.lock .
 
 FROM python:3.12.8-slim-bookworm AS spanledger

@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install test-stack lint format lock clean collector up down smoke
+.PHONY: demo test test-install test-stack test-browser screenshot lint format lock clean collector up down smoke
 
 demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
@@ -16,6 +16,13 @@ test-install: .venv/installed
 # The real Collector and Jaeger, built with Go 1.26 and run on loopback; then the store's tests over HTTP.
 test-stack: .venv/installed build/collector/otelcol build/jaeger
 	$(BIN)/pytest tests/stack $(ARGS)
+
+# Needs Chromium on the PATH.
+test-browser: .venv/installed
+	$(BIN)/pytest tests/browser $(ARGS)
+
+screenshot: .venv/installed
+	$(BIN)/python -m tests.browser.screenshot docs/run.png
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -11,3 +11,4 @@ public_url: http://localhost:4320
 jaeger:
   otlp_url: ${JAEGER_OTLP_URL:-http://jaeger:4318}
   query_url: ${JAEGER_QUERY_URL:-http://jaeger:16686}
+  ui_url: http://localhost:16686

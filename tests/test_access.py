@@ -8,10 +8,10 @@ from cryptography import x509
 from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
-from spanledger.access import Holder, Tokens
-from spanledger.web.api import router
+from spanledger.access import Holder, Tokens, hashed
+from spanledger.web import api, forms, pages
 from tests.support.otlp import approval, as_json, chat, request, root, tool, trace_id
-from tests.support.program import SERVICES, Serving, rows, run
+from tests.support.program import SERVICES, Serving, csrf_of, post_form, rows, run
 from tests.support.store import picked
 
 HOLDERS = {role: Holder(role, role) for role in ("ingest", "read", "admin")}
@@ -23,6 +23,7 @@ ROUTES = {
     "/api/v1/events": (None, READERS),
     "/api/v1/findings": (None, READERS),
     "/api/v1/cost": (None, READERS),
+    **{f"/api/v1/{name}": (None, READERS) for name in ("overview", "rules", "runs", "sessions")},
     "/api/v1/runs/{trace_id:path}": (None, READERS),
     "/api/v1/export": (None, READERS),
     "/api/v1/evidence": (None, READERS),
@@ -66,7 +67,7 @@ def guarded(open_store, listen):
 
 def test_every_route_against_every_role_and_a_second_tenant(guarded):
     store, receiver, secrets, ask = guarded
-    assert {route.path for route in router.routes} <= ROUTES.keys()
+    assert {route.path for route in api.router.routes} <= ROUTES.keys()
     finding = store.found(tenant="acme")[0]["finding_id"]
     for route, (body, allowed) in ROUTES.items():
         path = route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding)
@@ -88,6 +89,30 @@ def test_every_route_against_every_role_and_a_second_tenant(guarded):
     assert {("sql", "read"), ("export", "acme-read")} <= set(
         picked(store.search(event_type="admin"), "name", "approver")
     )
+
+
+def test_every_page_and_form_against_every_role_and_a_second_tenant(guarded):
+    store, receiver, secrets, _ = guarded
+    posted = {"/findings/{finding_id}/mark": "admin acme-admin", "/verify": WHOLE, "/sql": WHOLE}
+    assert {route.path for route in forms.router.routes} == {*posted, "/sign-in", "/sign-out"}
+    finding = store.found(tenant="acme")[0]["finding_id"]
+    for who in (*HOLDERS, "wrong"):
+        signed = post_form(receiver, "/sign-in", {"csrf": csrf_of(receiver), "token": secrets.get(who, who)})
+        assert signed.status == (303 if who in READERS.split() else 403 if who in HOLDERS else 401)
+        cookie = signed.headers.get("Set-Cookie", f"spanledger={hashed(secrets['admin'])}.9999999999.0").split(";")[0]
+        assert receiver.http("/api/v1/events", Cookie=cookie).status == 401
+        fields = {"csrf": csrf_of(receiver, Cookie=cookie), "state": "open", "reason": "a", "query": "SELECT 1"}
+        shown = {route.path for route in pages.router.routes} - {"/sign-in"}
+        for route, is_form in (*((each, False) for each in shown), *((each, True) for each in posted)):
+            path = route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding)
+            response = (
+                post_form(receiver, path, fields, Cookie=cookie) if is_form else receiver.http(path, Cookie=cookie)
+            )
+            to_sign_in = response.headers.get("Location", "").startswith("/sign-in")
+            got = "sign in" if to_sign_in else "done" if response.status < 400 else response.status
+            allowed = posted.get(route, READERS).split()
+            assert got == ("done" if who in allowed else 403 if who in READERS.split() else "sign in"), (route, who)
+            assert b"rival" not in response.data or who in WHOLE.split(), (route, who)
 
 
 def test_a_tenants_token_neither_reads_nor_writes_anothers_by_naming_it(guarded):

@@ -38,7 +38,7 @@ class Tokens:
 
     def __init__(self, keys: Path, from_settings: Mapping[str, Holder] | None = None) -> None:
         self._file = keys / "tokens.json"
-        self._given = {_hashed(secret): holder for secret, holder in (from_settings or {}).items()}
+        self._given = {hashed(secret): holder for secret, holder in (from_settings or {}).items()}
         self.owners_secret = secrets.token_urlsafe(32)
         """For commands on this machine, which read it from the folder's lock."""
 
@@ -49,15 +49,17 @@ class Tokens:
     def holder(self, authorization: str) -> Holder:
         """Of the token in an Authorization header."""
         scheme, _, secret = authorization.strip().partition(" ")
-        if not self.on or _hashed(secret.strip()) == _hashed(self.owners_secret):
+        return self.holder_of_hash(hashed(secret.strip()) if scheme.lower() == "bearer" else "")
+
+    def holder_of_hash(self, token_hash: str) -> Holder:
+        if not self.on or token_hash == hashed(self.owners_secret):
             return Holder()
         stored = {
             each["hash"]: Holder(each["name"], each["role"], each["tenant"])
             for each in self.all()
             if not each["revoked_at"]
         }
-        holder = (stored | self._given).get(_hashed(secret.strip())) if scheme.lower() == "bearer" else None
-        if holder is None:
+        if (holder := (stored | self._given).get(token_hash)) is None:
             raise UnauthenticatedError("this needs a valid token, as `Authorization: Bearer …` or in SPANLEDGER_TOKEN")
         return holder
 
@@ -74,7 +76,7 @@ class Tokens:
             if any(each["name"] == holder.name and not each["revoked_at"] for each in tokens):
                 raise SpanledgerError(f"there is a token named {holder.name} already")
             tokens.append(
-                vars(holder) | {"hash": _hashed(secret), "created_at": to_iso(time.time_ns()), "revoked_at": None}
+                vars(holder) | {"hash": hashed(secret), "created_at": to_iso(time.time_ns()), "revoked_at": None}
             )
         return secret
 
@@ -97,6 +99,6 @@ class Tokens:
             draft.replace(self._file)
 
 
-def _hashed(secret: str) -> str:
+def hashed(secret: str) -> str:
     """A token is long and random, so a plain hash is enough."""
     return sha256(secret.encode(errors="replace")).hexdigest()

@@ -16,7 +16,7 @@ from spanledger.filters import FindingFilter
 from spanledger.jsonio import dumps
 from spanledger.rules.definitions import Severity
 from spanledger.settings import Settings
-from spanledger.store.queries import MAX_PAGE
+from spanledger.store.conditions import MAX_PAGE
 from spanledger.times import SECOND, parse_iso
 from spanledger.workspace import Workspace
 from spanledger.yamlfiles import Duration, Section, load_yaml

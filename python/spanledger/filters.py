@@ -37,6 +37,15 @@ class EventFilter(Filter):
 
 
 @dataclass(frozen=True, kw_only=True)
+class RunFilter(Filter):
+    outcome: str = ""
+    tool_name: str = ""
+    fingerprint: str = ""
+    has_findings: bool | None = None
+    """Open ones."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class CostFilter(Filter):
     by: str = ""
     """`tenant`, `agent`, `model`, `day` or `run`. Empty gives one total."""

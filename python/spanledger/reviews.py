@@ -9,16 +9,18 @@ from pydantic import ValidationError
 
 from spanledger.backend import Json
 from spanledger.errors import SpanledgerError
+from spanledger.filters import Filter
 from spanledger.rules import leaks, states
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.engine import Engine, as_finding
 from spanledger.runs.loading import load_runs
 from spanledger.settings import Analysis
+from spanledger.store.activity import FIRING
 from spanledger.store.columns import as_json
+from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.database import in_pieces
 from spanledger.store.derived import FINDING_FIELDS
 from spanledger.store.history import History
-from spanledger.store.queries import MAX_PAGE
 from spanledger.store.records import MARKS, WATCHING, Finding
 from spanledger.telemetry import MAX_TIME
 from spanledger.times import DAY, parse_moment
@@ -58,6 +60,16 @@ def try_rules(workspace: "Workspace", asked: Json) -> Json:
         "runs_by_rule": dict(by_rule.most_common()),
         "findings": _shown(found),
     }
+
+
+def firing_rates(workspace: "Workspace", wanted: Filter) -> Json:
+    runs, fired = workspace.activity.firing(wanted)
+    never = dict.fromkeys(FIRING, 0) | {"last_fired_at": None}
+    items = [
+        {"rule": name} | rule.model_dump(include={"severity", "description", "enabled"}) | fired.get(name, never)
+        for name, rule in workspace.settings.rules.items()
+    ]
+    return {"runs": runs, "items": items}
 
 
 def scan(workspace: "Workspace", settings: Json | None) -> Json:

@@ -97,6 +97,7 @@ class Receiver(Section):
 class Jaeger(Section):
     otlp_url: HttpUrl
     query_url: HttpUrl
+    ui_url: HttpUrl | None = None
     delay: Duration = 10
 
 

@@ -12,7 +12,7 @@ from spanledger.custody import archives, erasure, evidence, exports, verificatio
 from spanledger.data_folder import DataFolder
 from spanledger.errors import NotFoundError
 from spanledger.event import ADMIN, Event, event_id
-from spanledger.filters import CostFilter, EventFilter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.importers.files import Problems, read_file
 from spanledger.jsonio import dumps
 from spanledger.ledger.checkpoints import TrustedKeys
@@ -24,12 +24,14 @@ from spanledger.runs.loading import load_runs
 from spanledger.runs.timeline import timeline
 from spanledger.settings import Settings
 from spanledger.store import schema
+from spanledger.store.activity import Activity
+from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.console import run_read_only
 from spanledger.store.custody import Custody
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
-from spanledger.store.queries import MAX_PAGE, Queries
+from spanledger.store.queries import Queries
 from spanledger.store.writer import Writer
 from spanledger_sdk.redaction import Redactor, Scrubber
 
@@ -44,6 +46,7 @@ class Workspace:
         self.logs = folder.logs / schema.store_id(database)
         self.facts, self.derived = Facts(database), Derived(database)
         self.queries = Queries(database, self.as_stored)
+        self.activity = Activity(database, self.as_stored)
         self._prices = settings.price_list()
         self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self._prices)
         self.custody = Custody(database)
@@ -85,6 +88,18 @@ class Workspace:
 
     def cost(self, wanted: CostFilter) -> Json:
         return vars(self.queries.cost(wanted))
+
+    def runs(self, wanted: RunFilter) -> Json:
+        return vars(self.activity.runs(wanted))
+
+    def sessions(self, wanted: Filter) -> Json:
+        return vars(self.activity.sessions(wanted))
+
+    def overview(self, wanted: Filter) -> Json:
+        return self.activity.overview(wanted) | {"last_verification": verification.last_result(self)}
+
+    def rules(self, wanted: Filter) -> Json:
+        return reviews.firing_rates(self, wanted)
 
     def run(self, trace_id: str, tenant: str = "") -> Json:
         trace_id = self.queries.trace_id(trace_id, tenant)

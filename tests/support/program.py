@@ -9,6 +9,7 @@ import sys
 import time
 from contextlib import closing
 from pathlib import Path
+from urllib.parse import urlencode
 
 import grpc
 import pytest
@@ -75,6 +76,14 @@ class Sender:
             response = connection.getresponse()
             response.data = response.read()
             return response
+
+
+def post_form(sender, path, fields, **headers):
+    return sender.http(path, urlencode(fields), "application/x-www-form-urlencoded", **headers)
+
+
+def csrf_of(sender, **headers):
+    return re.search(r'name="csrf" value="(\w+)"', sender.http("/sign-in", **headers).data.decode())[1]
 
 
 class Serving(Sender):

@@ -28,6 +28,7 @@ def next_steps(trace_id: str, options: str, url: str | None) -> None:
     for command in ("search --tool-name delete_records", f"trace {trace_id[:12]}", "findings", "verify"):
         print(f"  {program} {command}{options}")
     if url:
+        print(f"\nOr see it in a browser:\n  {url}/runs/{trace_id}")
         print(f"\nTo send your own agent's spans here:\n  export OTEL_EXPORTER_OTLP_ENDPOINT={url}")
         print("  export OTEL_EXPORTER_OTLP_PROTOCOL=http/protobuf\n\nServing until Ctrl-C.", flush=True)
     else:

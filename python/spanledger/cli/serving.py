@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 app = Typer()
 Host = Annotated[str, Option("--host", metavar="ADDRESS", help="Where to listen.")]
 _GRPC_PORT = Option("--grpc-port", min=0, max=65535, metavar="PORT", help="For OTLP/gRPC; 0 takes any free port.")
-_HTTP_PORT = Option("--http-port", min=0, max=65535, metavar="PORT", help="For OTLP/HTTP and the API.")
+_HTTP_PORT = Option("--http-port", min=0, max=65535, metavar="PORT", help="For OTLP/HTTP, the API and the pages.")
 
 
 @app.command()
@@ -44,7 +44,7 @@ def serve(
         Target(data, clickhouse, config=config), host, grpc_port, http_port, tls_cert, tls_key, allow_anyone
     ) as (server, _):
         print(
-            f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the API on {server.url}",
+            f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the pages on {server.url}",
             flush=True,
         )
         stop.wait()

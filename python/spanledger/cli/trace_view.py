@@ -9,6 +9,7 @@ from rich.text import Text
 from spanledger.backend import Json
 from spanledger.cli.terminal import STYLES, clock, console, counted, printable, shortened
 from spanledger.runs.model import GAPS
+from spanledger.runs.plumbing import without_plumbing
 
 _MAX_INDENT = 16
 _TYPE_STYLES = {"tool_call": "bold cyan", "decision": "magenta", "approval": "green", "span": "dim", "log": "dim"}
@@ -44,7 +45,7 @@ class _Tree:
         """With no `width`, nothing is shortened or left out."""
         self._width = width
         self._by_id = {event["audit_event_id"]: event for event in (*view["events"], *view["elsewhere"])}
-        self._events = view["events"] if width is None else _without_plumbing(view["events"])
+        self._events = view["events"] if width is None else without_plumbing(view["events"])
         self._left_out = len(view["events"]) - len(self._events)
 
     def lines(self) -> Iterator[Text]:
@@ -93,21 +94,6 @@ class _Tree:
             )
         for finding in event["findings"]:
             yield "finding", f"{finding['rule']}: {finding['message']}", STYLES[finding["severity"]]
-
-
-def _without_plumbing(events: list[Json]) -> list[Json]:
-    """Plain spans that went well are left out, and what was under them moves up. A run of nothing else keeps them."""
-    if all(event["event_type"] == "span" for event in events):
-        return events
-    kept: list[Json] = []
-    above: list[int] = []
-    for event in events:
-        while above and above[-1] >= event["depth"]:
-            above.pop()
-        if event["event_type"] != "span" or event["status"] != "success" or event["findings"] or not event["depth"]:
-            kept.append(event | {"depth": len(above)})
-            above.append(event["depth"])
-    return kept
 
 
 def _branches(events: list[Json]) -> list[tuple[Json, bool, bool]]:

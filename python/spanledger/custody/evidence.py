@@ -28,7 +28,7 @@ from spanledger.rules.tools import ToolSet
 from spanledger.runs.assemble import assemble
 from spanledger.runs.loading import load_runs
 from spanledger.runs.model import by_time
-from spanledger.store.queries import MAX_PAGE
+from spanledger.store.conditions import MAX_PAGE
 from spanledger.times import to_iso
 
 if TYPE_CHECKING:

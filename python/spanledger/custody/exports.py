@@ -12,7 +12,8 @@ from spanledger.event import CONTEXT_FIELDS, FIELDS, Event
 from spanledger.filters import EventFilter
 from spanledger.jsonio import dumps, parsed
 from spanledger.otlp.encode import encode
-from spanledger.store.queries import EVENT_COLUMNS, MAX_PAGE
+from spanledger.store.conditions import MAX_PAGE
+from spanledger.store.queries import EVENT_COLUMNS
 from spanledger.times import parse_iso
 
 Pages = Iterable[list[Json]]

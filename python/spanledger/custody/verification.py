@@ -1,6 +1,7 @@
 """Verifies a store with its archives, and gives and publishes its checkpoints."""
 
 import heapq
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import asdict
@@ -11,13 +12,15 @@ from typing import TYPE_CHECKING
 from spanledger.backend import Json
 from spanledger.custody import archives, places
 from spanledger.custody.deeds import Deeds
-from spanledger.errors import SpanledgerError
+from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.jsonio import dumps, loads
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys, VerifierKey, split_notes
 from spanledger.ledger.entries import stored_row
 from spanledger.ledger.own_log import last_checkpoints
 from spanledger.ledger.ranges import Ranges
 from spanledger.ledger.verify import Known, StoredRow, verify
 from spanledger.outbound.http import call
+from spanledger.times import to_iso
 
 if TYPE_CHECKING:
     from spanledger.workspace import Workspace
@@ -52,7 +55,24 @@ def verify_store(workspace: "Workspace", asked: Json) -> Json:
         reports = verify(rows, Known(trusted, earlier, deeds.erased(), bridges))
     if deeds.erased(only_unfinished=True):
         notes.append("An erasure was begun and not finished: run it again.")
-    return {"ok": all(report.ok for report in reports), "logs": list(map(asdict, reports)), "notes": notes}
+    ok = all(report.ok for report in reports)
+    # A stranger's keys would fail a sound store, and the pages would then say so to everyone.
+    if set(map(str, keys)) == set(map(str, workspace.keys.public_keys())):
+        problems = sum(len(report.problems) for report in reports)
+        result = {"at": to_iso(time.time_ns()), "ok": ok, "events": sum(report.events for report in reports)}
+        with suppress(UnavailableError):
+            places.write(_result_file(workspace), dumps(result | {"problems": problems}).encode())
+    return {"ok": ok, "logs": list(map(asdict, reports)), "notes": notes}
+
+
+def last_result(workspace: "Workspace") -> Json | None:
+    """It is kept in the data folder, since verifying must not write to what it verifies."""
+    stored = places.read(_result_file(workspace))
+    return dict(loads(stored)) if stored else None
+
+
+def _result_file(workspace: "Workspace") -> str:
+    return f"{workspace.logs}.verified.json"
 
 
 def _archived_rows(about: Json, notes: list[str]) -> list[StoredRow]:

@@ -22,19 +22,22 @@ def timeline(run: Run, prices: Prices, findings: list[Json], tenant: str = "") -
     return {
         "run": as_json(RUN_COLUMNS, attrgetter(*RUN_COLUMNS)(summarise(run, prices))),
         "events": [
-            _row(step) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
+            _row(step, prices) | {"depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
             for step in run.all_steps
             if not step.hidden and tenant in ("", step.context.tenant_id)
         ],
         "elsewhere": [
-            _row(step) for step in ties if step.fact.trace_id != run.trace_id and tenant in ("", step.context.tenant_id)
+            _row(step, prices)
+            for step in ties
+            if step.fact.trace_id != run.trace_id and tenant in ("", step.context.tenant_id)
         ],
         "findings": findings,
     }
 
 
-def _row(step: Step) -> Json:
+def _row(step: Step, prices: Prices) -> Json:
     event = as_read(step)
     values = (step.approval_state if name == "approval" else getattr(event, name) for name in EVENT_COLUMNS)
     ties = {"decision_id": step.decision, "approval_id": step.approval}
-    return as_json(EVENT_COLUMNS, values) | {name: tie and tie.fact.audit_event_id for name, tie in ties.items()}
+    more = {name: tie and tie.fact.audit_event_id for name, tie in ties.items()} | {"cost_usd": prices.cost(event)}
+    return as_json(EVENT_COLUMNS, values) | more

@@ -6,12 +6,14 @@ from typing import Any
 
 from spanledger.times import to_iso
 
-_TIMES = frozenset(("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at"))
+TIMES = frozenset(
+    ("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at", "last_run_at", "last_fired_at")
+)
 
 
 def expression(name: str) -> str:
     """The driver's own times have no nanoseconds, so times are read as numbers."""
-    if name in _TIMES:
+    if name in TIMES:
         return f"toUnixTimestamp64Nano({name})"
     return f"toString({name})" if name == "audit_event_id" else name
 
@@ -29,7 +31,7 @@ def as_columns(records: Sequence[object], names: Sequence[str]) -> dict[str, Seq
 
 
 def _shown(name: str, value: Any) -> Any:
-    if name not in _TIMES:
+    if name not in TIMES:
         return value
     return to_iso(value) if value or name in ("timestamp", "started_at") else None
 

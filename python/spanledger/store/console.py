@@ -7,6 +7,7 @@ what runs is that spelling, once its words have been checked.
 
 import re
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 from spanledger import jsonio
@@ -40,6 +41,14 @@ _TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'|`((?:[^`\\]|\\.)*+)`(\s*\()?|(\w+)(\s
 class Table:
     columns: list[str]
     rows: list[list[Any]]
+
+
+def examples() -> dict[str, str]:
+    """By title. A wheel has them beside this file, and a checkout in `clickhouse/`."""
+    packed = Path(__file__).with_name("examples")
+    folder = packed if packed.is_dir() else Path(__file__).parents[3] / "clickhouse" / "queries"
+    texts = (file.read_text(encoding="utf-8").partition("\n") for file in sorted(folder.glob("*.sql")))
+    return {title.removeprefix("-- "): sql.replace("audit_logs.", "").strip() for title, _, sql in texts}
 
 
 def run_read_only(database: Database, sql: str) -> Table:

@@ -1,42 +1,72 @@
 """The HTTP application."""
 
+from collections.abc import Mapping
+
 from fastapi import FastAPI, Request, Response
-from fastapi.responses import JSONResponse, PlainTextResponse
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse, PlainTextResponse, RedirectResponse
+from fastapi.staticfiles import StaticFiles
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from starlette.exceptions import HTTPException
 
 from spanledger import __version__
 from spanledger.access import Tokens
 from spanledger.errors import SpanledgerError
 from spanledger.receiver.exports import Exports
 from spanledger.receiver.http_routes import HttpReceiver
-from spanledger.web import api
+from spanledger.web import api, forms, pages
+from spanledger.web.headers import BrowserRules
 from spanledger.web.origins import SameOriginOnly
+from spanledger.web.rendering import link, render, templates
 from spanledger.workspace import Workspace
+
+_FOR_PROGRAMS = ("/api/", "/v1/", "/metrics", "/readyz", "/healthz")
+_TITLES = {403: "Not allowed", 404: "Not found", 503: "The store is away"}
+
+
+def _refusal(request: Request, status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
+    if request.url.path.startswith(_FOR_PROGRAMS):
+        challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else headers
+        return JSONResponse({"detail": reason.encode(errors="replace").decode()}, status, challenge)
+    if status == 401:
+        back = link(request.url.path, dict(request.query_params)) if request.method == "GET" else ""
+        return RedirectResponse(link("/sign-in", back=back), 303)
+    return render(request, "error", status, problem=reason, title=_TITLES.get(status, "That did not work"))
 
 
 def create_app(
     workspace: Workspace, tokens: Tokens, exports: Exports, metrics: CollectorRegistry, loopback: bool
 ) -> FastAPI:
     app = FastAPI(
-        title="spanledger", version=__version__, openapi_url="/api/v1/openapi.json", docs_url=None, redoc_url=None
+        title="spanledger",
+        version=__version__,
+        description="What the commands do, over HTTP. To get a list's next page, pass `next_cursor` back as `cursor`.",
+        openapi_url="/api/v1/openapi.json",
+        docs_url=None,
+        redoc_url=None,
+        generate_unique_id_function=lambda route: route.name,
     )
     app.state.workspace, app.state.tokens = workspace, tokens
+    app.state.templates, app.state.signing_key = templates(), workspace.keys.digest_key()
     app.router.routes.extend(HttpReceiver(exports).routes)
-    app.include_router(api.router)
+    for routes in (api, pages, forms):
+        app.include_router(routes.router)
+    app.mount("/static", StaticFiles(packages=[("spanledger.web", "static")]))
     app.add_middleware(SameOriginOnly, only_loopback=lambda: loopback and not tokens.on)
+    app.add_middleware(BrowserRules)
 
     @app.exception_handler(SpanledgerError)
     def explain(request: Request, error: SpanledgerError) -> Response:
-        challenge = {"WWW-Authenticate": "Bearer"} if error.http_status == 401 else None
-        return JSONResponse({"detail": str(error).encode(errors="replace").decode()}, error.http_status, challenge)
+        return _refusal(request, error.http_status, str(error))
 
-    @app.get("/", include_in_schema=False)
-    async def home() -> Response:
-        return PlainTextResponse("spanledger takes OTLP at /v1/traces and /v1/logs. Its API: /api/v1/openapi.json\n")
+    @app.exception_handler(HTTPException)
+    def no_such_route(request: Request, error: HTTPException) -> Response:
+        return _refusal(request, error.status_code, error.detail, error.headers)
 
-    @app.get("/runs/{trace_id}", include_in_schema=False)
-    def run_page(guard: api.Guarded, trace_id: str) -> Response:
-        return JSONResponse(guard.run(trace_id))
+    @app.exception_handler(RequestValidationError)
+    def name_the_field(request: Request, error: RequestValidationError) -> Response:
+        first = error.errors()[0]
+        return _refusal(request, 400, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
 
     @app.get("/healthz", include_in_schema=False)
     async def alive() -> Response:

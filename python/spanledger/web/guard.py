@@ -8,7 +8,7 @@ from spanledger.access import Holder
 from spanledger.backend import Json
 from spanledger.custody.places import absolute
 from spanledger.errors import ForbiddenError
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.workspace import Workspace
 
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -20,6 +20,7 @@ class Guard:
     def __init__(self, workspace: Workspace, holder: Holder) -> None:
         self._workspace, self.holder = workspace, holder
         self._tenant = holder.tenant and workspace.as_stored(holder.tenant)
+        self._waited = False
 
     def events(self, wanted: EventFilter) -> Json:
         return self._allowed("read").events(self._own(wanted))
@@ -29,6 +30,18 @@ class Guard:
 
     def cost(self, wanted: CostFilter) -> Json:
         return self._allowed("read").cost(self._own(wanted))
+
+    def runs(self, wanted: RunFilter) -> Json:
+        return self._allowed("read").runs(self._own(wanted))
+
+    def sessions(self, wanted: Filter) -> Json:
+        return self._allowed("read").sessions(self._own(wanted))
+
+    def overview(self, wanted: Filter) -> Json:
+        return self._allowed("read").overview(self._own(wanted)) | ({"last_verification": None} if self._tenant else {})
+
+    def rules(self, wanted: Filter) -> Json:
+        return self._allowed("read").rules(self._own(wanted))
 
     def run(self, trace_id: str) -> Json:
         return self._allowed("read").run(trace_id, self._tenant)
@@ -84,7 +97,9 @@ class Guard:
 
     def _allowed(self, role: str, whole_store: bool = False) -> Workspace:
         self.holder.require(role, whole_store)
-        self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
+        if not self._waited:
+            self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
+            self._waited = True
         return self._workspace
 
     def _own(self, wanted: _Filter) -> _Filter:

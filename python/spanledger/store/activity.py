@@ -1,0 +1,114 @@
+"""Questions about many runs: lists of runs and sessions, what happened over time, and how often rules fire."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from spanledger.event import STATUSES
+from spanledger.filters import Filter, RunFilter
+from spanledger.store.columns import as_json
+from spanledger.store.conditions import Conditions, Page
+from spanledger.store.database import Database, in_pieces
+from spanledger.store.queries import RUN_COLUMNS
+from spanledger.store.records import SEVERITIES
+from spanledger.times import DAY, SECOND, parse_moment, to_iso
+
+_FAILED = "outcome IN ('failure', 'timeout')"
+_OPEN = "agent_audit_anomalies WHERE state = 'open'"
+_SESSION = {
+    "session_id": "session_id",
+    "tenant_id": "tenant_id",
+    "agents": "arraySort(groupUniqArray(10)(agent_id))",
+    "runs": "count()",
+    "failed_runs": f"countIf({_FAILED})",
+    "runs_with_findings": f"countIf(trace_id IN (SELECT trace_id FROM {_OPEN}))",
+    "tool_calls": "sum(tool_calls)",
+    "cost_usd": "round(sum(cost_usd), 9)",
+    "started_at": "toUnixTimestamp64Nano(min(started_at))",
+    "last_run_at": "toUnixTimestamp64Nano(max(started_at))",
+}
+_TOTALS = {
+    "runs": "count()",
+    "failed_runs": f"countIf({_FAILED})",
+    "tool_calls": "sum(tool_calls)",
+    "cost_usd": "round(sum(cost_usd), 9)",
+    "unpriced_calls": "sum(unpriced_calls)",
+}
+FIRING = ("findings", "runs", "open", "expected", "last_fired_at")
+_STEPS = (60, 300, 900, 3600, 3 * 3600, 6 * 3600, 86_400, 7 * 86_400, 30 * 86_400, 365 * 86_400)
+_MIN_STEPS, _MAX_STEPS = 24, 60
+
+
+class Activity:
+    def __init__(self, database: Database, identifier: Callable[[str], str]) -> None:
+        self._database, self._identifier = database, identifier
+
+    def runs(self, wanted: RunFilter) -> Page:
+        """Each with the severities of its `open_findings`, the worst first."""
+        where = Conditions(wanted, self._identifier, "started_at")
+        where.one_of("outcome", wanted.outcome, STATUSES)
+        where.like("arrayExists(name -> name LIKE ?, calls.tool_name)", wanted.tool_name)
+        where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
+        if wanted.has_findings is not None:
+            where.parts.append(f"trace_id {'' if wanted.has_findings else 'NOT '}IN (SELECT trace_id FROM {_OPEN})")
+        page = where.page(self._database, "run_summaries FINAL", RUN_COLUMNS)
+        found = {run["trace_id"]: run.setdefault("open_findings", []) for run in page.items}
+        sql = f"SELECT trace_id, severity FROM {_OPEN} AND trace_id IN {{traces:Array(String)}}"
+        rows = [row for piece in in_pieces(list(found)) for row in self._database.rows(sql, {"traces": piece})]
+        for trace_id, severity in sorted(rows, key=lambda row: SEVERITIES.index(row[1])):
+            found[trace_id].append(severity)
+        return page
+
+    def sessions(self, wanted: Filter) -> Page:
+        where = Conditions(wanted, self._identifier, "started_at")
+        sql = (
+            f"SELECT {', '.join(_SESSION.values())} FROM runs WHERE session_id != '' AND {where} "
+            "GROUP BY session_id, tenant_id ORDER BY max(started_at) DESC, session_id, tenant_id"
+        )
+        return where.page_of_groups(self._database, sql, list(_SESSION))
+
+    def overview(self, wanted: Filter) -> dict[str, Any]:
+        runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
+        now = time.time_ns()
+        # A run with no time, or from a clock that is far ahead, would squeeze all others into one bar.
+        timed = f"toUnixTimestamp64Nano(started_at) BETWEEN {DAY} AND {now + DAY}"
+        span = ", ".join(f"toUnixTimestamp64Nano({end}If(started_at, {timed}))" for end in ("min", "max"))
+        sql = f"SELECT {span}, {', '.join(_TOTALS.values())} FROM runs WHERE {runs}"
+        first, last, *totals = self._database.rows(sql, runs.parameters)[0]
+        sql = f"SELECT severity, count() FROM {_OPEN} AND {findings} GROUP BY ALL"
+        counts = {row[0]: row[1] for row in self._database.rows(sql, findings.parameters)}
+        if wanted.since and not wanted.until:
+            first, last = min(parse_moment(wanted.since, now), now), max(last, now)
+        step = next((each for each in _STEPS if last - first < each * SECOND * (_MAX_STEPS - 1)), _STEPS[-1])
+        return as_json(_TOTALS, totals) | {
+            "open_findings": {severity: counts.get(severity, 0) for severity in SEVERITIES},
+            "step_seconds": step,
+            "series": self._series(runs, findings, first, last, step * SECOND) if last else [],
+        }
+
+    def _series(self, runs: Conditions, findings: Conditions, first: int, last: int, step: int) -> list[dict[str, Any]]:
+        empty = dict.fromkeys((*_TOTALS, *SEVERITIES), 0) | {"cost_usd": None}
+        places = range(max(min(first // step, last // step - _MIN_STEPS + 1), 0), last // step + 1)
+        series = {place: {"start": to_iso(place * step), **empty} for place in places}
+        by_severity = {severity: f"countIf(severity = '{severity}')" for severity in SEVERITIES}
+        for where, column, sums, source in (
+            (runs, "started_at", _TOTALS, "runs WHERE"),
+            (findings, "timestamp", by_severity, f"{_OPEN} AND"),
+        ):
+            place = f"intDiv(toUnixTimestamp64Nano({column}), {step})"
+            sql = f"SELECT {place} AS place, {', '.join(sums.values())} FROM {source} {where} GROUP BY place"
+            for row in self._database.rows(sql, where.parameters):
+                series.get(row[0], {}).update(zip(sums, row[1:], strict=True))
+        return list(series.values())
+
+    def firing(self, wanted: Filter) -> tuple[int, dict[str, dict[str, Any]]]:
+        """How many runs there were, and by rule what it found in them."""
+        runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
+        [[count]] = self._database.rows(f"SELECT count() FROM runs WHERE {runs}", runs.parameters)
+        rows = self._database.rows(
+            "SELECT rule, count(), uniqExactIf(trace_id, trace_id != ''), countIf(state = 'open'), "
+            "countIf(state = 'expected'), toUnixTimestamp64Nano(max(timestamp)) "
+            f"FROM agent_audit_anomalies WHERE state NOT IN ('withdrawn', 'pending') AND {findings} GROUP BY rule",
+            findings.parameters,
+        )
+        return count, {row[0]: as_json(FIRING, row[1:]) for row in rows}

@@ -1,0 +1,95 @@
+"""What all lists share: a WHERE clause made from a filter, and paging by a cursor."""
+
+import re
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from spanledger.errors import SpanledgerError
+from spanledger.filters import Filter
+from spanledger.store.columns import as_json, select_list, time_parameter
+from spanledger.store.database import Database
+from spanledger.times import parse_moment
+
+MAX_PAGE = 10_000
+_CURSOR = re.compile(r"([0-9]{1,19})_([0-9a-f-]{1,36})")
+
+
+@dataclass
+class Page:
+    items: list[dict[str, Any]]
+    next_cursor: str | None
+
+
+class Conditions:
+    """Users' text goes in only as parameters.
+
+    `identifier` gives a session, tenant or agent as it is stored, which is masked if it was sensitive.
+    """
+
+    def __init__(self, wanted: Filter, identifier: Callable[[str], str], time_column: str = "timestamp") -> None:
+        if not 1 <= wanted.limit <= MAX_PAGE:
+            raise SpanledgerError(f"a page holds from 1 to {MAX_PAGE} rows")
+        self.parts: list[str] = ["1"]
+        self.parameters: dict[str, Any] = {}
+        self._wanted, self._time_column = wanted, time_column
+        for column, value in (("agent_id", wanted.agent), ("tenant_id", wanted.tenant), ("session_id", wanted.session)):
+            self.add(f"{column} = ?", value and identifier(value))
+        now = time.time_ns()
+        if wanted.since:
+            self.time(f"{time_column} >= ?", parse_moment(wanted.since, now))
+        if wanted.until:
+            self.time(f"{time_column} < ?", parse_moment(wanted.until, now))
+
+    def add(self, template: str, value: str) -> None:
+        """Add a condition with `value` in place of each `?`, unless the value is empty."""
+        if value:
+            name = f"p{len(self.parameters)}"
+            self.parameters[name] = value.encode(errors="replace").decode()
+            self.parts.append(template.replace("?", f"{{{name}:String}}"))
+
+    def like(self, template: str, pattern: str) -> None:
+        """In `pattern`, `*` matches anything."""
+        self.add(template, re.sub(r"([\\%_])", r"\\\1", pattern).replace("*", "%"))
+
+    def one_of(self, column: str, value: str, choices: Sequence[str]) -> None:
+        if value and value not in choices:
+            raise SpanledgerError(f"{column.replace('_', ' ')} {value!r} is not one of {', '.join(choices)}")
+        self.add(f"{column} = ?", value)
+
+    def time(self, template: str, time_: int) -> None:
+        name = f"p{len(self.parameters)}"
+        self.parameters[name] = time_
+        self.parts.append(template.replace("?", time_parameter(name)))
+
+    def __str__(self) -> str:
+        return " AND ".join(self.parts)
+
+    def page(self, database: Database, source: str, columns: Sequence[str]) -> Page:
+        """The first column is the row's id, which with its time makes the cursor."""
+        wanted, when, key = self._wanted, self._time_column, f"toString({columns[0]})"
+        past, way = (">", "ASC") if wanted.oldest_first else ("<", "DESC")
+        if wanted.cursor:
+            if not (cursor := _CURSOR.fullmatch(wanted.cursor)) or int(cursor[1]) >> 63:
+                raise SpanledgerError("this cursor is not from an earlier page")
+            self.time(f"{when} {past}= ?", int(cursor[1]))
+            self.add(f"(toUnixTimestamp64Nano({when}) {past} {cursor[1]} OR {key} {past} ?)", cursor[2])
+        rows = database.rows(
+            f"SELECT {select_list(columns)} FROM {source} WHERE {self} "
+            f"ORDER BY {when} {way}, {key} {way} LIMIT {wanted.limit + 1}",
+            self.parameters,
+        )
+        last = rows[wanted.limit - 1] if len(rows) > wanted.limit else None
+        next_cursor = f"{last[columns.index(when)]}_{last[0]}" if last else None
+        return Page([as_json(columns, row) for row in rows[: wanted.limit]], next_cursor)
+
+    def page_of_groups(self, database: Database, sql: str, columns: Sequence[str]) -> Page:
+        """Groups have no id, so their cursor is an offset."""
+        wanted = self._wanted
+        if not re.fullmatch("[0-9]{0,12}", wanted.cursor):
+            raise SpanledgerError("this cursor is not from an earlier page")
+        offset = int(wanted.cursor or 0)
+        rows = database.rows(f"{sql} LIMIT {wanted.limit + 1} OFFSET {offset}", self.parameters)
+        items = [as_json(columns, row) for row in rows[: wanted.limit]]
+        return Page(items, str(offset + wanted.limit) if len(rows) > wanted.limit else None)

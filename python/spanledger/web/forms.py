@@ -1,0 +1,63 @@
+"""What the pages' forms do. Each needs its page's CSRF token."""
+
+import re
+from typing import Annotated
+
+from fastapi import APIRouter, Depends, Request, Response
+from fastapi.responses import RedirectResponse
+
+from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError
+from spanledger.store.console import examples
+from spanledger.web import signing_in
+from spanledger.web.pages import Visitor
+from spanledger.web.rendering import render
+
+router = APIRouter(include_in_schema=False)
+Form = Annotated[dict[str, str], Depends(signing_in.form_of)]
+
+
+@router.post("/findings/{finding_id}/mark")
+def mark(guard: Visitor, form: Form, finding_id: str) -> Response:
+    asked = {name: form.get(name, "") for name in ("state", "reason")}
+    guard.mark(finding_id, asked | {"by": form.get("by", "").strip() or "web page"})
+    return _back(form)
+
+
+@router.post("/verify")
+def verify(guard: Visitor, form: Form) -> Response:
+    guard.verify()
+    return _back(form)
+
+
+@router.post("/sql")
+def sql(request: Request, guard: Visitor, form: Form) -> Response:
+    guard.holder.require("read", whole_store=True)
+    shown = {"examples": examples(), "sql": form.get("query", "")}
+    try:
+        return render(request, "sql", 200, table=guard.sql(form.get("query", "")), **shown)
+    except SpanledgerError as error:
+        return render(request, "sql", error.http_status, table=None, problem=str(error), **shown)
+
+
+@router.post("/sign-in")
+def sign_in(request: Request, form: Form) -> Response:
+    response = _back(form)
+    try:
+        signing_in.sign_in(request, response, form.get("token", "").strip())
+    except (UnauthenticatedError, ForbiddenError) as error:
+        problem = "This token can only send." if isinstance(error, ForbiddenError) else "This token is not valid."
+        return render(request, "sign_in", error.http_status, problem=problem, back=form.get("back", "/"))
+    return response
+
+
+@router.post("/sign-out")
+def sign_out(form: Form) -> Response:
+    response = _back(form)
+    response.delete_cookie(signing_in.COOKIE)
+    return response
+
+
+def _back(form: dict[str, str]) -> Response:
+    """Only ever to a page of ours."""
+    back = form.get("back", "")
+    return RedirectResponse(back if re.fullmatch(r"/(?!/)[!-\[\]-~]*", back) else "/", 303)

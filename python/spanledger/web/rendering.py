@@ -1,0 +1,52 @@
+"""Turns a template into a page."""
+
+from typing import Any
+from urllib.parse import urlencode
+
+from fastapi import Request
+from fastapi.responses import HTMLResponse
+from jinja2 import Environment, PackageLoader, StrictUndefined
+
+from spanledger import __version__
+from spanledger.event import ADMIN, EVENT_TYPES, STATUSES
+from spanledger.jsondiff import spelt
+from spanledger.runs.model import GAPS
+from spanledger.store.records import SEVERITIES, STATES
+from spanledger.web import formats
+from spanledger.web.signing_in import csrf_token
+
+
+def link(path: str, *kept: dict[str, str], **query: Any) -> str:
+    given = {key: value for each in (*kept, query) for key, value in each.items()}
+    text = urlencode({key: value for key, value in given.items() if value not in ("", None)}, errors="replace")
+    return f"{path}?{text}" if text else path
+
+
+def templates() -> Environment:
+    made = Environment(
+        loader=PackageLoader("spanledger.web"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=formats.visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    made.filters |= formats.FILTERS | {"spelt": spelt}
+    made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
+    made.globals |= {"STATUSES": STATUSES, "EVENT_TYPES": (*EVENT_TYPES, ADMIN)}
+    return made
+
+
+def render(request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
+    query = {key: value for key, value in request.query_params.items() if value}
+    shared = {
+        "path": request.url.path,
+        "query": query,
+        "here": link(request.url.path, query),
+        "csrf": csrf_token(request),
+        "holder": getattr(request.state, "holder", None),
+        "problem": "",
+    }
+    page = request.app.state.templates.get_template(f"{name}.html").render(shared | values)
+    return HTMLResponse(page.encode(errors="replace"), status)

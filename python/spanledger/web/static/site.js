@@ -1,0 +1,35 @@
+// The pages work without this. It adds the theme switch, Ctrl+Enter, local times, and pages that update themselves.
+const root = document.documentElement;
+if (localStorage.theme) root.dataset.theme = localStorage.theme;
+
+addEventListener("click", (event) => {
+  if (event.target.id !== "theme") return;
+  const dark = root.dataset.theme ? root.dataset.theme === "dark" : matchMedia("(prefers-color-scheme: dark)").matches;
+  root.dataset.theme = localStorage.theme = dark ? "light" : "dark";
+});
+
+addEventListener("keydown", (event) => {
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) event.target.form?.requestSubmit();
+});
+
+addEventListener("mouseover", ({ target }) => {
+  if (target.dateTime) target.title = new Date(target.dateTime).toLocaleString([], { timeZoneName: "short" });
+});
+
+// `data-live` changes when the page has news, and goes when no more can be expected.
+async function refresh() {
+  const shown = document.querySelector("main[data-live]");
+  if (!shown) return;
+  const began = performance.now();
+  const typing = () => shown.querySelector(".marking[open]");
+  const answer = document.hidden ? null : await fetch(location.href).catch(() => null);
+  if (answer?.ok && !answer.redirected && !typing()) {
+    const fresh = new DOMParser().parseFromString(await answer.text(), "text/html").querySelector("main");
+    if (fresh.dataset.live !== shown.dataset.live) {
+      for (const { id } of shown.querySelectorAll("details[open]")) fresh.querySelector(`#${id}`)?.toggleAttribute("open", true);
+      shown.replaceWith(fresh);
+    }
+  }
+  setTimeout(refresh, Math.max(2000, 10 * (performance.now() - began)));
+}
+addEventListener("DOMContentLoaded", () => setTimeout(refresh, 2000));
