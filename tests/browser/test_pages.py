@@ -42,8 +42,8 @@ def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store
     page.get_by_role("combobox", name="Approval", exact=True).select_option("granted")
     page.get_by_role("button", name="Apply").click()
     page.reload()
-    expect(page.locator("tbody tr")).to_have_count(1)
-    expect(page.locator("tbody")).to_contain_text("dba-on-call@example.com")
+    expect(page.locator(".matches li")).to_have_count(1)
+    expect(page.locator(".matches")).to_contain_text("dba-on-call@example.com")
     with page.expect_download() as download:
         page.get_by_role("link", name="JSONL").click()
     assert json.loads(download.value.path().read_text())["result"] == '{"deleted": 18}'

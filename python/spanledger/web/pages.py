@@ -123,7 +123,9 @@ def run(
         request,
         "run",
         run=summary,
-        findings=view["findings"],
+        findings=sorted(
+            view["findings"], key=lambda each: (each["state"] != "open", SEVERITIES.index(each["severity"]))
+        ),
         story=story(view, plumbing, page, at),
         live=quiet_for < (_GIVEN_UP if unsettled else _LATE_SPANS),
         siblings=guard.runs(session)["items"] if session.session else [],
