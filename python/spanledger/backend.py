@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import IO, Any, Protocol
 
-from spanledger.filters import CostFilter, EventFilter, FindingFilter
+from spanledger.filters import CostFilter, DatasetFilter, EventFilter, FindingFilter
 
 Json = dict[str, Any]
 
@@ -20,6 +20,9 @@ class Backend(Protocol):
 
     def run(self, trace_id: str) -> Json:
         """`run`, its `events` in the order of the tree, and its `findings`."""
+
+    def dataset(self, wanted: DatasetFilter) -> Json:
+        """The `cases`, and the `counts` of runs at each stage."""
 
     def sql(self, query: str) -> Json:
         """`columns` and `rows`."""

@@ -4,6 +4,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from typing import Any, Self
 
+ERRORS = r"(?i)^\W*(error|exception|traceback)\b"
+"""How a result reads if its call failed, for calls whose status is unknown."""
+
 
 @dataclass(frozen=True, kw_only=True)
 class Filter:
@@ -58,3 +61,17 @@ class FindingFilter(Filter):
     state: str = ""
     """Empty is all but withdrawn, and `all` is all."""
     trace: str = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatasetFilter(Filter):
+    per_class: int | None = None
+    """At most so many cases of each kind and difficulty."""
+    max_calls: int = 10
+    max_seconds: float = 60
+    allow_repeats: bool = False
+    allow_unfinished: bool = False
+    """These four are the good behaviour of a golden run."""
+    rare: float = 0.01
+    """Rare is in at most this share of an agent's runs."""
+    errors: str = ERRORS

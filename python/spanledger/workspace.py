@@ -6,13 +6,13 @@ from collections.abc import Iterator
 from functools import cached_property
 from typing import IO
 
-from spanledger import __version__, reviews
+from spanledger import __version__, extraction, reviews
 from spanledger.backend import Json
 from spanledger.custody import archives, erasure, evidence, exports, verification
 from spanledger.data_folder import DataFolder
 from spanledger.errors import NotFoundError
 from spanledger.event import ADMIN, Event, event_id
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.importers.files import Problems, read_file
 from spanledger.jsonio import dumps
 from spanledger.ledger.checkpoints import TrustedKeys
@@ -47,8 +47,8 @@ class Workspace:
         self.facts, self.derived = Facts(database), Derived(database)
         self.queries = Queries(database, self.as_stored)
         self.activity = Activity(database, self.as_stored)
-        self._prices = settings.price_list()
-        self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self._prices)
+        self.prices = settings.price_list()
+        self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self.prices)
         self.custody = Custody(database)
         self.upkeep = threading.RLock()
         """Held while rows are moved or blanked, and while they are read to be proved."""
@@ -106,8 +106,11 @@ class Workspace:
         for run in load_runs(self.facts, self.derived, [trace_id]).runs:
             if run.trace_id == trace_id:
                 found = self.queries.findings(FindingFilter(trace=trace_id, tenant=tenant, limit=MAX_PAGE))
-                return timeline(run, self._prices, found.items, tenant)
+                return timeline(run, self.prices, found.items, tenant)
         raise NotFoundError(f"the events of trace {trace_id} are archived, or missing: see `restore` and `verify`")
+
+    def dataset(self, wanted: DatasetFilter) -> Json:
+        return extraction.dataset(self, wanted)
 
     def sql(self, query: str) -> Json:
         return vars(run_read_only(self.database, query))

@@ -22,8 +22,8 @@ def _seconds(value: Any) -> Any:
     return value if nanoseconds is None else nanoseconds / SECOND
 
 
-Duration = Annotated[float, BeforeValidator(_seconds), Field(ge=0, le=1e10)]
-"""Seconds."""
+Duration = Annotated[float, BeforeValidator(_seconds), Field(ge=0, le=3.2e9)]
+"""Seconds, up to a hundred years, so that a time this far ahead still fits its column."""
 
 
 class MistakeAt(ValueError):  # noqa: N818

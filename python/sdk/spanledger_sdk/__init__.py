@@ -17,10 +17,17 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from spanledger_sdk.audit import Audit, MissingTenantError
     from spanledger_sdk.redaction import Policy
+    from spanledger_sdk.replaying import NoRecordingError
     from spanledger_sdk.setting_up import setup
 
-__all__ = ["Audit", "MissingTenantError", "Policy", "setup"]
-_MODULES = {"Audit": "audit", "MissingTenantError": "audit", "Policy": "redaction", "setup": "setting_up"}
+__all__ = ["Audit", "MissingTenantError", "NoRecordingError", "Policy", "setup"]
+_MODULES = {
+    "Audit": "audit",
+    "MissingTenantError": "audit",
+    "NoRecordingError": "replaying",
+    "Policy": "redaction",
+    "setup": "setting_up",
+}
 
 
 def __getattr__(name: str) -> Any:

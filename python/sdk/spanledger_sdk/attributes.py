@@ -18,6 +18,8 @@ ANOMALY_SCORE: Final = "agent.anomaly_score"
 
 BUDGET_STOP: Final = "agent.budget_stop"
 
+REPLAYED: Final = "agent.replayed"
+"""On a tool call that a replay stood in for: whether there was a recording of it."""
 EVENT_TYPE: Final = "agent.event_type"
 """For a span whose name does not tell."""
 TOOL_NAME: Final = "agent.tool_name"

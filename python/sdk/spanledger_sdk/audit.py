@@ -11,7 +11,7 @@ from opentelemetry.context import Context
 from opentelemetry.sdk.trace import TracerProvider
 
 from spanledger_sdk import attributes as names
-from spanledger_sdk import context, mcp_servers, tools, waiting
+from spanledger_sdk import context, mcp_servers, replaying, tools, waiting
 from spanledger_sdk.redaction import Policy, Scrubber
 from spanledger_sdk.spans import Attributes, ModelCall, Recording, Run, ToolCall, quietly
 from spanledger_sdk.values import Fingerprints, as_text
@@ -39,6 +39,8 @@ class Audit:
         self._tracer = provider.get_tracer("spanledger_sdk")
         self._scrubber, self._fingerprints = Scrubber(policy, key), Fingerprints(key)
         self._name = functools.lru_cache(1024)(self._scrubber.name)
+        self.replay = replaying.Replay.from_environment()
+        """None, but for under `spanledger replay`."""
         self._tenant, self._require_tenant = tenant, require_tenant
         # A parent process's run, if it started this one with `environment`.
         self._inherited = context.from_headers(os.environ) if "TRACEPARENT" in os.environ else None
@@ -77,7 +79,9 @@ class Audit:
         """Decorates a sync or async function, whose calls are then on record with their arguments and results."""
         if function is None:
             return functools.partial(self.tool, name=name)
-        return tools.wrap(function, functools.partial(self.tool_call, name or getattr(function, "__name__", "tool")))
+        called = name or str(getattr(function, "__name__", "tool"))
+        stand_in = functools.partial(self._from_recording, self.replay, called, function) if self.replay else None
+        return tools.wrap(function, functools.partial(self.tool_call, called), stand_in)
 
     def tool_call(self, name: str, arguments: object = None, *, call_id: str | None = None) -> ToolCall:
         """A call of a tool that cannot be decorated. Give its result with `set_result`."""
@@ -190,6 +194,21 @@ class Audit:
     def flush(self, timeout: float = 10) -> bool:
         """Waits up to `timeout` seconds for what is recorded to be handed to the exporter."""
         return waiting.within(timeout, self.provider.force_flush)
+
+    def _from_recording(
+        self, replay: replaying.Replay, name: str, function: Callable[..., Any], arguments: Attributes, call: ToolCall
+    ) -> Any:
+        recorded = replay.recording(self._name(name), self._scrubber.text(as_text(arguments)))
+        call.span.set_attribute(names.REPLAYED, recorded is not None)
+        if recorded is None:
+            raise replaying.NoRecordingError(f"the recorded run has no call of {name} with these arguments")
+        if recorded["asks_itself"]:
+            self.approval(name, approved={"granted": True, "rejected": False}.get(recorded["approval"]), by="setting")
+        if recorded["status"] in ("failure", "timeout"):
+            raise replaying.recorded_error(recorded)
+        call.span.set_attribute(names.STATUS, recorded["status"])
+        call.set_result(recorded["result"])
+        return replaying.recorded_result(recorded["result"], function)
 
     def _parent(self) -> Context | None:
         outside_any_span = self._inherited is not None and trace.get_current_span() is trace.INVALID_SPAN

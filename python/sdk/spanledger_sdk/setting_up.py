@@ -11,7 +11,7 @@ from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import BatchSpanProcessor
 from opentelemetry.sdk.trace.sampling import ALWAYS_ON
 
-from spanledger_sdk import context, exporting, waiting
+from spanledger_sdk import context, exporting, replaying, waiting
 from spanledger_sdk.audit import Audit
 from spanledger_sdk.redaction import Policy
 from spanledger_sdk.spans import logger, quietly
@@ -38,6 +38,9 @@ def setup(
     sends to where the `OTEL_EXPORTER_OTLP_*` variables say, or writes to `SPANLEDGER_FILE`.
     """
     policy = policy or Policy()
+    if private := os.environ.get(replaying.ENDPOINT_VARIABLE):
+        # A replay's spans must not reach production, whatever the code says.
+        endpoint, file = private, None
     key = fingerprint_key or os.environ.get("SPANLEDGER_FINGERPRINT_KEY") or secrets.token_bytes(32)
     key = key.encode() if isinstance(key, str) else key
     current = provider or trace.get_tracer_provider()

@@ -11,13 +11,19 @@ from spanledger_sdk.spans import ToolCall
 Arguments = dict[str, Any]
 
 
-def wrap(function: Callable[..., Any], record: Callable[[Arguments], ToolCall]) -> Callable[..., Any]:
-    """The signature and docstring stay, as frameworks make a tool's schema from them."""
+def wrap(
+    function: Callable[..., Any],
+    record: Callable[[Arguments], ToolCall],
+    stand_in: Callable[[Arguments, ToolCall], Any] | None = None,
+) -> Callable[..., Any]:
+    """The signature and docstring stay, as frameworks make a tool's schema from them. A `stand_in` replaces it."""
     by_name = _namer(function)
 
     @functools.wraps(function)
     async def call_async(*args: Any, **kwargs: Any) -> Any:
         with record(by_name(args, kwargs)) as call:
+            if stand_in:
+                return stand_in(by_name(args, kwargs), call)
             result = await function(*args, **kwargs)
             call.set_result(result)
             return result
@@ -25,6 +31,8 @@ def wrap(function: Callable[..., Any], record: Callable[[Arguments], ToolCall]) 
     @functools.wraps(function)
     def call_sync(*args: Any, **kwargs: Any) -> Any:
         with record(by_name(args, kwargs)) as call:
+            if stand_in:
+                return stand_in(by_name(args, kwargs), call)
             result = function(*args, **kwargs)
             if hasattr(type(result), "send") or hasattr(type(result), "asend"):
                 # A generator or a coroutine has not run yet, and may never.

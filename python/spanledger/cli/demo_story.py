@@ -6,9 +6,9 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from spanledger.backend import Backend
-from spanledger.cli.terminal import counted
 from spanledger.cli.trace_view import print_run
 from spanledger.demo_agent import ExampleRun
+from spanledger.phrases import counted
 
 
 def tell(backend: Backend, runs: Sequence[ExampleRun]) -> None:

@@ -10,9 +10,10 @@ from typer import Argument, Exit, Option, Typer
 from spanledger.backend import Json
 from spanledger.cli import options
 from spanledger.cli.opening import Target
-from spanledger.cli.terminal import counted, note, print_json, printable
+from spanledger.cli.terminal import note, print_json
 from spanledger.errors import SpanledgerError
 from spanledger.filters import EventFilter
+from spanledger.phrases import counted, printable
 from spanledger.textfiles import read_text
 
 app = Typer()

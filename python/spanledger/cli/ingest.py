@@ -11,8 +11,9 @@ from typer import Argument, Exit, Typer
 from spanledger.backend import Json
 from spanledger.cli import options
 from spanledger.cli.opening import Target
-from spanledger.cli.terminal import counted, note, print_json, printable
+from spanledger.cli.terminal import note, print_json
 from spanledger.errors import SpanledgerError, TooLargeError
+from spanledger.phrases import counted, printable
 
 app = Typer()
 _MAX_TO_REDACT = 64 << 20

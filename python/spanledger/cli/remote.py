@@ -12,7 +12,7 @@ from urllib.parse import quote, urlencode, urlsplit
 
 from spanledger.backend import Json
 from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter
 
 _CONNECT_SECONDS = 10
 
@@ -40,6 +40,9 @@ class Remote:
 
     def run(self, trace_id: str) -> Json:
         return self._ask("GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
+
+    def dataset(self, wanted: DatasetFilter) -> Json:
+        return self._ask("GET", f"dataset?{_query(wanted)}")
 
     def sql(self, query: str) -> Json:
         return self._ask("POST", "sql", {"query": query})

@@ -10,7 +10,8 @@ from typer import Argument, Exit, Option, Typer
 from spanledger.cli import options
 from spanledger.cli.investigate import finding_table
 from spanledger.cli.opening import Target
-from spanledger.cli.terminal import counted, note, print_json, print_table, printable
+from spanledger.cli.terminal import note, print_json, print_table
+from spanledger.phrases import counted, printable
 
 app = Typer()
 rules = Typer(name="rules", help="List, test and try out rules.", no_args_is_help=True)

@@ -1,17 +1,16 @@
-"""Printing. What agents send is never trusted with the terminal: no escape codes, and no markup."""
+"""Tables, JSON lines and notes."""
 
 import json
-import re
 import sys
 from collections.abc import Iterable, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
 from spanledger.backend import Json
+from spanledger.phrases import printable, shortened
 
 if TYPE_CHECKING:
     from rich.console import Console
 
-_UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _WIDTH_IN_A_PIPE = 200
 STYLES = {
     **dict.fromkeys(("success", "granted"), "green"),
@@ -21,19 +20,6 @@ STYLES = {
     "critical": "bold red",
     "open": "bold",
 }
-
-
-def printable(text: str) -> str:
-    return _UNPRINTABLE.sub(lambda found: " " if found[0] in "\n\r\t" else ascii(found[0])[1:-1], text)
-
-
-def shortened(text: str, width: int) -> str:
-    text = printable(text[: width + 1])
-    return text if len(text) <= width else text[: width - 1] + "…"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def clock(iso: str) -> str:

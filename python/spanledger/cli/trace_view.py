@@ -7,7 +7,8 @@ from typing import IO
 from rich.text import Text
 
 from spanledger.backend import Json
-from spanledger.cli.terminal import STYLES, clock, console, counted, printable, shortened
+from spanledger.cli.terminal import STYLES, clock, console
+from spanledger.phrases import counted, printable, shortened
 from spanledger.runs.model import GAPS
 from spanledger.runs.plumbing import without_plumbing
 

@@ -8,8 +8,9 @@ from typer import Argument, Exit, Option, Typer
 from spanledger.backend import Json
 from spanledger.cli import options
 from spanledger.cli.opening import Target
-from spanledger.cli.terminal import counted, note, print_json, printable
+from spanledger.cli.terminal import note, print_json
 from spanledger.custody.places import absolute
+from spanledger.phrases import counted, printable
 
 app = Typer()
 User = Annotated[str, Option("--user", metavar="ID", help="This user's runs.")]

@@ -4,12 +4,13 @@ import logging
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Protocol
 
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.otlp.checks import Signal
-from spanledger.receiver.intake import Intake, Outcome
+from spanledger.receiver.intake import Outcome
 
 logger = logging.getLogger(__name__)
 
@@ -17,6 +18,13 @@ RETRY_AFTER_SECONDS = 1
 MAX_REQUESTS = 96
 SLOW_WRITE_SECONDS = 3
 """Once a write has taken this long, new requests are turned away and not left to pile up behind it."""
+
+
+class Destination(Protocol):
+    def store_request(self, body: bytes, signal: Signal, is_json: bool, tenant: str = "") -> Outcome: ...
+
+    def busy_for(self) -> float:
+        """Seconds that the write under way has taken so far."""
 
 
 class Ticket:
@@ -39,7 +47,7 @@ class Exports:
 
     def __init__(
         self,
-        intake: Intake,
+        intake: Destination,
         sender: Callable[[str], str],
         max_request_bytes: int,
         max_pending_bytes: int,
@@ -67,7 +75,7 @@ class Exports:
             ticket.tenant = self._sender(authorization)
             if self._requests > MAX_REQUESTS or self._bytes >= self._max_pending_bytes:
                 raise UnavailableError("too many requests are waiting to be stored")
-            if self._intake.writer.busy_for() > SLOW_WRITE_SECONDS:
+            if self._intake.busy_for() > SLOW_WRITE_SECONDS:
                 raise UnavailableError("the store is slow to write")
             yield ticket
             self._answers.labels("stored").inc()

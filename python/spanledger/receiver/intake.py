@@ -44,6 +44,9 @@ class Intake:
     def masked(self) -> int:
         return self._normaliser.masked
 
+    def busy_for(self) -> float:
+        return self.writer.busy_for()
+
     def close(self) -> None:
         self.writer.close()
         self._decoders.close()

@@ -3,12 +3,12 @@
 import io
 from typing import Annotated, Literal
 
-import orjson
 from fastapi import APIRouter, Body, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from spanledger.backend import Json
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.jsonio import dumps
 from spanledger.web import schemas
 from spanledger.web.guard import Guard
 from spanledger.web.signing_in import guard_of
@@ -110,6 +110,12 @@ def evidence(guard: Guarded, wanted: Events) -> Response:
     return Response(guard.evidence(wanted), headers=_download("evidence.zip"))
 
 
+@router.get("/dataset")
+def dataset(guard: Guarded, wanted: Annotated[DatasetFilter, Depends()]) -> Response:
+    """The `cases` of a dataset, and the `counts` of runs at each stage of choosing them."""
+    return _json(guard.dataset(wanted))
+
+
 @router.post("/sql", response_model=schemas.Table)
 def sql(guard: Guarded, query: Annotated[str, Body(embed=True)]) -> Response:
     """Read-only SQL."""
@@ -184,7 +190,7 @@ def status(guard: Guarded) -> Response:
 
 
 def _json(value: Json) -> Response:
-    return Response(orjson.dumps(value), media_type="application/json")
+    return Response(dumps(value).encode(errors="replace"), media_type="application/json")
 
 
 def _download(name: str) -> dict[str, str]:

@@ -7,6 +7,7 @@ from typing import Any
 from markupsafe import Markup
 
 from spanledger.jsonio import parsed
+from spanledger.phrases import counted
 
 _MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ONE_LINE = 100
@@ -42,10 +43,6 @@ def usd(amount: float | None) -> str:
 
 def number(count: float | None) -> str:
     return "" if count is None else f"{count:,}"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
 def words(name: str) -> str:

@@ -8,7 +8,7 @@ from spanledger.access import Holder
 from spanledger.backend import Json
 from spanledger.custody.places import absolute
 from spanledger.errors import ForbiddenError
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.workspace import Workspace
 
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -59,6 +59,11 @@ class Guard:
         bundle = self._allowed("read").evidence(self._own(wanted))
         self._on_record("export", {"format": "evidence"} | asdict(self._own(wanted)))
         return bundle
+
+    def dataset(self, wanted: DatasetFilter) -> Json:
+        found = self._allowed("read").dataset(self._own(wanted))
+        self._on_record("export", {"format": "dataset"} | asdict(self._own(wanted)))
+        return found
 
     def sql(self, query: str) -> Json:
         workspace = self._allowed("read", whole_store=True)

@@ -1,0 +1,1 @@
+"""From production runs to a CI gate: datasets, comparison, replay and the verdict."""

@@ -1,0 +1,102 @@
+"""What an agent was asked and what it did, read from its runs' timelines."""
+
+from collections.abc import Mapping, Sequence
+from operator import itemgetter
+from typing import Any
+
+from spanledger.backend import Json
+from spanledger.evals.dataset import Approval, Behaviour, Call, Found
+from spanledger.event import FAILED, Flag
+from spanledger_sdk.redaction import markers
+from spanledger_sdk.redaction.likeness import value_of
+
+_MARKS = {markers.CUT: "cut", markers.WITHHELD: "withheld", markers.SHAPE: "withheld"}
+_by_time = itemgetter("timestamp", "ordinal")
+
+
+def behaviour(views: Sequence[Json], replayed: Mapping[str, Any] | None = None) -> Behaviour:
+    """Several runs read as one. `replayed` says, by a call's id, what it was given in place of running."""
+    views = sorted(views, key=lambda view: view["run"]["started_at"])
+    found = Behaviour(outcome=next((v["run"]["outcome"] for v in views if v["run"]["outcome"] in FAILED), "unknown"))
+    for view in views:
+        events = [event for event in view["events"] if Flag.CONFLICT not in event["flags"]]
+        found.calls += _calls(events, len(found.calls), replayed or {})
+        found.approvals += [
+            Approval(tool=event["tool_name"], answer=event["approval"], approver=event["approver"])
+            for event in sorted((*view["elsewhere"], *events), key=_by_time)
+            if event["event_type"] == "approval" and event["approval"]
+        ]
+        _read_words(found, events)
+        found.outcome = found.outcome if found.outcome in FAILED else view["run"]["outcome"]
+        found.incomplete += ["continues"] * bool(view["elsewhere"] and len(views) == 1)
+        found.incomplete += _gaps(events)
+    rules = {(each["rule"], each["tool_name"], each["state"] == "expected") for v in views for each in v["findings"]}
+    found.findings = [Found(rule=rule, tool=tool, expected=expected) for rule, tool, expected in sorted(rules)]
+    found.incomplete = sorted({*found.incomplete, *["no_input"] * (found.input is None)})
+    return found
+
+
+def _calls(events: list[Json], before: int, replayed: Mapping[str, Any]) -> list[Call]:
+    """`events` are in the order of the tree."""
+    around: dict[str, str] = {}
+    trunk: list[Json] = []
+    for event in events:
+        while trunk and trunk[-1]["depth"] >= event["depth"]:
+            trunk.pop()
+        if trunk:
+            around[event["audit_event_id"]] = trunk[-1]["audit_event_id"]
+        if event["event_type"] == "tool_call":
+            trunk.append(event)
+    ran = sorted(
+        (e for e in events if e["event_type"] == "tool_call" and e["status"] not in ("rejected", "pending_approval")),
+        key=_by_time,
+    )
+    steps = {event["audit_event_id"]: step for step, event in enumerate(ran, before + 1)}
+    return [
+        Call(
+            tool=event["tool_name"],
+            parameters=None if _is_hidden(event) else value_of(event["parameters"]),
+            inside=steps.get(around.get(event["audit_event_id"], "")),
+            asks_itself=around.get(event["approval_id"]) == event["audit_event_id"],
+            replayed=replayed.get(event["audit_event_id"], ""),
+            **{name: event[name] for name in ("approval", "status", "result", "error_type", "error_message")},
+        )
+        for event in ran
+    ]
+
+
+def _is_hidden(event: Json) -> bool:
+    return not event["parameters"] or Flag.DESCRIBED in event["flags"] or markers.SHAPE in event["parameters"]
+
+
+def _read_words(found: Behaviour, events: list[Json]) -> None:
+    """Those of the outermost agent. What it says to its helpers is its own doing."""
+    agents = [event for event in events if event["event_type"] == "agent_start"]
+    agent = min(agents, key=itemgetter("depth"))["agent_id"] if agents else None
+    said: list[Any] = []
+    for event in sorted((each for each in events if agent in (None, each["agent_id"])), key=_by_time):
+        kind = event["event_type"]
+        if kind in ("agent_start", "model_call") and not _is_hidden(event):
+            said += _from_the_user(value_of(event["parameters"]), whole=kind == "agent_start" and not said)
+        if kind in ("agent_finish", "model_call"):
+            found.output = event["result"] or found.output
+    if said and found.input is None:
+        found.input = said.pop(0)
+    said = said[1:] if said[:1] == [found.input] and not found.follow_ups else said
+    found.follow_ups += [each for each in said if isinstance(each, str)]
+
+
+def _from_the_user(value: Any, whole: bool) -> list[Any]:
+    if isinstance(value, list) and all(isinstance(each, dict) and each.keys() == {"role", "content"} for each in value):
+        return [each["content"] for each in value if each["role"] == "user"][-1:]
+    return [value] if whole else []
+
+
+def _gaps(events: list[Json]) -> list[str]:
+    gaps = []
+    for event in events:
+        if event["event_type"] in ("agent_start", "tool_call"):
+            gaps += [word for mark, word in _MARKS.items() if mark in event["parameters"] + event["result"]]
+            gaps += [flag.value for flag in (Flag.WITHHELD, Flag.ERASED) if flag in event["flags"]]
+            gaps += ["withheld"] * (event["event_type"] == "tool_call" and _is_hidden(event))
+    return gaps
