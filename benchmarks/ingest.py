@@ -23,12 +23,17 @@ def load(port: int, runs: int, seed: int = 1, senders: int = 16) -> dict:
     return json.loads(subprocess.check_output([sys.executable, HERE / "otlp_load.py", *options]))
 
 
+def select(server: Serving, query: str) -> list[list]:
+    return json.loads(server.http("/api/v1/sql", json.dumps({"query": query}).encode(), "application/json").data)[
+        "rows"
+    ]
+
+
 def wait_for_analysis(server: Serving) -> float:
     """Returns when it ended. A read waits for analysis, for up to 10 s at a time."""
     query = "SELECT (SELECT count() FROM events) - (SELECT sum(next_index) FROM cursors FINAL WHERE log_id != 'sweep')"
     for _ in range(360):
-        answer = server.http("/api/v1/sql", json.dumps({"query": query}).encode(), "application/json")
-        if json.loads(answer.data)["rows"][0][0] <= 0:
+        if select(server, query)[0][0] <= 0:
             return time.time()
     raise TimeoutError
 

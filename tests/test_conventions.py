@@ -89,7 +89,7 @@ def test_request_and_reasoning_spans_holding_our_events(store):
     assert picked([call], "status", "result", "approval", "approver") == [("success", "1", "granted", "a@example.com")]
     assert (result["event_type"], result["duration_ms"]) == ("tool_result", 4.5)
     assert (error["status"], error["error_type"], error["user_id"]) == ("failure", "Oops", "u")
-    assert store.found() == []
+    assert picked(store.found(), "rule") == ["tool_failure"]
 
 
 def test_audit_spans_are_tied_together_by_their_own_ids(store):

@@ -21,7 +21,7 @@ class Chore:
         self._thread = threading.Thread(target=self._repeat, name=name, daemon=True)
         self._thread.start()
 
-    def wake(self) -> None:
+    def wake(self, *_: object) -> None:
         self._woken.set()
 
     def stop(self) -> None:

@@ -160,8 +160,8 @@ def event_id(event: Event, by_content: bool = False) -> str:
     nothing else to go by.
     """
     place = what_was_told(event) if by_content else f"{event.trace_id}{event.span_id}{event.origin}{event.ordinal}"
-    time, digest = f"{event.timestamp // 1_000_000:012x}", hashlib.sha256(place.encode()).hexdigest()
-    return f"{time[:8]}-{time[8:]}-7{digest[:3]}-{'89ab'[ord(digest[3]) & 3]}{digest[4:7]}-{digest[7:19]}"
+    time, digest = (event.timestamp // 1_000_000).to_bytes(6).hex("-", -4), hashlib.blake2s(place.encode()).hexdigest()
+    return f"{time}-7{digest[:3]}-{'89ab'[ord(digest[3]) & 3]}{digest[4:7]}-{digest[7:19]}"
 
 
 def trace_id_for(run_id: str) -> str:

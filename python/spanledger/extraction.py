@@ -32,7 +32,7 @@ def dataset(workspace: "Workspace", wanted: DatasetFilter) -> Json:
     for finding in store.findings_of(chosen):
         findings[finding["trace_id"]].append(finding)
     tenant, cases = wanted.tenant and workspace.as_stored(wanted.tenant), []
-    for run in sorted(load_runs(workspace.facts, workspace.derived, chosen).runs, key=lambda run: run.trace_id):
+    for run in sorted(load_runs(workspace.facts, workspace.derived, chosen), key=lambda run: run.trace_id):
         if about := chosen.get(run.trace_id):
             case = Case(
                 version=VERSION,

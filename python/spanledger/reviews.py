@@ -43,14 +43,14 @@ def try_rules(workspace: "Workspace", asked: Json) -> Json:
     saver = Analyser(workspace.database, engine, settings.price_list()) if asked.get("save") else None
     found: list[Finding] = []
     for piece in in_pieces(traces, 1000):
-        runs = load_runs(workspace.facts, workspace.derived, piece, engine.links).runs
-        found += [finding for finding in engine.check(runs)[0] if finding.trace_id in set(piece)]
+        runs = load_runs(workspace.facts, workspace.derived, piece, engine.links)
+        found += [finding for finding in engine.check(runs, set()) if finding.trace_id in set(piece)]
         if saver:
             with workspace.analyser.turn() as version:
-                saver.analyse(piece, version)
+                saver.conclusions.draw(piece, version)
     if saver:
         with workspace.analyser.turn() as version:
-            saver.sweep(since // DAY * DAY, version)
+            saver.sweeps.sweep(since // DAY * DAY, version)
     found += [finding for finding in engine.sweep(history, since // DAY * DAY) if since <= finding.timestamp < until]
     found = [finding for finding in states.changes([], found, now) if finding.state != WATCHING]
     by_rule = Counter(rule for rule, _ in {(finding.rule, finding.trace_id) for finding in found})
@@ -83,7 +83,7 @@ def scan(workspace: "Workspace", settings: Json | None) -> Json:
         raise SpanledgerError(str(error)) from None
     found = [finding for trend in trends if (finding := as_finding(rules[0], trend))]
     with workspace.analyser.turn() as version:
-        workspace.analyser.save(workspace.derived.findings_by([rules[0].name]), found, version)
+        workspace.analyser.conclusions.save_findings(workspace.derived.findings_by([rules[0].name]), found, version)
     return {"findings": _shown(found)}
 
 

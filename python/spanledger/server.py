@@ -115,7 +115,7 @@ def _chores(workspace: Workspace, url: str, metrics: CollectorRegistry) -> list[
         alerter = Alerter(outbox, Webhook(name, str(alert.url), *about))
         waiting.labels(name).set_function(partial(getattr, alerter, "waiting"))
         chores.append(Chore(f"Alerting {name}", alerter.send_due, every=1, rest=0.1))
-        workspace.analyser.on_findings.append(chores[-1].wake)
+        workspace.analyser.conclusions.on_findings.append(chores[-1].wake)
     if jaeger := settings.jaeger:
         forwarder = JaegerForwarder(workspace.facts, outbox, str(jaeger.otlp_url), str(jaeger.query_url), jaeger.delay)
         chores.append(Chore("Sending flagged runs to Jaeger", forwarder.send_due, every=2))

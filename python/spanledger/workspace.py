@@ -15,6 +15,7 @@ from spanledger.event import ADMIN, Event, event_id
 from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.importers.files import Problems, read_file
 from spanledger.jsonio import dumps
+from spanledger.ledger.batches import Batch
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.receiver.intake import Intake
@@ -103,7 +104,7 @@ class Workspace:
 
     def run(self, trace_id: str, tenant: str = "") -> Json:
         trace_id = self.queries.trace_id(trace_id, tenant)
-        for run in load_runs(self.facts, self.derived, [trace_id]).runs:
+        for run in load_runs(self.facts, self.derived, [trace_id]):
             if run.trace_id == trace_id:
                 found = self.queries.findings(FindingFilter(trace=trace_id, tenant=tenant, limit=MAX_PAGE))
                 return timeline(run, self.prices, found.items, tenant)
@@ -155,7 +156,7 @@ class Workspace:
             text.replace("\0", "") for text in (self.scrubber.approver(by), self.scrubber.text(reason))
         )
         event.audit_event_id = event_id(event, by_content=True)
-        self.intake.writer.submit([event], len(event.parameters)).result()
+        self.intake.writer.submit(Batch.of([event])).result()
 
     def import_file(self, stream: IO[bytes], tenant: str = "") -> Json:
         problems = Problems()
@@ -167,7 +168,7 @@ class Workspace:
         return counts | {"repaired": outcome.repaired, "problem_count": problems.count, "problems": problems.first}
 
     def status(self) -> Json:
-        return {"version": __version__, "events": sum(self.facts.sizes().values())}
+        return {"version": __version__, "events": self.analyser.logs().version}
 
     def as_stored(self, identifier: str) -> str:
         is_plain = self._redactor.redact(identifier) == identifier

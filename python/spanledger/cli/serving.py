@@ -86,6 +86,8 @@ def _serving(target: Target, *listen: Any) -> Iterator[tuple["Server", "Workspac
 
         server = Server(workspace, Listen(*listen))
         folder.announce(server.url, server.tokens.owners_secret)
+        workspace.intake.decoders.start()
+        threading.Thread(target=workspace.prices.load, daemon=True).start()
         # Events live briefly and come by the thousand, so by default most of the time would go to collecting.
         gc.freeze()
         gc.set_threshold(100_000, 20, 20)

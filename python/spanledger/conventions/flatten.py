@@ -2,10 +2,9 @@
 
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
 from functools import lru_cache
 from operator import attrgetter
-from typing import Any
+from typing import Any, NamedTuple
 
 from spanledger.conventions import outcomes
 from spanledger.conventions.draft import MAX_NUMBER, Convention, Draft
@@ -24,13 +23,12 @@ _WARN, _ERROR = 13, 17
 _MAX_CACHED_KEYS = 256
 
 
-@dataclass(frozen=True, slots=True)
-class _Plan:
-    """What to do with a given set of attribute keys. Spans of one kind share it."""
+class _Plan(NamedTuple):
+    """What to do with a given name, source and set of attribute keys. Spans of one kind share it."""
 
     moves: list[tuple[str, str, Any]]
     """Key, field, and the type of value that needs no converting."""
-    readers: frozenset[int]
+    readers: list[Callable[[Draft], None]]
 
 
 class Flattener:
@@ -40,7 +38,7 @@ class Flattener:
         self._conventions = conventions
         self._moves = [(key, field) for each in conventions for field, keys in each.fields.items() for key in keys]
         self._cached_plan = lru_cache(1024)(self._plan)
-        self._readers = lru_cache(1024)(self._choose_readers)
+        self._by_keys = lru_cache(1024)(self._plan_keys)
         self._context = lru_cache(64)(self._read_source)
 
     def flatten(self, item: Span | LogRecord) -> list[Event]:
@@ -52,15 +50,16 @@ class Flattener:
             return [self._unread(item)]
 
     def _span(self, span: Span) -> list[Event]:
-        draft = Draft(self._first_event(span), dict(span.attributes), span.events)
+        context = self._context(span.source)
+        draft = Draft(self._first_event(span, context), dict(span.attributes), span.events)
         event = draft.event
         if len(span.events) == 1 and span.events[0].name == span.name:
             # The SDK sends each event at once, on a span of the same name that is there only to carry it.
             draft.attributes |= draft.take_events(span.name)[0].attributes
-        self._read(draft, self._context(span.source))
+        self._read(draft, context)
         if event.duration_ms is None and 0 < span.start <= span.end <= MAX_TIME:
             event.duration_ms = (span.end - span.start) / 1e6
-        draft.classify("span")
+        event.event_type = event.event_type or "span"
         attached = self._span_events(draft) if draft.span_events else []
         outcomes.settle_span(draft, span, attached)
         if event.event_type == "agent_start":
@@ -94,7 +93,8 @@ class Flattener:
         return events
 
     def _record(self, record: LogRecord) -> list[Event]:
-        draft = Draft(self._first_event(record), dict(record.attributes))
+        context = self._context(record.source)
+        draft = Draft(self._first_event(record, context), dict(record.attributes))
         event = draft.event
         draft.body = record.body
         # Rust's bridge from `tracing` puts the place in the source where the event's name belongs.
@@ -103,7 +103,7 @@ class Flattener:
         if isinstance(record.body, str) and record.body.partition(".")[2] == event.name != "":
             # Claude Code's body is the event's whole name.
             event.name, draft.body = record.body, None
-        self._read(draft, self._context(record.source))
+        self._read(draft, context)
         if not event.event_type:
             severe = "error" if record.severity >= _ERROR else "warning" if record.severity >= _WARN else "log"
             event.event_type = severe
@@ -119,8 +119,7 @@ class Flattener:
         outcomes.settle(event)
         return self._finish(draft)
 
-    def _first_event(self, item: Span | LogRecord) -> Event:
-        context = self._context(item.source)
+    def _first_event(self, item: Span | LogRecord, context: Event) -> Event:
         if isinstance(item, Span):
             event = Event(item.start, item.trace_id, item.span_id, item.parent_span_id, "span", 0, item.name)
             if not 0 < item.start <= item.end <= MAX_TIME:
@@ -138,9 +137,9 @@ class Flattener:
 
     def _read(self, draft: Draft, inherited: Event) -> None:
         event, attributes = draft.event, draft.attributes
-        keys = tuple(attributes)
-        plan = self._cached_plan(keys) if len(keys) <= _MAX_CACHED_KEYS else self._plan(keys)
-        for key, field, plain in plan.moves:
+        plan = self._cached_plan if len(attributes) <= _MAX_CACHED_KEYS else self._plan
+        moves, readers = plan(event.name[:64], event.scope[:64], event.service_name[:64], *attributes)
+        for key, field, plain in moves:
             value: Any = attributes.get(key)
             # Nearly every value is of the plain type for an empty field, which is worth a short cut.
             if (
@@ -152,7 +151,7 @@ class Flattener:
                 del attributes[key]
             elif draft.offer(field, value):
                 attributes.pop(key, None)
-        for read in self._readers(plan.readers, event.name[:64], event.scope[:64], event.service_name[:64]):
+        for read in readers:
             read(draft)
         for field in _FROM_RESOURCE if any(_from_resource(inherited)) else ():
             if value := getattr(inherited, field):
@@ -170,15 +169,16 @@ class Flattener:
             events += read_model_call(draft)
         elif draft.inputs or draft.outputs:
             _keep_last_words(draft)
-        for ordinal, each in enumerate(events[1:], event.ordinal + 1):
-            each.ordinal = ordinal
+        if len(events) > 1:
+            for ordinal, each in enumerate(events, event.ordinal):
+                each.ordinal = ordinal
         if draft.instructions and event.event_type != "model_call":
             draft.attributes["gen_ai.system_instructions"] = draft.instructions
         event.metadata = dumps(draft.attributes) if draft.attributes else ""
         return events
 
     def _unread(self, item: Span | LogRecord) -> Event:
-        event = self._first_event(item)
+        event = self._first_event(item, self._context(item.source))
         event.flag(Flag.UNREAD)
         event.status = "unknown"
         if isinstance(item, Span):
@@ -189,28 +189,28 @@ class Flattener:
         event.metadata = dumps(item.attributes | rest)
         return event
 
-    def _plan(self, keys: tuple[str, ...]) -> _Plan:
-        present = set(keys)
-        readers = (
-            place
-            for place, convention in enumerate(self._conventions)
-            if any(key.startswith(convention.keys) for key in keys)
-        )
-        return _Plan(
-            [(key, field, _PLAIN.get(field, str)) for key, field in self._moves if key in present], frozenset(readers)
-        )
-
-    def _choose_readers(self, by_key: frozenset[int], name: str, *sources: str) -> list[Callable[[Draft], None]]:
-        return [
-            convention.read
-            for place, convention in enumerate(self._conventions)
-            if convention.read
+    def _plan(self, name: str, scope: str, service: str, *keys: str) -> _Plan:
+        moves, by_key = (self._by_keys if len(keys) <= _MAX_CACHED_KEYS else self._plan_keys)(keys)
+        readers = [
+            each.read
+            for place, each in enumerate(self._conventions)
+            if each.read
             and (
                 place in by_key
-                or name.startswith(convention.names)
-                or any(each.startswith(convention.sources) for each in sources)
+                or name.startswith(each.names)
+                or scope.startswith(each.sources)
+                or service.startswith(each.sources)
             )
         ]
+        return _Plan(moves, readers)
+
+    def _plan_keys(self, keys: tuple[str, ...]) -> tuple[list[tuple[str, str, Any]], set[int]]:
+        """Kept apart, as some senders give every span a name of its own."""
+        present = set(keys)
+        moves = [(key, field, _PLAIN.get(field, str)) for key, field in self._moves if key in present]
+        return moves, {
+            place for place, each in enumerate(self._conventions) if any(key.startswith(each.keys) for key in keys)
+        }
 
     def _read_source(self, source: Source) -> Event:
         draft = Draft(Event(scope=source.scope), dict(source.resource))

@@ -31,7 +31,6 @@ _NAMES = (
 _IDENTIFIERS = ("agent_id", "session_id", "tenant_id", "user_id", "tool_call_id", "response_id", "fingerprint")
 _CONTENT = ("parameters", "result", "rationale", "error_message")
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
-_short_fields = attrgetter(*_NAMES, *_IDENTIFIERS, "approver")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
 _BROKEN = re.compile("[\0\ud800-\udfff]")
@@ -49,6 +48,7 @@ class Normaliser:
         self._is_clean = scrubber.redactor.is_clean
         self._keeps_content = scrubber.policy.content == "redacted"
         self._limit = scrubber.policy.max_value_bytes
+        self._small = min(self._limit, MIN_BARE_BASE64)
         self._short: dict[str, Callable[[str], str]] = {
             **dict.fromkeys(_NAMES, _cached(scrubber.name, MAX_NAME_BYTES)),
             **dict.fromkeys(_IDENTIFIERS, _cached(scrubber.identifier, MAX_NAME_BYTES)),
@@ -67,16 +67,24 @@ class Normaliser:
                 yield event
 
     def sanitise(self, event: Event) -> None:
-        short, long = "\n".join(_short_fields(event)), "\n".join(_long_fields(event))
-        text = f"{short}\n{long}"
+        # All of `_NAMES`, `_IDENTIFIERS` and `_CONTENT`. Spelt out, this takes half the time.
+        short = (
+            f"{event.name}\n{event.service_name}\n{event.scope}\n{event.agent_version}\n{event.tool_name}\n"
+            f"{event.approver_kind}\n{event.error_type}\n{event.provider}\n{event.model}\n{event.agent_id}\n"
+            f"{event.session_id}\n{event.tenant_id}\n{event.user_id}\n{event.tool_call_id}\n{event.response_id}\n"
+            f"{event.fingerprint}\n{event.approver}"
+        )
+        text = (
+            f"{short}\n{event.parameters}\n{event.result}\n{event.rationale}\n{event.error_message}\n{event.metadata}"
+        )
         if "\0" in text or "\\u0000" in event.metadata or (not text.isascii() and _BROKEN.search(text)):
             _repair(event)
         else:
             # Most events are small and hold nothing sensitive, which one search over all their text shows.
             data = text.encode()
-            small = len(short) <= MAX_NAME_BYTES and len(data) < min(self._limit, MIN_BARE_BASE64)
+            small = len(short) <= MAX_NAME_BYTES and len(data) < self._small
             if small and self._keeps_content and ";base64," not in text and self._is_clean(data):
-                event.resource = self._resource(event.resource)
+                event.resource = event.resource and self._resource(event.resource)
                 return
         self._scrub(event)
 

@@ -114,7 +114,7 @@ def restore(workspace: "Workspace", asked: Json) -> Json:
             }
             workspace.custody.put_back([entry for entry in entries if entry["log_index"] not in there])
             with workspace.analyser.turn() as version:
-                workspace.analyser.analyse({entry["trace_id"] for entry in entries} - {""}, version)
+                workspace.analyser.conclusions.draw({entry["trace_id"] for entry in entries} - {""}, version)
             workspace.record("restore", asked.get("by", ""), "", {"file": about["file"]})
     return {
         "events": sum(each["last"] - each["first"] + 1 for each in wanted),

@@ -53,7 +53,7 @@ def bundle(workspace: "Workspace", wanted: EventFilter) -> bytes:
     if not asked:
         raise NotFoundError("no event matches, so there is nothing to put in a bundle")
     with workspace.upkeep:
-        runs = load_runs(workspace.facts, workspace.derived, asked).runs
+        runs = load_runs(workspace.facts, workspace.derived, asked)
         ties = (
             tie
             for run in runs

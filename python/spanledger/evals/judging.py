@@ -66,10 +66,8 @@ class Judge:
         return result, [{name: row[name] for name in EVENT_COLUMNS} for v in views for row in v["events"]] + checks
 
     def _findings(self, case: Case, runs: list[Run], replayed: Mapping[str, str]) -> Iterator[str]:
-        found, ran = self._engine.check(runs)
-        for rule in self._engine.reaching("run", "session"):
-            if rule.name not in ran:
-                yield f"the rule {rule.name} failed on this run"
+        found = self._engine.check(runs, failed := set[str]())
+        yield from (f"the rule {rule} failed on this run" for rule in sorted(failed))
         original = {each.rule for each in case.findings}
         expected = {(each.rule, each.tool) for each in case.findings if each.expected}
         for finding in found:

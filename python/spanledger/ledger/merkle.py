@@ -13,6 +13,16 @@ def node_hash(left: bytes, right: bytes) -> bytes:
     return sha256(b"\1" + left + right).digest()
 
 
+def digests(items: Iterable[bytes]) -> list[bytes]:
+    """SHA-256 of each. Copying a hash takes two thirds of the time of making one."""
+    found, empty = [], sha256()
+    for item in items:
+        hashed = empty.copy()
+        hashed.update(item)
+        found.append(hashed.digest())
+    return found
+
+
 class Tree:
     """Just enough of a tree to add leaves and give its root: the roots of its full subtrees, largest first."""
 
@@ -42,6 +52,16 @@ class Tree:
             size >>= 1
         frontier.append(leaf)
         self.size += 1
+
+    def extended(self, leaves: list[bytes]) -> "Tree":
+        """A new tree, as if each leaf had been appended, but hashed a level at a time."""
+        left, right, nodes, size = list(self.frontier), [], leaves, self.size
+        while nodes:
+            nodes = [left.pop(), *nodes] if size & 1 else nodes
+            right += nodes[len(nodes) & ~1 :]
+            nodes = digests(map(b"\1%b%b".__mod__, zip(nodes[::2], nodes[1::2], strict=False)))
+            size >>= 1
+        return Tree(self.size + len(leaves), left + right[::-1])
 
     def root(self) -> bytes:
         if not self.frontier:

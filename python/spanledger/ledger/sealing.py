@@ -1,15 +1,17 @@
 """What a leaf commits to, and the sealing of a group of events."""
 
-import secrets
 import struct
 from collections.abc import Sequence
 from dataclasses import dataclass
-from hashlib import sha256
 from operator import attrgetter
+from typing import TYPE_CHECKING
 
 from spanledger.event import TOKEN_FIELDS, Event
 from spanledger.ledger.checkpoints import Checkpoint, Signer
-from spanledger.ledger.merkle import Tree, leaf_hash
+from spanledger.ledger.merkle import Tree, digests, leaf_hash
+
+if TYPE_CHECKING:
+    from spanledger.ledger.batches import Batch
 
 # The order of these is part of the stored format.
 FIXED_TEXT = (
@@ -42,26 +44,33 @@ FIXED_NUMBERS = ("schema_version", "received_at", "timestamp", "ordinal", *TOKEN
 CONTENT = ("user_id", "fingerprint", "parameters", "result", "rationale", "error_message", "metadata", "resource")
 
 _fixed_text, _fixed_numbers, _content = attrgetter(*FIXED_TEXT), attrgetter(*FIXED_NUMBERS), attrgetter(*CONTENT)
-_NUMBERS = "\0%s" * len(FIXED_NUMBERS)
-_DOUBLE = struct.Struct(">d")
+_DOUBLE, _CHECK = struct.Struct(">d"), struct.Struct(">I28x")
 
 
 @dataclass(slots=True)
 class Sealed:
-    """Events with their seals, for one INSERT. The last row carries the checkpoint and the frontier."""
+    """A batch with its seals, for one INSERT. The last row carries the checkpoint and the frontier."""
 
-    events: Sequence[Event]
-    salts: list[str]
-    leaf_checks: list[int]
+    batch: "Batch"
+    log_id: str
+    received_at: int
+    leaf_checks: Sequence[int]
     checkpoint: str
     tree: Tree
+
+    @property
+    def first_index(self) -> int:
+        return self.tree.size - len(self.batch)
+
+
+def duration_bits(duration_ms: float | None) -> int | None:
+    return None if duration_ms is None else int.from_bytes(_DOUBLE.pack(duration_ms))
 
 
 def fixed_part(event: Event) -> bytes:
     """No field holds a NUL, so NULs can separate them."""
-    duration = "" if event.duration_ms is None else int.from_bytes(_DOUBLE.pack(event.duration_ms))
-    numbers = (_NUMBERS % _fixed_numbers(event)).replace("None", "")
-    return ("\0".join(_fixed_text(event)) + f"{numbers}\0{duration}").encode()
+    numbers = "\0".join(map(str, (*_fixed_numbers(event), duration_bits(event.duration_ms)))).replace("None", "")
+    return "\0".join((*_fixed_text(event), numbers)).encode()
 
 
 def content_part(event: Event, salt: str) -> bytes:
@@ -77,15 +86,12 @@ def leaf_check(leaf_: bytes) -> int:
     return int.from_bytes(leaf_[:4])
 
 
-def seal(events: Sequence[Event], log_id: str, tree: Tree, signer: Signer, received_at: int) -> Sealed:
-    """Number the events after `tree`, which is left as it is."""
-    tree = tree.copy()
-    random = secrets.token_hex(16 * len(events))
-    salts = [random[start : start + 32] for start in range(0, len(random), 32)]
-    checks, last = [], events[-1]
-    for event, salt in zip(events, salts, strict=True):
-        event.log_id, event.log_index, event.received_at = log_id, tree.size, received_at
-        hashed = leaf(tree.size, fixed_part(event), sha256(content_part(event, salt)).digest(), event is last)
-        checks.append(leaf_check(hashed))
-        tree.append(hashed)
-    return Sealed(events, salts, checks, signer.sign(Checkpoint(log_id, tree.size, tree.root())), tree)
+def seal(batch: "Batch", log_id: str, tree: Tree, signer: Signer, received_at: int) -> Sealed:
+    """Number the events after `tree`, which is left as it is. The leaves are those that `leaf` gives."""
+    form = b"\0%%d\0%%d\0%b\0%%b\0%d\0%%b" % (log_id.encode().replace(b"%", b"%%"), received_at)
+    places, is_last = range(tree.size, tree.size + len(batch)), [*[False] * (len(batch) - 1), True]
+    leaves = digests(map(form.__mod__, zip(places, is_last, batch.heads, batch.tails, strict=True)))
+    checks = [check for (check,) in _CHECK.iter_unpack(b"".join(leaves))]
+    tree = tree.extended(leaves)
+    batch.heads = batch.tails = ()
+    return Sealed(batch, log_id, received_at, checks, signer.sign(Checkpoint(log_id, tree.size, tree.root())), tree)

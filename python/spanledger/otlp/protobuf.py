@@ -1,7 +1,7 @@
 """OTLP requests in protobuf."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError
@@ -96,7 +96,7 @@ class _Reader:
         attributes = self._attributes(span.attributes)
         dropped = span.dropped_attributes_count + span.dropped_events_count + span.dropped_links_count
         events = []
-        for event in span.events:
+        for event in span.events or ():
             events.append(SpanEvent(event.name, event.time_unix_nano, self._attributes(event.attributes)))
             dropped += event.dropped_attributes_count
         if span.links:
@@ -137,10 +137,10 @@ class _Reader:
             self._repaired,
         )
 
-    def _attributes(self, pairs: Iterable[KeyValue]) -> Attributes:
+    def _attributes(self, pairs: Sequence[KeyValue]) -> Attributes:
         return {
             pair.key: value.string_value or value.int_value or self._value(value)
-            for pair in pairs
+            for pair in pairs[:]
             for value in (pair.value,)
         }
 

@@ -6,16 +6,14 @@ import os
 import signal
 import socket
 import sys
-from operator import attrgetter
 from typing import Any
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.errors import SpanledgerError
-from spanledger.event import FIELDS, Event
+from spanledger.event import Event
+from spanledger.ledger.batches import Batch
 from spanledger.otlp import decode
 from spanledger_sdk.redaction import Policy, Scrubber
-
-_values = attrgetter(*FIELDS)
 
 
 def send(channel: socket.socket, message: Any) -> None:
@@ -49,9 +47,12 @@ def serve(channel: socket.socket) -> None:
         except SpanledgerError as error:
             send(channel, str(error))
             continue
-        events = [_values(item) for item in items if isinstance(item, Event)]
+        events = [item for item in items if isinstance(item, Event)]
         rejected = [(item.cause, item.count) for item in items if not isinstance(item, Event)]
-        send(channel, (events, rejected, normaliser.masked))
+        batch = Batch.of(events).packed() if events else None
+        # marshal keeps a table of every object that has a second reference.
+        del items, events
+        send(channel, (batch, rejected, normaliser.masked))
 
 
 if __name__ == "__main__":

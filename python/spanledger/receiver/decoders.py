@@ -9,7 +9,7 @@ from itertools import starmap
 from queue import LifoQueue
 
 from spanledger.errors import SpanledgerError, UnavailableError
-from spanledger.event import Event
+from spanledger.ledger.batches import Batch
 from spanledger.otlp.checks import Signal
 from spanledger.receiver import decoder
 from spanledger.telemetry import Rejected
@@ -46,8 +46,13 @@ class Decoders:
         for _ in range(min(os.cpu_count() or 1, _MAX_PROCESSES)):
             self._idle.put(None)
 
-    def decode(self, body: bytes, signal: Signal, is_json: bool) -> tuple[list[Event | Rejected], int]:
-        """The events, ready to be stored, and how many values were masked in them."""
+    def start(self) -> None:
+        """Ahead of the first request, which would otherwise wait for a process to load."""
+        for process in [self._idle.get() for _ in range(self._idle.qsize())]:
+            self._idle.put(process or _Process(*self._setup))
+
+    def decode(self, body: bytes, signal: Signal, is_json: bool) -> tuple[Batch | None, list[Rejected], int]:
+        """The events, what was rejected, and how many values were masked."""
         process = self._idle.get()
         try:
             process = process or _Process(*self._setup)
@@ -62,8 +67,8 @@ class Decoders:
             self._idle.put(process)
         if isinstance(answer, str):
             raise SpanledgerError(answer)
-        events, rejected, masked = answer
-        return [*starmap(Event, events), *starmap(Rejected, rejected)], masked
+        packed, rejected, masked = answer
+        return packed and Batch.unpacked(*packed), list(starmap(Rejected, rejected)), masked
 
     def close(self) -> None:
         while not self._idle.empty():

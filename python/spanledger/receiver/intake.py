@@ -8,6 +8,7 @@ from itertools import islice
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.event import Event, Flag
+from spanledger.ledger.batches import Batch
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.decoders import SIZES, Decoders
@@ -37,7 +38,7 @@ class Intake:
     def __init__(self, policy: Policy, key: bytes, writer: Writer, facts: Facts) -> None:
         self._facts = facts
         self._normaliser = Normaliser(Scrubber(policy, key))
-        self._decoders = Decoders(policy, key)
+        self.decoders = Decoders(policy, key)
         self.writer = writer
 
     @property
@@ -49,15 +50,19 @@ class Intake:
 
     def close(self) -> None:
         self.writer.close()
-        self._decoders.close()
+        self.decoders.close()
 
     def store_request(self, body: bytes, signal: Signal, is_json: bool, tenant: str = "") -> Outcome:
         with self.writer.expecting():
             if len(body) not in SIZES:
                 return self.store(decode(body, signal, is_json), tenant)
-            events, masked = self._decoders.decode(body, signal, is_json)
+            batch, rejected, masked = self.decoders.decode(body, signal, is_json)
             self._normaliser.masked += masked
-            return self._write(events, tenant)
+            if batch is None or tenant or batch.size > 2 * _PIECE_BYTES or len(batch) > 2 * _PIECE_EVENTS:
+                return self._write([*rejected, *(batch.events() if batch else ())], tenant)
+            outcome = self._write(rejected, "")
+            outcome.add(self.writer.submit(batch).result())
+            return outcome
 
     def store(self, items: Iterable[Telemetry | Event], tenant: str = "") -> Outcome:
         """Returns when all is on disk. If `items` raises, what came before that is stored first."""
@@ -93,12 +98,12 @@ class Intake:
                 size += len(event.parameters) + len(event.result) + len(event.rationale) + len(event.metadata)
                 size += len(event.resource) + len(event.error_message) + 512
                 if len(piece) >= _PIECE_EVENTS or size >= _PIECE_BYTES:
-                    written, writing = writing, self.writer.submit(piece, size)
+                    written, writing = writing, self.writer.submit(Batch.of(piece))
                     piece, size = [], 0
                     if written is not None:
                         outcome.add(written.result())
         finally:
-            for written in (writing, self.writer.submit(piece, size) if piece else None):
+            for written in (writing, self.writer.submit(Batch.of(piece)) if piece else None):
                 if written is not None:
                     outcome.add(written.result())
         return outcome

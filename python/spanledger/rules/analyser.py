@@ -2,22 +2,22 @@
 
 import threading
 import time
-from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import dataclass
 
 from spanledger.chores import Chore
-from spanledger.event import ADMIN, Event, Flag
-from spanledger.rules import states
+from spanledger.event import ADMIN, Event
+from spanledger.ledger.sealing import Sealed
 from spanledger.rules.backlog import Backlog
+from spanledger.rules.conclusions import Conclusions
 from spanledger.rules.engine import Engine
 from spanledger.rules.recent import Recent
-from spanledger.runs.loading import load_runs
+from spanledger.rules.sweeps import SECONDS_BETWEEN, Sweeps
 from spanledger.runs.prices import Prices
-from spanledger.runs.summary import amendments, summarise
 from spanledger.store.database import Database
-from spanledger.store.derived import Derived
+from spanledger.store.derived import SWEEP, Derived
 from spanledger.store.facts import Facts
-from spanledger.store.history import History
 from spanledger.store.records import Finding
 
 BATCH_EVENTS = 16_384
@@ -25,91 +25,136 @@ _IDLE_SECONDS = 1.0
 """How often to look for other receivers' events, and for findings that are due."""
 _REST_SECONDS = 0.3
 """After a small batch, so that a trickle of events does not make a flood of parts."""
-_SWEEP = "sweep"
-"""A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
-_SWEEP_SECONDS, _SWEEP_SHARE, _QUICK_SWEEP_SECONDS = 5, 0.05, 0.3
+TAKE_OVER_SECONDS = 5
+"""Each receiver analyses its own log, and another's once that has stood still for this long."""
+_SMALL_STORE = 100_000
+"""Events. Up to here a sweep is so quick that a reader waits for it."""
+
+
+@dataclass
+class Logs:
+    sizes: dict[str, int]
+    cursors: dict[str, int]
+
+    @property
+    def version(self) -> int:
+        """How many events there have been. It needs no clock, so that receivers agree on which result is the later."""
+        return sum(self.sizes.values())
+
+    def waiting(self, but: str = "") -> dict[str, int]:
+        """The cursors of the logs that have events to be analysed."""
+        behind = (log_id for log_id, size in self.sizes.items() if log_id != but and self.cursors.get(log_id, 0) < size)
+        return {log_id: self.cursors.get(log_id, 0) for log_id in behind}
 
 
 class Analyser:
     """A cursor moves only after its results are stored, and redoing a batch changes nothing, so a crash loses none."""
 
     def __init__(self, database: Database, engine: Engine, prices: Prices) -> None:
-        self._facts, self._derived, self._history = Facts(database), Derived(database), History(database)
-        self.engine, self._prices = engine, prices
+        self._facts, self._derived = Facts(database), Derived(database)
+        self.engine, self.conclusions = engine, Conclusions(database, engine, prices)
+        self.sweeps = Sweeps(database, engine, self.conclusions)
+        self._is_alone = database.embedded
         self._turn = threading.Lock()
-        self._chore: Chore | None = None
+        self._chores: list[Chore] = []
         self._backlog, self._recent = Backlog(), Recent()
         self._reached: dict[str, int] = {}
-        self._last_sweep = time.monotonic(), 0.0
-        """When it ended, and how long it took."""
+        self._own_log = ""
+        self._stood_since: dict[str, tuple[int, float]] = {}
+        self._changed: set[str] = set()
+        self._before = Logs({}, {})
+        self.conclusions.on_findings.append(self._note_changes)
         self.lag = 0
         """Events stored and not yet analysed, when last looked at."""
-        self.on_findings: list[Callable[[], None]] = []
 
-    def catch_up(self, patience: float = float("inf")) -> None:
+    def catch_up(self, patience: float | None = None) -> None:
         """Analyse what is stored by now, giving up after `patience` seconds."""
-        deadline, goal = time.monotonic() + patience, self._facts.sizes()
-        while (left := deadline - time.monotonic()) > 0 and self._turn.acquire(
-            timeout=min(left, threading.TIMEOUT_MAX)
-        ):
+        goal, deadline = self.logs(), time.monotonic() + (patience or threading.TIMEOUT_MAX / 2)
+        more = bool(goal.waiting() or self._changed or self._derived.traces_due(time.time_ns()))
+        while more and (left := deadline - time.monotonic()) > 0 and self._turn.acquire(timeout=left):
             try:
-                in_a_hurry = left < threading.TIMEOUT_MAX and self._last_sweep[1] > _QUICK_SWEEP_SECONDS
-                if not self._step(goal, everything=True, sweep=not in_a_hurry):
-                    return
+                logs = self.logs()
+                behind = [log_id for log_id, cursor in logs.waiting().items() if cursor < goal.sizes.get(log_id, 0)]
+                more = self._step(logs, behind, everything=True) and bool(behind or not patience)
             finally:
                 self._turn.release()
+        if goal.cursors.get(SWEEP, 0) < goal.version and (patience is None or goal.version <= _SMALL_STORE):
+            self.sweeps.catch_up()
 
     def start(self) -> None:
-        self._chore = Chore("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS)
+        self._chores = [
+            Chore("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS),
+            Chore("Sweeping", self.sweeps.if_rested, SECONDS_BETWEEN),
+        ]
 
-    def written(self, events: Sequence[Event], size: int) -> None:
-        self._recent.add(events, size)
-        if self._chore is not None:
-            self._chore.wake()
+    def written(self, group: Sealed) -> None:
+        self._own_log = group.log_id
+        self._recent.add(group)
+        for chore in self._chores[:1]:
+            chore.wake()
 
     def stop(self) -> None:
-        if self._chore is not None:
-            self._chore.stop()
+        for chore in self._chores:
+            chore.stop()
 
     @contextmanager
     def turn(self) -> Iterator[int]:
         """For others who write derived rows. Gives the version to write them with."""
         with self._turn:
-            yield _version(self._facts.sizes(), self._derived.cursors())
+            yield self.logs().version
 
     def follow(self) -> bool:
         """One turn of a server's analysis. Returns whether there is more to do."""
         with self._turn:
-            ended, took = self._last_sweep
-            rested = time.monotonic() - ended >= max(_SWEEP_SECONDS, took / _SWEEP_SHARE)
-            return self._step(self._facts.sizes(), everything=False, sweep=rested)
+            logs = self.logs()
+            return self._step(logs, list(self._mine(logs.waiting())), everything=False)
 
-    def _step(self, sizes: dict[str, int], everything: bool, sweep: bool) -> bool:
-        """One batch of each log. Returns whether there is more to do."""
+    def logs(self) -> Logs:
         cursors = self._derived.cursors()
-        version = _version(sizes, cursors)
-        # Without a stored cursor, as when the derived tables are being rebuilt, what was reached counts for nothing.
-        reached = {log: max(cursors[log], self._reached.get(log, 0)) if log in cursors else 0 for log in sizes}
-        self.lag = sum(max(size - cursors.get(log_id, 0), 0) for log_id, size in sizes.items())
-        for log_id, size in sizes.items():
-            if (start := reached[log_id]) < size:
-                alone = all(cursors.get(other, 0) >= sizes[other] for other in sizes if other != log_id)
-                reached[log_id] = self._take(log_id, start, min(size, start + BATCH_EVENTS), version, alone)
-        more = any(reached[log_id] < size for log_id, size in sizes.items())
+        return Logs(self._facts.sizes({log: size for log, size in cursors.items() if log != SWEEP}), cursors)
+
+    def _mine(self, waiting: Mapping[str, int]) -> Iterator[str]:
+        now, before = time.monotonic(), self._stood_since
+        self._stood_since = {}
+        for log_id, cursor in waiting.items():
+            stood_at, since = before.get(log_id, (-1, now))
+            is_moved_by_another = cursor not in (stood_at, self._reached.get(log_id))
+            self._stood_since[log_id] = cursor, (since := now if is_moved_by_another else since)
+            if self._is_alone or log_id == self._own_log or now - since >= TAKE_OVER_SECONDS:
+                yield log_id
+
+    def _step(self, logs: Logs, chosen: Collection[str], everything: bool) -> bool:
+        """One batch of each chosen log. Returns whether there is more to do."""
+        sizes, cursors, doubtful = logs.sizes, logs.cursors, self._doubtful(logs)
+        self.lag = sum(sizes[log_id] - cursor for log_id, cursor in logs.waiting().items())
+        for log_id in chosen:
+            # Without a stored cursor, as in a rebuild of the derived tables, what was reached counts for nothing.
+            start = max(cursors[log_id], self._reached.get(log_id, 0)) if log_id in cursors else 0
+            if start < sizes[log_id]:
+                self._reached[log_id] = self._take(log_id, start, min(sizes[log_id], start + BATCH_EVENTS), logs)
+        more = any(self._reached.get(log_id, 0) < sizes[log_id] for log_id in chosen)
         due = [] if more else [*self._backlog.due(everything), *self._derived.traces_due(time.time_ns())]
-        self.analyse(due, version)
-        self._reached = reached
-        for log_id in sizes:
-            if (safe := self._backlog.safe_cursor(log_id, reached[log_id])) > cursors.get(log_id, -1):
+        self._draw({*due, *doubtful}, logs.version)
+        self._before = Logs(sizes, dict(cursors))
+        for log_id in chosen:
+            if (safe := self._backlog.safe_cursor(log_id, self._reached.get(log_id, 0))) > cursors.get(log_id, -1):
                 self._derived.move_cursor(log_id, safe)
                 cursors[log_id] = safe
-        self.lag = sum(max(size - cursors[log_id], 0) for log_id, size in sizes.items())
-        if sweep and not self.lag and cursors.get(_SWEEP, 0) < version:
-            self.sweep(self._history.earliest_change(cursors.get(_SWEEP, 0)), version)
-            self._derived.move_cursor(_SWEEP, version)
+        self.lag = sum(sizes[log_id] - cursor for log_id, cursor in logs.waiting().items())
         return more or bool(due)
 
-    def _take(self, log_id: str, start: int, end: int, version: int, alone: bool) -> int:
+    def _note_changes(self, findings: list[Finding]) -> None:
+        if not self._is_alone:
+            self._changed.update(finding.trace_id for finding in findings if finding.trace_id)
+
+    def _doubtful(self, logs: Logs) -> set[str]:
+        """Findings are looked at again if another receiver may have stored what bears on them as they were made."""
+        changed, self._changed = self._changed, set()
+        others = logs.sizes.keys() - {self._own_log}
+        raced = any(self._before.cursors.get(log_id, 0) < logs.sizes[log_id] for log_id in others)
+        return changed if raced else set()
+
+    def _take(self, log_id: str, start: int, end: int, logs: Logs) -> int:
         """Analyse from `start` to about `end`, and return how far that was."""
         events, end = self._recent.take(log_id, start, end)
         traces: dict[str, list[Event]] = {}
@@ -117,14 +162,14 @@ class Analyser:
             traces.setdefault(event.trace_id, []).append(event)
         if any(event.origin == ADMIN for event in traces.pop("", ())):
             self._derived.copy_marks(log_id, start, end)
-        # Unless another log has events that wait, a trace with no summary has none but these.
-        seen = self._derived.summarised(traces) if alone else traces.keys()
+        # A trace with no summary has no events but these, unless some wait in another log.
+        seen = self._derived.summarised(traces) | (self._facts.traces_from(logs.waiting(log_id)) & traces.keys())
         held = {
             each
             for each in seen
             if self._backlog.holds_back(each, len(traces[each]), self._is_urgent(traces[each]), log_id, start)
         }
-        self.analyse(traces.keys() - held, version, {each: traces[each] for each in traces if each not in seen})
+        self._draw(seen - held, logs.version, {each: traces[each] for each in traces if each not in seen})
         return end
 
     def _is_urgent(self, events: list[Event]) -> bool:
@@ -134,43 +179,7 @@ class Analyser:
             for event in events
         )
 
-    def analyse(self, trace_ids: Collection[str], version: int, whole: Mapping[str, list[Event]] | None = None) -> None:
-        if not trace_ids:
-            return
-        loaded = load_runs(self._facts, self._derived, trace_ids, self.engine.links, whole)
-        runs, derived = loaded.runs, self._derived
-        sizes = dict.fromkeys(trace_ids, 0) | {run.trace_id: len(run.all_steps) for run in runs}
-        derived.save_links(loaded.links)
-        derived.amend(sizes, (amendment for run in runs for amendment in amendments(run)), version)
-        derived.save_runs([summarise(run, self._prices) for run in runs], version)
-        found, ran = self.engine.check(runs)
-        # What is open stays so when its rule is off or fails, or its content is gone. What waits must not for ever.
-        kept = {finding.finding_id for finding in found}
-        erased = {run.trace_id for run in runs if run.all_steps[0].fact.has(Flag.ERASED)}
-        stored = [
-            each
-            for each in derived.findings_of(sizes)
-            if (each.rule in ran and each.trace_id not in erased) or each.finding_id in kept or not each.opened_at
-        ]
-        self.save(stored, found, version)
-        for trace_id, size in sizes.items():
-            self._backlog.analysed(trace_id, size)
-
-    def sweep(self, since: int, version: int) -> None:
-        began = time.monotonic()
-        found = self.engine.sweep(self._history, since)
-        ids = {finding.finding_id for finding in found}
-        stored = self._derived.findings_by([rule.name for rule in self.engine.reaching("history")])
-        self.save([each for each in stored if each.timestamp >= since or each.finding_id in ids], found, version)
-        self._last_sweep = time.monotonic(), time.monotonic() - began
-
-    def save(self, stored: list[Finding], found: list[Finding], version: int) -> None:
-        if changed := list(states.changes(stored, found, time.time_ns())):
-            self._derived.save_findings(changed, version)
-            for listener in self.on_findings:
-                listener()
-
-
-def _version(sizes: dict[str, int], cursors: dict[str, int]) -> int:
-    """How many events there have been. It needs no clock, so that receivers agree on which result is the later."""
-    return sum(max(sizes.get(log_id, 0), cursors.get(log_id, 0)) for log_id in (sizes | cursors).keys() - {_SWEEP})
+    def _draw(self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None) -> None:
+        if trace_ids or new:
+            for trace_id, size in self.conclusions.draw(trace_ids, version, new).items():
+                self._backlog.analysed(trace_id, size)

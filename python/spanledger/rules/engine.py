@@ -61,6 +61,7 @@ class Engine:
         self.rules = [Rule(name, definition, lists) for name, definition in rules.items() if definition.enabled]
         self.watched = ToolSet(pattern for each in lists.values() for pattern in each.patterns)
         """Tools whose calls may matter at once."""
+        self._per_session = self.reaching("session")
         self.errors: Counter[str] = Counter()
         self._grace = round(grace_seconds * SECOND)
 
@@ -69,28 +70,27 @@ class Engine:
 
     def links(self, run: Run) -> Iterator[Link]:
         """The traces of a session that have events of a per-session rule are loaded together."""
-        for rule in self.reaching("session"):
+        for rule in self._per_session:
             for session in {session_of(step) for step in run.steps if rule.pattern and rule.pattern.concerns(step)} - {
                 None
             }:
                 yield Link(RULE + rule.name, key(session), run.trace_id)
 
-    def check(self, runs: Sequence[Run]) -> tuple[list[Finding], set[str]]:
-        """The findings, and the rules that ran. One that fails on a run is left out, and holds up no other."""
+    def check(self, runs: Sequence[Run], failed: set[str]) -> list[Finding]:
+        """A rule that fails on a run is added to `failed`, and holds up no other."""
         by_id = {run.trace_id: run for run in runs}
         findings: list[Finding] = []
-        ran = set()
         for rule in self.reaching("run", "session"):
-            ran.add(rule.name)
             for scope, look in self._looks(rule, runs):
                 try:
-                    findings += [each for hit in look(scope) if (each := self._finding(rule, hit, by_id))]
+                    for hit in look(scope):
+                        findings += filter(None, [self._finding(rule, hit, by_id)])
                 except Exception as error:
                     if not self.errors[rule.name]:
                         logger.error("Rule %s failed with a %s", rule.name, type(error).__name__, exc_info=True)
                     self.errors[rule.name] += 1
-                    ran.discard(rule.name)
-        return findings, ran
+                    failed.add(rule.name)
+        return findings
 
     def _looks(self, rule: Rule, runs: Sequence[Run]) -> Iterator[tuple[Any, Callable[[Any], Iterable[Hit]]]]:
         function, pattern = rule.function, rule.pattern

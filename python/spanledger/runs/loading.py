@@ -1,7 +1,6 @@
 """Reads traces from the store together with those that bear on them, and assembles their runs."""
 
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass
 
 from spanledger.event import Event
 from spanledger.runs.assemble import assemble
@@ -16,23 +15,19 @@ MAX_HOPS = 3
 Traces at the last hop are read only for the sake of the rest."""
 
 
-@dataclass
-class Loaded:
-    runs: list[Run]
-    """Those asked for, and those that these may have changed."""
-    links: set[Link]
-
-
 def load_runs(
     facts: Facts,
     derived: Derived,
     trace_ids: Collection[str],
     more_links: Callable[[Run], Iterable[Link]] = lambda run: (),
     whole: Mapping[str, list[Event]] | None = None,
-) -> Loaded:
-    """`whole` has all the events of some of these traces, which then need not be read."""
+    save_links: Callable[[set[Link]], None] = lambda links: None,
+) -> list[Run]:
+    """The runs that were asked for, and those that these may have changed.
+
+    `whole` has all the events of some of the traces, which then need not be read.
+    """
     traces = dict(whole or {})
-    stored_sides = derived.link_sides()
     sought: set[tuple[str, int]] = set()
     new = set(trace_ids)
     for hop in range(MAX_HOPS + 1):
@@ -42,18 +37,40 @@ def load_runs(
         if hop == MAX_HOPS:
             runs = [run for run in runs if run.trace_id not in new]
         links = {link for run in runs for link in (*links_of(run), *more_links(run))}
-        wanted = {(JOINED, key(trace_id)) for trace_id in traces} if JOINED in stored_sides else set()
-        for side in {link.side for link in links}:
-            for partner in partners(side, stored_sides):
-                wanted |= {(partner, link.key) for link in links if link.side == side}
-        if hop == MAX_HOPS or not (new := _linked(derived, wanted - sought) - traces.keys()):
+        save_links(links)
+        if hop == MAX_HOPS:
+            break
+        sides = derived.link_sides()
+        wanted = {*_wanted(links, sides), *((JOINED, key(trace_id)) for trace_id in traces if JOINED in sides)}
+        if not (new := {link.trace_id for link in _stored(derived, wanted - sought)} - traces.keys()):
             break
         sought |= wanted
-    return Loaded(runs, links | {link for run in runs for link in joins_of(run)})
+    save_links({link for run in runs for link in joins_of(run)})
+    return runs
 
 
-def _linked(derived: Derived, wanted: set[tuple[str, int]]) -> set[str]:
+def with_partners(derived: Derived, links: Collection[Link]) -> set[str]:
+    """Those traces of these links that another trace bears on."""
+    wanted = _wanted(links, derived.link_sides() if links else ())
+    holders: dict[tuple[str, int], set[str]] = {}
+    for link in _stored(derived, wanted):
+        holders.setdefault((link.side, link.key), set(wanted[link.side, link.key])).add(link.trace_id)
+    return {trace_id for place, traces in holders.items() if len(traces) > 1 for trace_id in wanted[place]}
+
+
+def _wanted(links: Collection[Link], stored_sides: Collection[str]) -> dict[tuple[str, int], list[str]]:
+    """The side and key of each possible partner, with the traces that look for it."""
+    wanted: dict[tuple[str, int], list[str]] = {}
+    for side in {link.side for link in links}:
+        for partner in partners(side, stored_sides):
+            for link in links:
+                if link.side == side:
+                    wanted.setdefault((partner, link.key), []).append(link.trace_id)
+    return wanted
+
+
+def _stored(derived: Derived, wanted: Iterable[tuple[str, int]]) -> list[Link]:
     keys: dict[str, list[int]] = {}
     for side, found in wanted:
         keys.setdefault(side, []).append(found)
-    return {link.trace_id for side in keys for link in derived.links(side, keys[side])}
+    return [link for side in keys for link in derived.links(side, keys[side])]

@@ -47,6 +47,10 @@ class Prices:
         self._own = own or {}
         self._tiers = lru_cache(4096)(self._look_up)
 
+    def load(self) -> None:
+        """Ahead of the first call, as the published prices take half a second to read."""
+        _published("openai", "gpt-4o", 0)
+
     def cost(self, call: Event) -> float | None:
         """None where the price or a count of tokens is unknown."""
         if call.input_tokens is None:

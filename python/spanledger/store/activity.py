@@ -8,7 +8,7 @@ from spanledger.event import STATUSES
 from spanledger.filters import Filter, RunFilter
 from spanledger.store.columns import as_json
 from spanledger.store.conditions import Conditions, Page
-from spanledger.store.database import Database, in_pieces
+from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.queries import RUN_COLUMNS
 from spanledger.store.records import SEVERITIES
 from spanledger.times import DAY, SECOND, parse_moment, to_iso
@@ -53,8 +53,8 @@ class Activity:
             where.parts.append(f"trace_id {'' if wanted.has_findings else 'NOT '}IN (SELECT trace_id FROM {_OPEN})")
         page = where.page(self._database, "run_summaries FINAL", RUN_COLUMNS)
         found = {run["trace_id"]: run.setdefault("open_findings", []) for run in page.items}
-        sql = f"SELECT trace_id, severity FROM {_OPEN} AND trace_id IN {{traces:Array(String)}}"
-        rows = [row for piece in in_pieces(list(found)) for row in self._database.rows(sql, {"traces": piece})]
+        sql = f"SELECT trace_id, severity FROM {_OPEN} AND {IN_TRACES}"
+        rows = [row for piece in trace_pieces(found) for row in self._database.rows(sql, piece)]
         for trace_id, severity in sorted(rows, key=lambda row: SEVERITIES.index(row[1])):
             found[trace_id].append(severity)
         return page

@@ -10,13 +10,12 @@ from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.ranges import Ranges
 from spanledger.ledger.sealing import CONTENT
 from spanledger.store.columns import select_list, time_parameter
-from spanledger.store.database import Database, Parameters, Row, in_pieces
+from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
 
 Selector = Mapping[str, str]
 """One of `user_id`, `session_id`, `tenant_id` and `trace_id`, and its value."""
 
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
-_IN_TRACES = "trace_id IN {traces:Array(String)}"
 _HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
 _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
 _DIGEST = f"lower(hex(SHA256(concatWithSeparator('\\0', salt, {', '.join(CONTENT)}))))"
@@ -49,7 +48,7 @@ class Custody:
         return self._entries(f"{_IN_RANGE} ORDER BY log_index", {"log": log_id, "first": first, "last": last})
 
     def entries_of(self, trace_ids: Collection[str]) -> list[Entry]:
-        return [entry for piece in in_pieces(list(trace_ids)) for entry in self._entries(_IN_TRACES, {"traces": piece})]
+        return [entry for piece in trace_pieces(trace_ids) for entry in self._entries(IN_TRACES, piece)]
 
     def _entries(self, condition: str, parameters: Parameters) -> list[Entry]:
         rows = self._database.rows(f"SELECT {select_list(COLUMNS)} FROM events WHERE {condition}", parameters)
@@ -73,8 +72,8 @@ class Custody:
         [(column, value)] = selector.items()
         select = f"SELECT log_id, log_index FROM events WHERE {_HAS_CONTENT}"
         yield from self._database.rows(f"{select} AND trace_id = '' AND {column} = {{value:String}}", {"value": value})
-        for piece in in_pieces(list(trace_ids)):
-            yield from self._database.rows(f"{select} AND {_IN_TRACES}", {"traces": piece})
+        for piece in trace_pieces(trace_ids):
+            yield from self._database.rows(f"{select} AND {IN_TRACES}", piece)
 
     def expired(self, routine_before: int, notable_before: int, limit: int) -> Sequence[Row]:
         """Log, index, trace, user, session and tenant of rows whose run has been quiet since its time."""

@@ -3,7 +3,7 @@
 import logging
 import re
 from collections import deque
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -124,7 +124,9 @@ class Database:
     def insert(self, table: str, columns: Mapping[str, Sequence[Any]], settings: Parameters | None = None) -> None:
         """One INSERT, which returns once the rows are on disk. Times are given in the column's own unit."""
         if table not in self._column_types:
-            self._column_types[table] = {row[0]: get_from_name(row[1]) for row in self.rows(f"DESCRIBE {table}")}
+            # ClickHouse reads a UUID from text many times faster than the driver does.
+            described = ((row[0], row[1].replace("UUID", "String")) for row in self.rows(f"DESCRIBE {table}"))
+            self._column_types[table] = {name: get_from_name(kind) for name, kind in described}
         types = [self._column_types[table][name] for name in columns]
         with self.client() as client:
             client.insert(
@@ -152,3 +154,11 @@ def store_errors() -> Iterator[None]:
 def in_pieces(values: Sequence[Any], size: int = 2500) -> Iterator[list[Any]]:
     """A server takes at most 128 KiB in one query parameter."""
     return (list(values[start : start + size]) for start in range(0, len(values), size))
+
+
+IN_TRACES = "trace_id IN splitByChar(',', {traces:String})"
+"""With `trace_pieces`. ClickHouse splits a text several times faster than it parses an array."""
+
+
+def trace_pieces(trace_ids: Iterable[str]) -> Iterator[dict[str, str]]:
+    return ({"traces": ",".join(piece)} for piece in in_pieces(list(trace_ids), 3500))

@@ -7,11 +7,13 @@ from itertools import starmap
 
 from spanledger.event import FIELDS, Event
 from spanledger.store.columns import as_columns, select_list, time_parameter
-from spanledger.store.database import Database, Row, in_pieces
+from spanledger.store.database import IN_TRACES, Database, Row, in_pieces, trace_pieces
 from spanledger.store.records import Amendment, Finding, Link, RunSummary
 
 RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
 FINDING_FIELDS = tuple(field.name for field in fields(Finding))
+SWEEP = "sweep"
+"""A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
 _NO_ID = "00000000-0000-0000-0000-000000000000"
 
 
@@ -41,8 +43,8 @@ class Derived:
             self._database.insert("run_links", as_columns(list(links), Link._fields))
 
     def summarised(self, trace_ids: Collection[str]) -> set[str]:
-        sql = "SELECT trace_id FROM run_summaries WHERE trace_id IN {traces:Array(String)}"
-        return {row[0] for piece in in_pieces(list(trace_ids)) for row in self._database.rows(sql, {"traces": piece})}
+        sql = f"SELECT trace_id FROM run_summaries WHERE {IN_TRACES}"
+        return {row[0] for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)}
 
     def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
         self._save("run_summaries", runs, RUN_FIELDS, version)
@@ -66,16 +68,13 @@ class Derived:
         self._save("findings", findings, FINDING_FIELDS, version)
 
     def traces_due(self, now: int) -> list[str]:
-        sql = "SELECT trace_id FROM findings FINAL WHERE state IN ('pending', 'watching')"
-        return list(
-            {
-                row[0]
-                for row in self._database.rows(f"{sql} AND due_at <= {time_parameter('now')} LIMIT 2000", {"now": now})
-            }
-        )
+        due = f"state IN ('pending', 'watching') AND due_at <= {time_parameter('now')}"
+        ever_due = f"finding_id IN (SELECT finding_id FROM findings WHERE {due})"
+        sql = f"SELECT DISTINCT trace_id FROM findings FINAL WHERE {ever_due}"
+        return [row[0] for row in self._database.rows(f"{sql} AND {due} LIMIT 2000", {"now": now})]
 
     def amend(self, trace_ids: Collection[str], amendments: Iterable[Amendment], version: int) -> None:
-        """Make these the only amendments of these traces, writing just the difference."""
+        """Write these amendments, and take back any others of these traces. Only the difference is written."""
         stored = self._of_traces("SELECT trace_id, log_id, log_index, checksum FROM amendments", trace_ids)
         old: dict[tuple[str, str, int], int] = {(row[0], row[1], row[2]): row[3] for row in stored if row[3]}
         changes: list[tuple[Amendment, int]] = []
@@ -93,8 +92,8 @@ class Derived:
             self._save("amendments", [amendment.event for amendment in amended], FIELDS, version, extra)
 
     def _of_traces(self, select: str, trace_ids: Collection[str]) -> list[Row]:
-        sql = f"{select} FINAL WHERE trace_id IN {{traces:Array(String)}}"
-        return [row for piece in in_pieces(list(trace_ids)) for row in self._database.rows(sql, {"traces": piece})]
+        sql = f"{select} FINAL WHERE {IN_TRACES}"
+        return [row for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)]
 
     def _save(
         self,

@@ -1,14 +1,15 @@
 """The `events` table."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from itertools import starmap
 from typing import cast
 
 from spanledger.event import FIELDS, Event
+from spanledger.ledger.batches import Batch, is_constant
 from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, Sealed
 from spanledger.ledger.verify import StoredRow
-from spanledger.store.columns import as_columns, expression, select_list, time_parameter
-from spanledger.store.database import Database, Parameters, Row, in_pieces
+from spanledger.store.columns import expression, select_list, time_parameter
+from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 _EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
@@ -37,16 +38,18 @@ class Facts:
         self._database = database
 
     def append(self, sealed: Sealed) -> None:
-        first, blanks = sealed.events[0], [""] * (len(sealed.events) - 1)
-        seals: dict[str, Sequence[object]] = {
-            "salt": sealed.salts,
+        count, blanks = len(sealed.batch), [""] * (len(sealed.batch) - 1)
+        columns = {name: each for name, each in sealed.batch.columns.items() if not _is_blank(each)}
+        columns |= {
+            "received_at": [sealed.received_at] * count,
+            "log_id": [sealed.log_id] * count,
+            "log_index": range(sealed.first_index, sealed.tree.size),
             "leaf_check": sealed.leaf_checks,
             "checkpoint": [*blanks, sealed.checkpoint],
             "frontier": [*blanks, sealed.tree.encoded_frontier()],
         }
         settings = {"insert_deduplication_token": sealed.tree.root().hex()}
-        settings |= _turn(first.log_id, first.log_index)
-        self._database.insert("events", as_columns(sealed.events, FIELDS) | seals, settings)
+        self._database.insert("events", columns, settings | _turn(sealed.log_id, sealed.first_index))
 
     def head(self, log_id: str) -> tuple[int, str, str]:
         """A log's size, and the checkpoint and frontier in its last row.
@@ -67,22 +70,28 @@ class Facts:
                 return found, checkpoint, frontier
             size = found
 
-    def sizes(self) -> dict[str, int]:
-        rows = self._database.rows("SELECT log_id, max(log_index) + 1 FROM events GROUP BY log_id")
-        return {row[0]: row[1] for row in rows}
+    def sizes(self, at_least: Mapping[str, int] | None = None) -> dict[str, int]:
+        """By log. What is known to be there is not read again."""
+        known = dict(at_least or {})
+        parts, parameters = _from(known)
+        where = " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"])
+        sql = f"SELECT log_id, max(log_index) + 1 FROM events WHERE {where} GROUP BY log_id"
+        return known | {row[0]: row[1] for row in self._database.rows(sql, parameters | {"known": list(known)})}
 
-    def like(self, events: Sequence[Event]) -> dict[str, Event]:
+    def traces_from(self, starts: Mapping[str, int]) -> set[str]:
+        parts, parameters = _from(starts)
+        sql = f"SELECT DISTINCT trace_id FROM events WHERE {' OR '.join(parts)}"
+        return {row[0] for row in self._database.rows(sql, parameters)} if starts else set()
+
+    def like(self, batch: Batch) -> dict[str, Event]:
         """The stored events that have the id of one of these. An id holds its event's time, to the millisecond."""
-        wanted = {event.audit_event_id for event in events}
-        times = [event.timestamp // 1_000_000 * 1_000_000 for event in events]
-        window = {"first": min(times), "last": min(max(times) + 999_999, (1 << 63) - 1)}
+        wanted, times = set(batch.columns["audit_event_id"]), batch.columns["timestamp"]
+        first, last = (end(times) // 1_000_000 * 1_000_000 for end in (min, max))
+        window = {"first": first, "last": min(last + 999_999, (1 << 63) - 1)}
         found: dict[str, Event] = {}
-        for traces in in_pieces(list({event.trace_id for event in events})):
-            near = (
-                f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} "
-                "AND trace_id IN {traces:Array(String)}"
-            )
-            parameters = window | {"traces": traces}
+        for traces in trace_pieces(set(batch.columns["trace_id"])):
+            near = f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} AND {IN_TRACES}"
+            parameters = window | traces
             ids = self._database.rows(f"SELECT toString(audit_event_id) FROM events WHERE {near}", parameters)
             for piece in in_pieces([row[0] for row in ids if row[0] in wanted]):
                 stored = self._read(f"{near} AND audit_event_id IN {{ids:Array(UUID)}}", parameters | {"ids": piece})
@@ -92,11 +101,11 @@ class Facts:
     def not_of_tenant(self, trace_ids: Collection[str], tenant: str) -> set[str]:
         """Those of these traces that are stored, and are not this tenant's alone."""
         sql = (
-            "SELECT trace_id FROM events WHERE trace_id IN {traces:Array(String)} GROUP BY trace_id "
+            f"SELECT trace_id FROM events WHERE {IN_TRACES} GROUP BY trace_id "
             "HAVING groupUniqArrayIf(tenant_id, tenant_id != '') != [{tenant:String}]"
         )
-        pieces = in_pieces([each for each in trace_ids if each])
-        return {row[0] for piece in pieces for row in self._database.rows(sql, {"traces": piece, "tenant": tenant})}
+        pieces = trace_pieces(filter(None, trace_ids))
+        return {row[0] for piece in pieces for row in self._database.rows(sql, piece | {"tenant": tenant})}
 
     def between(self, log_id: str, start: int, end: int) -> Iterator[Event]:
         return self._read(f"log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}", {"log": log_id})
@@ -113,8 +122,8 @@ class Facts:
             yield from ((row[:5], dict(zip(columns, row[5:], strict=True))) for row in self._database.stream(sql))
 
     def of_traces(self, trace_ids: Collection[str]) -> Iterator[Event]:
-        for traces in in_pieces(list(trace_ids)):
-            yield from self._read("trace_id IN {traces:Array(String)}", {"traces": traces})
+        for traces in trace_pieces(trace_ids):
+            yield from self._read(IN_TRACES, traces)
 
     def sealed_rows(self, between: tuple[str, int, int] | None = None) -> Iterator[StoredRow]:
         """Of all logs, or of one from an index up to another."""
@@ -128,6 +137,19 @@ class Facts:
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
         return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))
+
+
+def _is_blank(column: Sequence[object]) -> bool:
+    """Such a column need not be sent, as its default is the same."""
+    return column[0] in ("", None) and is_constant(column)
+
+
+def _from(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
+    """A condition for each log's rows from an index on, and their parameters."""
+    parts = [
+        f"(log_id = {{log{place}:String}} AND log_index >= {start})" for place, start in enumerate(starts.values())
+    ]
+    return parts, {f"log{place}": log_id for place, log_id in enumerate(starts)}
 
 
 def _turn(log_id: str, index: int) -> dict[str, str]:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from spanledger.filters import Filter
 from spanledger.store.columns import as_json, select_list
 from spanledger.store.conditions import Conditions
-from spanledger.store.database import Database, in_pieces
+from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.queries import FINDING_COLUMNS
 
 _CALL = """(
@@ -76,7 +76,7 @@ class Profiles:
     def findings_of(self, trace_ids: Collection[str]) -> list[dict[str, Any]]:
         sql = (
             f"SELECT {select_list(FINDING_COLUMNS)} FROM agent_audit_anomalies "
-            "WHERE state != 'withdrawn' AND trace_id IN {traces:Array(String)}"
+            f"WHERE state != 'withdrawn' AND {IN_TRACES}"
         )
-        rows = (row for piece in in_pieces(list(trace_ids)) for row in self._database.rows(sql, {"traces": piece}))
+        rows = (row for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece))
         return [as_json(FINDING_COLUMNS, row) for row in rows]

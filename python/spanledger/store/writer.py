@@ -4,7 +4,7 @@ import logging
 import threading
 import time
 from collections import deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -12,10 +12,11 @@ from pathlib import Path
 
 from spanledger.errors import UnavailableError
 from spanledger.event import Event, Flag, event_id, what_was_told
+from spanledger.ledger.batches import Batch
 from spanledger.ledger.checkpoints import BadCheckpointError, Signer, TrustedKeys
 from spanledger.ledger.merkle import Tree
 from spanledger.ledger.own_log import OwnLog
-from spanledger.ledger.sealing import seal
+from spanledger.ledger.sealing import Sealed, seal
 from spanledger.store.facts import Facts
 
 logger = logging.getLogger(__name__)
@@ -43,14 +44,13 @@ class Receipt:
 
 @dataclass
 class _Request:
-    events: Sequence[Event]
-    size: int
+    batch: Batch
     receipt: Receipt = field(default_factory=Receipt)
     done: "Future[Receipt]" = field(default_factory=Future)
 
 
 class Writer:
-    """Appends to one log, from a thread of its own. `stored` is told of each INSERT's events and their size."""
+    """Appends to one log, from a thread of its own. `stored` is told of each INSERT."""
 
     def __init__(
         self,
@@ -58,7 +58,7 @@ class Writer:
         logs: Path,
         signer: Signer,
         keys: TrustedKeys,
-        stored: Callable[[Sequence[Event], int], None],
+        stored: Callable[[Sealed], None],
     ) -> None:
         self._facts, self._logs, self._signer, self._keys, self._stored = facts, logs, signer, keys, stored
         self._log = OwnLog(logs)
@@ -73,9 +73,9 @@ class Writer:
         self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
         self._thread.start()
 
-    def submit(self, events: Sequence[Event], size: int) -> "Future[Receipt]":
-        """The result comes once the events are on disk. `size` is about their bytes."""
-        request = _Request(events, size)
+    def submit(self, batch: Batch) -> "Future[Receipt]":
+        """The result comes once the events are on disk."""
+        request = _Request(batch)
         with self._changed:
             if self._closing:
                 raise UnavailableError("spanledger is shutting down")
@@ -126,7 +126,7 @@ class Writer:
 
     def _has_enough(self) -> bool:
         return (
-            self._expected <= len(self._waiting) or sum(len(each.events) for each in self._waiting) >= _WORTH_AN_INSERT
+            self._expected <= len(self._waiting) or sum(len(each.batch) for each in self._waiting) >= _WORTH_AN_INSERT
         )
 
     def _next_group(self) -> list[_Request]:
@@ -137,7 +137,7 @@ class Writer:
             count = size = 0
             while self._waiting and count < MAX_GROUP_EVENTS and size < MAX_GROUP_BYTES:
                 group.append(self._waiting.popleft())
-                count, size = count + len(group[-1].events), size + group[-1].size
+                count, size = count + len(group[-1].batch), size + group[-1].batch.size
             return group
 
     def _write(self, group: list[_Request]) -> None:
@@ -148,15 +148,20 @@ class Writer:
             self._tree = sealed.tree
             with suppress(OSError):
                 self._log.remember(sealed.checkpoint)
-            self._stored(fresh, sum(request.size for request in group))
+            self._stored(sealed)
 
-    def _fresh(self, group: list[_Request]) -> list[Event]:
+    def _fresh(self, group: list[_Request]) -> Batch | None:
         """Leave out what is stored. An event whose id is taken by other content gets an id made from its own."""
-        known = self._facts.like([event for request in group for event in request.events])
+        whole = Batch.joined([request.batch for request in group])
+        known = self._facts.like(whole)
+        if not known and len(set(whole.columns["audit_event_id"])) == len(whole):
+            for request in group:
+                request.receipt.stored = len(request.batch)
+            return whole
         fresh: list[Event] = []
         variants: list[tuple[Event, Receipt]] = []
         for request in group:
-            for event in request.events:
+            for event in request.batch.events():
                 held = known.setdefault(event.audit_event_id, event)
                 if held is event:
                     fresh.append(event)
@@ -166,7 +171,7 @@ class Writer:
                 else:
                     variants.append((replace(event, audit_event_id=event_id(event, by_content=True)), request.receipt))
         if variants:
-            known |= self._facts.like([event for event, _ in variants])
+            known |= self._facts.like(Batch.of([event for event, _ in variants]))
         for event, receipt in variants:
             if known.setdefault(event.audit_event_id, event) is event:
                 event.flag(Flag.CONFLICT)
@@ -174,7 +179,7 @@ class Writer:
                 receipt.add(Receipt(stored=1, conflicts=1))
             else:
                 receipt.repeated += 1
-        return fresh
+        return Batch.of(fresh) if fresh else None
 
     def _resume(self) -> Tree:
         """Go on from our own last seal. Signing on top of anything else would vouch for it."""

@@ -157,7 +157,7 @@ ORDER BY trace_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
-    index_granularity = 1024;
+    index_granularity = 256;
 
 -- Keys by which traces that bear on each other are found.
 CREATE TABLE IF NOT EXISTS run_links (

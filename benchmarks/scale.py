@@ -1,0 +1,77 @@
+"""Questions and ingest on a store of 10 million events: `python -m benchmarks.scale`. Filling it takes ten minutes."""
+
+import argparse
+import json
+import statistics
+import subprocess
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+
+from benchmarks.ingest import our_rate, peak_megabytes, select
+from tests.support.program import Serving, command, environment
+
+
+def timed(label: str, work: Callable[[], object]) -> None:
+    seconds = []
+    for _ in range(7):
+        began = time.perf_counter()
+        work()
+        seconds.append(time.perf_counter() - began)
+    print(f"{label}: {statistics.median(seconds) * 1000:,.0f} ms, and {max(seconds) * 1000:,.0f} at worst", flush=True)
+
+
+def ask(server: Serving, path: str) -> dict:
+    response = server.http(f"/api/v1/{path}")
+    answer = json.loads(response.data)
+    assert response.status == 200, answer
+    assert answer.get("items", True)
+    return answer
+
+
+def questions(server: Serving, data: Path) -> None:
+    traces = [row[0] for row in select(server, "SELECT trace_id FROM events WHERE log_index % 99991 = 0 LIMIT 99")]
+    [[day, next_day]] = select(server, "SELECT toString(toDate(min(timestamp)) AS d), toString(d + 1) FROM events")
+    timed("one trace", lambda: ask(server, f"runs/{traces.pop()}"))
+    for label, path in (
+        ("a search by a rare tool and day", f"events?tool_name=delete_records&since={day}&until={next_day}"),
+        ("a search by a common tool and day", f"events?tool_name=get_order&since={day}&until={next_day}"),
+        ("a search by agent", "events?agent=agent-1"),
+        ("cost by tenant", "cost?by=tenant"),
+        ("the findings inbox", "findings?state=open"),
+        ("the list of runs", "runs"),
+        ("the overview", "overview"),
+    ):
+        timed(label, lambda path=path: ask(server, path))
+    for words in (["--help"], ["search", "--tool-name", "delete_records", "--data", data]):
+        options = {"env": environment(), "check": True, "capture_output": True}
+        timed(f"spanledger {words[0]}", lambda w=words, o=options: subprocess.run(command(*w), **o))
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--events", type=int, default=10_000_000)
+    parser.add_argument("--data", type=Path, help="keep the store here, and go on from what it holds")
+    parser.add_argument("--times", type=int, default=3, help="pairs of ingest runs")
+    given = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Serving(data := given.data or Path(folder) / "data") as server:
+        while (events := ask(server, "status")["events"]) < given.events:
+            rate = our_rate(server, min(100_000, (given.events - events) // 9 + 1), seed=events)
+            print(
+                f"after {events:,} events: {rate:,.0f} spans/s, {peak_megabytes(server.process.pid):,.0f} MB",
+                flush=True,
+            )
+        questions(server, data)
+        shares = []
+        for number in range(given.times):
+            with Serving(Path(folder) / f"empty-{number}") as empty:
+                on_empty = our_rate(empty, 25_000)
+            shares.append(our_rate(server, 25_000, seed=events + number) / on_empty)
+        print(f"ingest against an empty store: {', '.join(f'{share:.2f}' for share in shares)}")
+        print(f"memory at peak: {peak_megabytes(server.process.pid):,.0f} MB")
+        server.terminate()
+
+
+if __name__ == "__main__":
+    main()
