@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install test-stack test-browser screenshot lint format lock clean collector up down smoke
+.PHONY: demo test test-install test-stack test-browser test-faults fuzz bench screenshot lint format lock clean collector up down smoke
 
 demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
@@ -20,6 +20,19 @@ test-stack: .venv/installed build/collector/otelcol build/jaeger
 # Needs Chromium on the PATH.
 test-browser: .venv/installed
 	$(BIN)/pytest tests/browser $(ARGS)
+
+# Linux only. ROUNDS is the number of kills; the other faults come a tenth as often.
+ROUNDS ?= 50
+test-faults: .venv/installed
+	FAULT_ROUNDS=$(ROUNDS) $(BIN)/pytest tests/faults $(ARGS)
+
+# For each target. Needs Linux on x86-64, for atheris.
+FUZZ_SECONDS ?= 60
+fuzz: .venv/installed
+	$(BIN)/python -m tests.fuzz.run --seconds $(FUZZ_SECONDS) $(ARGS)
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks.ingest $(ARGS)
 
 screenshot: .venv/installed
 	$(BIN)/python -m tests.browser.screenshot docs/run.png

@@ -13,6 +13,7 @@ import time
 from pathlib import Path
 
 from tests.stack.native import free_ports
+from tests.support.processes import megabytes
 from tests.support.program import Serving, rows
 
 HERE = Path(__file__).parent
@@ -23,28 +24,17 @@ def load(port: int, runs: int, seed: int = 1, senders: int = 16) -> dict:
     return json.loads(subprocess.check_output([sys.executable, HERE / "otlp_load.py", *options]))
 
 
-def select(server: Serving, query: str) -> list[list]:
-    return json.loads(server.http("/api/v1/sql", json.dumps({"query": query}).encode(), "application/json").data)[
-        "rows"
-    ]
-
-
 def wait_for_analysis(server: Serving) -> float:
     """Returns when it ended. A read waits for analysis, for up to 10 s at a time."""
     query = "SELECT (SELECT count() FROM events) - (SELECT sum(next_index) FROM cursors FINAL WHERE log_id != 'sweep')"
     for _ in range(360):
-        if select(server, query)[0][0] <= 0:
+        if server.select(query)[0][0] <= 0:
             return time.time()
     raise TimeoutError
 
 
 def peak_megabytes(process: int) -> float:
-    """Of a process and its children, each at its own peak."""
-    children = [
-        child for task in Path(f"/proc/{process}/task").glob("*/children") for child in task.read_text().split()
-    ]
-    own = Path(f"/proc/{process}/status").read_text().partition("VmHWM:")[2].split()[0]
-    return int(own) / 1024 + sum(peak_megabytes(int(child)) for child in children)
+    return megabytes(process, "VmHWM")
 
 
 def bare_rate(runs: int) -> float:

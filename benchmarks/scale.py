@@ -9,7 +9,7 @@ import time
 from collections.abc import Callable
 from pathlib import Path
 
-from benchmarks.ingest import our_rate, peak_megabytes, select
+from benchmarks.ingest import our_rate, peak_megabytes
 from tests.support.program import Serving, command, environment
 
 
@@ -31,8 +31,8 @@ def ask(server: Serving, path: str) -> dict:
 
 
 def questions(server: Serving, data: Path) -> None:
-    traces = [row[0] for row in select(server, "SELECT trace_id FROM events WHERE log_index % 99991 = 0 LIMIT 99")]
-    [[day, next_day]] = select(server, "SELECT toString(toDate(min(timestamp)) AS d), toString(d + 1) FROM events")
+    traces = [row[0] for row in server.select("SELECT trace_id FROM events WHERE log_index % 99991 = 0 LIMIT 99")]
+    [[day, next_day]] = server.select("SELECT toString(toDate(min(timestamp)) AS d), toString(d + 1) FROM events")
     timed("one trace", lambda: ask(server, f"runs/{traces.pop()}"))
     for label, path in (
         ("a search by a rare tool and day", f"events?tool_name=delete_records&since={day}&until={next_day}"),

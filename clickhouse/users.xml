@@ -19,9 +19,11 @@
             <networks><ip>::/0</ip></networks>
             <profile>default</profile>
             <grants>
-                <query>GRANT SHOW, SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW ON audit_logs.*</query>
+                <query>GRANT SHOW, SELECT, INSERT, ALTER, CREATE DATABASE, CREATE TABLE, CREATE VIEW, DROP VIEW, SYSTEM SYNC REPLICA ON audit_logs.*</query>
                 <query>GRANT TABLE ENGINE ON MergeTree</query>
                 <query>GRANT TABLE ENGINE ON ReplacingMergeTree</query>
+                <query>GRANT TABLE ENGINE ON ReplicatedMergeTree</query>
+                <query>GRANT TABLE ENGINE ON ReplicatedReplacingMergeTree</query>
                 <query>GRANT SELECT ON system.parts</query>
             </grants>
         </migrator>
@@ -31,7 +33,7 @@
             <networks><ip>::/0</ip></networks>
             <profile>default</profile>
             <grants>
-                <query>GRANT SHOW, SELECT, INSERT ON audit_logs.*</query>
+                <query>GRANT SHOW, SELECT, INSERT, SYSTEM SYNC REPLICA ON audit_logs.*</query>
                 <query>GRANT SELECT ON system.table_functions</query>
             </grants>
         </writer>

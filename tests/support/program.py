@@ -77,6 +77,11 @@ class Sender:
             response.data = response.read()
             return response
 
+    def select(self, query):
+        response = self.http("/api/v1/sql", json.dumps({"query": query}), "application/json")
+        assert response.status == 200, response.data
+        return json.loads(response.data)["rows"]
+
 
 def post_form(sender, path, fields, **headers):
     return sender.http(path, urlencode(fields), "application/x-www-form-urlencoded", **headers)
@@ -89,13 +94,13 @@ def csrf_of(sender, **headers):
 class Serving(Sender):
     """`spanledger serve`, on free ports unless the arguments name others."""
 
-    def __init__(self, data, *arguments, **env):
-        self.log = Path(f"{data}.log")
-        with self.log.open("a") as log:
+    def __init__(self, data, *arguments, log=None, **env):
+        self.log = log or Path(f"{data}.log")
+        with self.log.open("a") as errors:
             self.process = subprocess.Popen(
                 command("serve", "--data", data, "--grpc-port", 0, "--http-port", 0, *arguments),
                 stdout=subprocess.PIPE,
-                stderr=log,
+                stderr=errors,
                 text=True,
                 env=environment(**env),
             )
@@ -111,7 +116,8 @@ class Serving(Sender):
 
     def kill(self):
         self.process.kill()
-        self.process.communicate()
+        self.process.wait()
+        self.process.stdout.close()
 
     def terminate(self):
         self.process.terminate()

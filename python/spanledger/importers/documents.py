@@ -6,9 +6,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
-from spanledger.errors import TooLargeError
-
-MAX_DOCUMENT = 256 << 20
+MAX_DOCUMENT = 64 << 20
 """Characters. An array or a file of lines may be any size, but each document in it is read whole."""
 _CHUNK = 1 << 20
 _BETWEEN = re.compile(r"[\s,\ufeff\x1a\x1e]*")
@@ -37,10 +35,6 @@ class _Window:
 
     def read_more(self) -> bool:
         left = len(self.text) - self.place
-        if left >= MAX_DOCUMENT:
-            raise TooLargeError(
-                f"line {self.line}: one JSON value may be {MAX_DOCUMENT >> 20} MiB; split it into lines"
-            )
         more = self._stream.read(max(_CHUNK, min(3 * left, MAX_DOCUMENT - left)))
         self.text, self.place, self.ended = self.text[self.place :] + more, 0, not more
         return bool(more)
@@ -94,6 +88,10 @@ def _next_document(window: _Window) -> Document:
         except json.JSONDecodeError as error:
             unterminated = error.msg.startswith("Unterminated")
             if (unterminated or error.pos >= len(window.text) - 12) and not window.ended:
+                if len(window.text) - window.place >= MAX_DOCUMENT:
+                    window.move_to(len(window.text))
+                    window.skip_document()
+                    return Document(line, error=f"one JSON value may be {MAX_DOCUMENT >> 20} MiB; split it into lines")
                 window.read_more()
                 continue
             at_the_end = unterminated or not window.text[error.pos : error.pos + 12].strip()

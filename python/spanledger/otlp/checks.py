@@ -2,13 +2,37 @@
 
 import math
 import re
-from typing import Literal
+from collections.abc import Callable, Iterator, Sequence
+from typing import Literal, TypeVar
 
-from spanledger.telemetry import Rejected
+from spanledger.telemetry import Rejected, Source, Telemetry
 
 Signal = Literal["traces", "logs"]
 
 _WHAT: dict[Signal, str] = {"traces": "spans", "logs": "log records"}
+_Leaf = TypeVar("_Leaf")
+MAX_ITEMS = 100_000
+_CROWDED = f"it has a list of over {MAX_ITEMS:,} attributes, values, events or links"
+
+
+class CrowdedError(Exception):
+    """A list of attributes, values, events or links is longer than `MAX_ITEMS`."""
+
+
+def read_each(
+    leaves: Sequence[_Leaf], source: Callable[[], Source], read: Callable[[_Leaf, Source], Telemetry]
+) -> Iterator[Telemetry]:
+    """The spans or records of one scope. A crowded one does not cost its neighbours."""
+    try:
+        shared = source()
+    except CrowdedError:
+        yield Rejected(f"its resource or scope has over {MAX_ITEMS:,} attributes", len(leaves))
+        return
+    for leaf in leaves:
+        try:
+            yield read(leaf, shared)
+        except CrowdedError:
+            yield Rejected(_CROWDED)
 
 
 def bad_ids(trace_id: str, span_id: str) -> Rejected | None:

@@ -9,11 +9,21 @@ import binascii
 import math
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import Any
 
 from spanledger import jsonio
 from spanledger.errors import SpanledgerError
-from spanledger.otlp.checks import Signal, bad_ids, not_a_number, optional_id, wrong_route
+from spanledger.otlp.checks import (
+    MAX_ITEMS,
+    CrowdedError,
+    Signal,
+    bad_ids,
+    not_a_number,
+    optional_id,
+    read_each,
+    wrong_route,
+)
 from spanledger.telemetry import MAX_NESTING, Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
 from spanledger_sdk.redaction.markers import withheld
 from spanledger_sdk.redaction.scrubber import binary_as_text
@@ -58,12 +68,11 @@ def read(request: Json, signal: Signal | None = None) -> Iterator[Telemetry]:
         if signal not in (None, sent):
             yield wrong_route(sent, len(leaves))
             continue
-        source = reader.source(each, scoped)
-        for leaf in leaves:
-            if not isinstance(leaf, dict):
-                yield Rejected("it is not a JSON object")
-            else:
-                yield reader.span(leaf, source) if sent == "traces" else reader.record(leaf, source)
+        objects = [leaf for leaf in leaves if isinstance(leaf, dict)]
+        if len(objects) < len(leaves):
+            yield Rejected("it is not a JSON object", len(leaves) - len(objects))
+        source = partial(reader.source, each, scoped)
+        yield from read_each(objects, source, reader.span if sent == "traces" else reader.record)
 
 
 def _first(item: Json, *keys: str) -> Any:
@@ -182,12 +191,16 @@ class _Reader:
 
     def _items(self, item: Json, key: str) -> list[Json]:
         values = item.get(key) or []
+        if isinstance(values, list) and len(values) > MAX_ITEMS:
+            raise CrowdedError
         items = [value for value in values if isinstance(value, dict)] if isinstance(values, list) else []
         self._repaired |= not isinstance(values, list) or len(items) != len(values)
         return items
 
     def _attributes(self, item: Json, key: str = "attributes", depth: int = 0) -> Attributes:
         if isinstance(item.get(key), dict):
+            if len(item[key]) > MAX_ITEMS:
+                raise CrowdedError
             return {name: self._value(value, depth) for name, value in item[key].items()}
         pairs = self._items(item, key)
         return {jsonio.as_text(pair.get("key")): self._value(pair.get("value"), depth) for pair in pairs}

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import partial
 from typing import Any, TypeVar
 
 from google.protobuf.message import DecodeError
@@ -14,7 +15,16 @@ from opentelemetry.proto.trace.v1 import trace_pb2
 
 from spanledger.errors import SpanledgerError
 from spanledger.otlp import broken_text
-from spanledger.otlp.checks import Signal, bad_ids, not_a_number, optional_id, wrong_route
+from spanledger.otlp.checks import (
+    MAX_ITEMS,
+    CrowdedError,
+    Signal,
+    bad_ids,
+    not_a_number,
+    optional_id,
+    read_each,
+    wrong_route,
+)
 from spanledger.telemetry import Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
@@ -46,7 +56,9 @@ def decode(body: bytes, signal: Signal | None = None) -> Iterator[Telemetry]:
 def _parse(body: bytes, kind: type[_Request]) -> _Request | None:
     try:
         return kind.FromString(body)
-    except DecodeError:
+    except DecodeError as error:
+        if "alloc" in str(error):
+            raise MemoryError from None
         try:
             return kind.FromString(broken_text.mend(body, kind.DESCRIPTOR))
         except DecodeError:
@@ -74,16 +86,13 @@ class _Reader:
     def spans(self, request: ExportTraceServiceRequest) -> Iterator[Telemetry]:
         for each in request.resource_spans:
             for scoped in each.scope_spans:
-                source = self._source(each.resource, scoped.scope)
-                for span in scoped.spans:
-                    yield self._span(span, source)
+                yield from read_each(scoped.spans, partial(self._source, each.resource, scoped.scope), self._span)
 
     def records(self, request: ExportLogsServiceRequest) -> Iterator[Telemetry]:
         for each in request.resource_logs:
             for scoped in each.scope_logs:
-                source = self._source(each.resource, scoped.scope)
-                for record in scoped.log_records:
-                    yield self._record(record, source)
+                source = partial(self._source, each.resource, scoped.scope)
+                yield from read_each(scoped.log_records, source, self._record)
 
     def _source(self, resource: Resource, scope: InstrumentationScope) -> Source:
         return Source(self._attributes(resource.attributes), scope.name, self._attributes(scope.attributes))
@@ -95,14 +104,16 @@ class _Reader:
         self._repaired = len(parent) not in (0, 16)
         attributes = self._attributes(span.attributes)
         dropped = span.dropped_attributes_count + span.dropped_events_count + span.dropped_links_count
-        events = []
-        for event in span.events or ():
+        events, sent_events, links = [], span.events, span.links
+        if len(sent_events) > MAX_ITEMS or len(links) > MAX_ITEMS:
+            raise CrowdedError
+        for event in sent_events or ():
             events.append(SpanEvent(event.name, event.time_unix_nano, self._attributes(event.attributes)))
             dropped += event.dropped_attributes_count
-        if span.links:
+        if links:
             attributes["otel.links"] = [
                 {"trace_id": link.trace_id.hex(), "span_id": link.span_id.hex()} | self._attributes(link.attributes)
-                for link in span.links
+                for link in links
             ]
         status = span.status
         return Span(
@@ -138,6 +149,8 @@ class _Reader:
         )
 
     def _attributes(self, pairs: Sequence[KeyValue]) -> Attributes:
+        if len(pairs) > MAX_ITEMS:
+            raise CrowdedError
         return {
             pair.key: value.string_value or value.int_value or self._value(value)
             for pair in pairs[:]
@@ -148,6 +161,8 @@ class _Reader:
         match value.WhichOneof("value"):
             case None:
                 return None
+            case "array_value" if len(value.array_value.values) > MAX_ITEMS:
+                raise CrowdedError
             case "array_value":
                 return [self._value(item) for item in value.array_value.values]
             case "kvlist_value":

@@ -3,9 +3,12 @@
 import gc
 import marshal
 import os
+import resource
 import signal
 import socket
 import sys
+from collections import Counter
+from contextlib import suppress
 from typing import Any
 
 from spanledger.conventions.normalise import Normaliser
@@ -13,7 +16,11 @@ from spanledger.errors import SpanledgerError
 from spanledger.event import Event
 from spanledger.ledger.batches import Batch
 from spanledger.otlp import decode
+from spanledger.otlp.checks import Signal
 from spanledger_sdk.redaction import Policy, Scrubber
+
+MAX_MEMORY = 768 << 20
+"""Two bytes of protobuf or JSON can make an object of hundreds, so a body's size does not bound its memory."""
 
 
 def send(channel: socket.socket, message: Any) -> None:
@@ -36,23 +43,36 @@ def _exactly(channel: socket.socket, size: int) -> bytes:
 
 
 def serve(channel: socket.socket) -> None:
+    """Answers with a result, or the text of a refusal. It ends after answering None, for lack of memory."""
     policy, key = receive(channel)
     normaliser = Normaliser(Scrubber(Policy(**policy), key))
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
-    while True:
-        request, normaliser.masked = receive(channel), 0
+    answer: object = ""
+    while answer is not None:
         try:
-            items = list(normaliser.events(decode(*request)))
+            answer = _answer(normaliser, *receive(channel))
         except SpanledgerError as error:
-            send(channel, str(error))
-            continue
-        events = [item for item in items if isinstance(item, Event)]
-        rejected = [(item.cause, item.count) for item in items if not isinstance(item, Event)]
-        batch = Batch.of(events).packed() if events else None
-        # marshal keeps a table of every object that has a second reference.
-        del items, events
-        send(channel, (batch, rejected, normaliser.masked))
+            answer = str(error)
+        except MemoryError:
+            answer = None
+        send(channel, answer)
+
+
+def _answer(normaliser: Normaliser, body: bytes, sent: Signal, is_json: bool, only_parse: bool) -> tuple[Any, ...]:
+    # macOS has no such limit.
+    with suppress(ValueError, OSError):
+        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
+        resource.setrlimit(resource.RLIMIT_DATA, (max(MAX_MEMORY, 12 * len(body)), hard))
+    items, normaliser.masked = decode(body, sent, is_json), 0
+    events: list[Event] = []
+    rejected: Counter[str] = Counter()
+    for item in () if only_parse else normaliser.events(items):
+        if isinstance(item, Event):
+            events.append(item)
+        else:
+            rejected[item.cause] += item.count
+    return Batch.of(events).packed() if events else None, list(rejected.items()), normaliser.masked
 
 
 if __name__ == "__main__":

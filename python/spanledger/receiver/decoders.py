@@ -7,8 +7,9 @@ import sys
 from dataclasses import asdict
 from itertools import starmap
 from queue import LifoQueue
+from typing import Any
 
-from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
 from spanledger.ledger.batches import Batch
 from spanledger.otlp.checks import Signal
 from spanledger.receiver import decoder
@@ -16,7 +17,7 @@ from spanledger.telemetry import Rejected
 from spanledger_sdk.redaction import Policy
 
 SIZES = range(16 << 10, 8 << 20)
-"""A smaller body is not worth the trip. A larger one is decoded a piece at a time, to bound the memory."""
+"""A smaller body is not worth the trip. A larger one is only tried there, and then read here a piece at a time."""
 _MAX_PROCESSES = 3
 """More would outrun the one process that writes and analyses."""
 
@@ -53,11 +54,22 @@ class Decoders:
 
     def decode(self, body: bytes, signal: Signal, is_json: bool) -> tuple[Batch | None, list[Rejected], int]:
         """The events, what was rejected, and how many values were masked."""
+        packed, rejected, masked = self._ask(body, signal, is_json, False)
+        return packed and Batch.unpacked(*packed), list(starmap(Rejected, rejected)), masked
+
+    def try_parsing(self, body: bytes, signal: Signal, is_json: bool) -> None:
+        """Refuses a body that would take this process too much memory."""
+        self._ask(body, signal, is_json, True)
+
+    def _ask(self, *request: object) -> Any:
         process = self._idle.get()
         try:
             process = process or _Process(*self._setup)
-            decoder.send(process.channel, (body, signal, is_json))
-            answer = decoder.receive(process.channel)
+            decoder.send(process.channel, request)
+            if (answer := decoder.receive(process.channel)) is None:
+                process.close()
+                process = None
+                raise TooLargeError("the request holds too many values to be decoded; send smaller batches")
         except OSError:
             if process is not None:
                 process.close()
@@ -67,8 +79,7 @@ class Decoders:
             self._idle.put(process)
         if isinstance(answer, str):
             raise SpanledgerError(answer)
-        packed, rejected, masked = answer
-        return packed and Batch.unpacked(*packed), list(starmap(Rejected, rejected)), masked
+        return answer
 
     def close(self) -> None:
         while not self._idle.empty():

@@ -138,6 +138,10 @@ class Database:
                 settings=_INSERT_SETTINGS | dict(settings or {}),
             )
 
+    def is_replicated(self) -> bool:
+        sql = "SELECT 1 FROM system.databases WHERE name = currentDatabase() AND engine = 'Replicated'"
+        return bool(self.rows(sql))
+
     def close(self) -> None:
         while self._idle:
             self._idle.pop().close()

@@ -48,7 +48,8 @@ class Facts:
             "checkpoint": [*blanks, sealed.checkpoint],
             "frontier": [*blanks, sealed.tree.encoded_frontier()],
         }
-        settings = {"insert_deduplication_token": sealed.tree.root().hex()}
+        # Of two INSERTs for one place in a log, ClickHouse keeps the first.
+        settings = {"insert_deduplication_token": f"{sealed.log_id}-{sealed.first_index}"}
         self._database.insert("events", columns, settings | _turn(sealed.log_id, sealed.first_index))
 
     def head(self, log_id: str) -> tuple[int, str, str]:
@@ -57,6 +58,8 @@ class Facts:
         An INSERT whose reply was lost may still be running. It holds the query id of its place in the log, so
         asking under that id fails until it has ended one way or the other.
         """
+        if self._database.is_replicated():
+            self._database.command("SYSTEM SYNC REPLICA events LIGHTWEIGHT")
         size = -1
         while True:
             rows = self._database.rows(

@@ -33,12 +33,18 @@ def migrate(database: Database) -> list[str]:
     if pending and not applied:
         with database.client(in_database=False) as client:
             client.command(f"CREATE DATABASE IF NOT EXISTS {database.name}")
-        database.command(_LEDGER)
+        _run(database, [_LEDGER])
     for number, name, statements in pending:
-        for statement in statements:
-            database.command(statement)
+        _run(database, statements)
         database.insert("schema_migrations", {"number": [number], "name": [name], "format_version": [FORMAT_VERSION]})
     return [name for _, name, _ in pending]
+
+
+def _run(database: Database, statements: list[str]) -> None:
+    """In a replicated database, the tables are replicated."""
+    engine = r"ENGINE = Replicated\1" if database.is_replicated() else r"\g<0>"
+    for statement in statements:
+        database.command(re.sub(r"ENGINE = (\w*MergeTree)", engine, statement))
 
 
 def store_id(database: Database) -> str:

@@ -65,6 +65,8 @@ class Writer:
         self._damaged: set[str] = set()
         self._tree: Tree | None = None
         """None until the head has been read, and again after an INSERT whose outcome is unknown."""
+        self._is_contested = False
+        """An earlier INSERT for the next place in the log may still be on its way."""
         self._waiting: deque[_Request] = deque()
         self._changed = threading.Condition()
         self._closing = False
@@ -141,14 +143,26 @@ class Writer:
             return group
 
     def _write(self, group: list[_Request]) -> None:
-        tree = self._tree = self._tree or self._resume()
+        if self._tree is None:
+            self._tree, self._is_contested = self._resume(), True
         if fresh := self._fresh(group):
-            sealed = seal(fresh, self._log.log_id, tree, self._signer, time.time_ns())
+            sealed = seal(fresh, self._log.log_id, self._tree, self._signer, time.time_ns())
             self._facts.append(sealed)
+            if self._is_contested:
+                self._confirm(sealed)
             self._tree = sealed.tree
             with suppress(OSError):
                 self._log.remember(sealed.checkpoint)
             self._stored(sealed)
+
+    def _confirm(self, sealed: Sealed) -> None:
+        """ClickHouse drops the second INSERT for a place without saying so."""
+        size, note, _ = self._facts.head(sealed.log_id)
+        if note != sealed.checkpoint:
+            if size == sealed.first_index:
+                self._change_log()
+            raise UnavailableError("an earlier INSERT came late, and took this one's place")
+        self._is_contested = False
 
     def _fresh(self, group: list[_Request]) -> Batch | None:
         """Leave out what is stored. An event whose id is taken by other content gets an id made from its own."""
@@ -184,14 +198,17 @@ class Writer:
     def _resume(self) -> Tree:
         """Go on from our own last seal. Signing on top of anything else would vouch for it."""
         while (tree := self._sealed_tree()) is None:
-            logger.error(
-                "Log %s does not end in its last seal, so a new log is used. Unless it is archived, run `verify`.",
-                self._log.log_id,
-            )
-            self._damaged.add(self._log.log_id)
-            damaged, self._log = self._log, OwnLog(self._logs, self._damaged)
-            damaged.close()
+            self._change_log()
         return tree
+
+    def _change_log(self) -> None:
+        logger.error(
+            "Log %s does not end in its last seal, so a new log is used. Unless it is archived, run `verify`.",
+            self._log.log_id,
+        )
+        self._damaged.add(self._log.log_id)
+        damaged, self._log = self._log, OwnLog(self._logs, self._damaged)
+        damaged.close()
 
     def _sealed_tree(self) -> Tree | None:
         size, note, frontier = self._facts.head(self._log.log_id)

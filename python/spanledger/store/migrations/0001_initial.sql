@@ -1,6 +1,6 @@
 -- The facts. One INSERT has one received_at, so it makes one part, which is stored whole or not at all.
 -- Merged parts are synced too, so the old ones can go at once, and erased text does not linger in them.
--- The deduplication window is for a driver or proxy that sends the same INSERT twice.
+-- The deduplication window is for an INSERT that is sent twice, or that comes after it was given up.
 CREATE TABLE IF NOT EXISTS events (
     audit_event_id UUID,
     timestamp DateTime64(9, 'UTC') CODEC(Delta, ZSTD(1)),

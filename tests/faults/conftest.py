@@ -1,0 +1,15 @@
+from contextlib import closing
+
+import pytest
+
+from tests.stack.native import Stack
+
+
+@pytest.fixture
+def stack(tmp_path):
+    """With only its ClickHouse running, in a process that can be killed."""
+    with closing(Stack(tmp_path)) as running:
+        if running.real_clickhouse:
+            pytest.skip("these tests kill their ClickHouse, so they do not use SPANLEDGER_TEST_CLICKHOUSE")
+        running.start("clickhouse")
+        yield running

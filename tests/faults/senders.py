@@ -1,0 +1,101 @@
+"""Senders that remember what they were told, and hold it against the store."""
+
+import json
+import os
+import random
+import threading
+import time
+from collections import deque
+from contextlib import contextmanager
+from itertools import count
+
+import grpc
+
+from tests.support.otlp import chat, request, root, tool, trace_id
+from tests.support.program import wait_for
+
+SEED = int(os.environ.get("FAULT_SEED", "1"))
+ROUNDS = int(os.environ.get("FAULT_ROUNDS", "3"))
+EVENTS_PER_RUN = 4
+_MAX_REQUESTS, _MAX_SECONDS = 20_000, 120
+
+
+def run_of(number):
+    """Every tenth has a finding."""
+    name = "lookup" if number % 10 else "drop_db"
+    return [chat(trace=number), tool(name, {"n": number}, result="x" * 200, trace=number), root(trace=number)]
+
+
+class Senders:
+    """Each request holds whole runs. One that is not acknowledged is sent again, as an exporter would."""
+
+    def __init__(self):
+        self.acknowledged, self.refusals = set(), []
+        self._unanswered, self._next = deque(), count()
+
+    def _numbers(self):
+        try:
+            return self._unanswered.popleft()
+        except IndexError:
+            place = next(self._next)
+            assert place < _MAX_REQUESTS
+            # Both sides of the size at which a request goes to a decoding process.
+            return range(place * 100, place * 100 + random.Random(f"{SEED} {place}").choice((1, 3, 10, 40)))
+
+    def send(self, receiver):
+        numbers = self._numbers()
+        try:
+            receiver.export(request(*(span for number in numbers for span in run_of(number))), timeout=30)
+        except grpc.RpcError as error:
+            self.refusals.append(error.code())
+            self._unanswered.append(numbers)
+            return False
+        self.acknowledged.update(numbers)
+        return True
+
+    @contextmanager
+    def sending(self, *receivers):
+        done, deadline = threading.Event(), time.monotonic() + _MAX_SECONDS
+
+        def keep_sending(turn):
+            while not done.is_set() and time.monotonic() < deadline:
+                done.wait(0.01 if self.send(receivers[(turn := turn + 1) % len(receivers)]) else 0.1)
+
+        threads = [threading.Thread(target=keep_sending, args=(turn,)) for turn in range(6)]
+        for thread in threads:
+            thread.start()
+        try:
+            yield
+        finally:
+            done.set()
+            for thread in threads:
+                thread.join()
+
+    def wait_for_more(self):
+        before = len(self.acknowledged)
+        wait_for(lambda: len(self.acknowledged) > before + 50, 60)
+
+    def wait_for_refusals(self):
+        before = len(self.refusals)
+        wait_for(lambda: len(self.refusals) > before + 5, 60)
+
+    def check(self, receiver):
+        """Before anything is sent again, since that would hide a loss."""
+        assert set(self.refusals) <= {grpc.StatusCode.UNAVAILABLE}
+        stored = dict(receiver.select("SELECT trace_id, count() FROM events GROUP BY trace_id"))
+        told = set(map(trace_id, self.acknowledged))
+        assert told <= stored.keys() <= told | {trace_id(number) for each in self._unanswered for number in each}
+        assert set(stored.values()) <= {EVENTS_PER_RUN}
+        report = json.loads(receiver.http("/api/v1/verify", b"{}", "application/json").data)
+        assert report["ok"], report
+        return report
+
+    def finish(self, receiver):
+        """Send what is left. Then every run is there once, analysed, with its one finding."""
+        wait_for(lambda: not self._unanswered or (self.send(receiver) and not self._unanswered), 60)
+        report = self.check(receiver)
+        wait_for(lambda: receiver.select("SELECT count() FROM runs WHERE complete") == [[len(self.acknowledged)]], 60)
+        found = receiver.select("SELECT trace_id FROM agent_audit_anomalies WHERE rule = 'missing_approval'")
+        assert sorted(row[0] for row in found) == sorted(trace_id(n) for n in self.acknowledged if n % 10 == 0)
+        print(f"{len(self.acknowledged):,} runs acknowledged, {len(self.refusals):,} requests sent again")
+        return report
