@@ -2,7 +2,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test test-install test-stack test-browser test-faults fuzz bench screenshot lint format lock clean collector up down smoke
+.PHONY: demo test test-install test-stack test-browser test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
 
 demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
@@ -14,7 +14,7 @@ test-install: .venv/installed
 	$(BIN)/pytest tests/install
 
 # The real Collector and Jaeger, built with Go 1.26 and run on loopback; then the store's tests over HTTP.
-test-stack: .venv/installed build/collector/otelcol build/jaeger
+test-stack: .venv/installed build/collector/otelcol build/jaeger build/kafka
 	$(BIN)/pytest tests/stack $(ARGS)
 
 # Needs Chromium on the PATH.
@@ -29,10 +29,18 @@ test-faults: .venv/installed
 # For each target. Needs Linux on x86-64, for atheris.
 FUZZ_SECONDS ?= 60
 fuzz: .venv/installed
+	$(BIN)/uv pip install --quiet --python $(BIN)/python 'atheris>=3,<4'
 	$(BIN)/python -m tests.fuzz.run --seconds $(FUZZ_SECONDS) $(ARGS)
 
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.ingest $(ARGS)
+	$(BIN)/python -m benchmarks.shapes
+
+# MLflow and Phoenix, for `make bench` to run beside us.
+peers: $(BIN)/uv
+	$(PYTHON) -m venv build/peers
+	$(BIN)/uv pip install --quiet --compile-bytecode --python build/peers/bin/python \
+		mlflow==3.18.2 arize-phoenix==20.26.1 'opentelemetry-sdk<1.46'
 
 screenshot: .venv/installed
 	$(BIN)/python -m tests.browser.screenshot docs/run.png
@@ -72,6 +80,10 @@ build/collector/otelcol: collector/manifest.yaml
 
 build/jaeger: jaeger/tool/go.mod jaeger/tool/go.sum
 	go -C jaeger/tool build -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger
+	@touch $@
+
+build/kafka: tests/stack/kafka/main.go tests/stack/kafka/go.sum
+	go -C tests/stack/kafka build -o ../../../build/kafka .
 	@touch $@
 
 $(BIN)/uv:

@@ -1,4 +1,4 @@
-"""Ingest with everything on, beside the bare pipeline: `python -m benchmarks.ingest`.
+"""Ingest with everything on, beside the bare pipeline and the peers: `python -m benchmarks.ingest`.
 
 The clock runs from the first request until the last span is both stored and analysed.
 """
@@ -12,6 +12,7 @@ import tempfile
 import time
 from pathlib import Path
 
+from benchmarks import peers
 from tests.stack.native import free_ports
 from tests.support.processes import megabytes
 from tests.support.program import Serving, rows
@@ -62,7 +63,7 @@ def main() -> None:
     parser.add_argument("--senders", type=int, default=16)
     parser.add_argument("--times", type=int, default=3)
     given = parser.parse_args()
-    shares = []
+    shares, rates = [], []
     for _ in range(given.times):
         bare = bare_rate(given.runs)
         with tempfile.TemporaryDirectory() as folder, Serving(Path(folder) / "data") as server:
@@ -71,9 +72,14 @@ def main() -> None:
                 "sql", "SELECT sum(bytes_on_disk) AS bytes FROM system.parts WHERE active", "--url", server.url
             )
         shares.append(ours / bare)
+        rates.append(ours)
         print(f"bare {bare:,.0f} spans/s; spanledger {ours:,.0f} ({ours / bare:.2f}), ", end="")
         print(f"{memory:,.0f} MB at peak, {disk['bytes'] / given.runs / 8:.0f} B a span on disk", flush=True)
     print(f"median share of the bare pipeline: {statistics.median(shares):.2f}")
+    for name, rate in peers.rates():
+        print(
+            f"{name} {rate:,.0f} spans/s; spanledger is {statistics.median(rates) / rate:.1f} times as fast", flush=True
+        )
 
 
 if __name__ == "__main__":

@@ -28,7 +28,7 @@ class Proxy(ThreadingHTTPServer):
 
 
 class Handler(clickhouse_front.Handler):
-    def do_POST(self):
+    def do_POST(self):  # noqa: N802
         proxy, fault = self.server, ""
         headers = {name: value for name, value in self.headers.items() if name.lower() != "transfer-encoding"}
         sent = self.path, self.read_body(), headers

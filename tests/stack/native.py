@@ -12,7 +12,9 @@ import urllib3
 from spanledger.store.database import Database
 from tests.support.program import ROOT, Sender, command, environment, wait_for
 
-PORTS = "collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse"
+PORTS = (
+    "collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse kafka"
+)
 
 
 def free_ports(names):
@@ -23,6 +25,14 @@ def free_ports(names):
 def listens(port):
     with socket.socket() as probe:
         return probe.connect_ex(("127.0.0.1", port)) == 0
+
+
+def otelcol(*configs, action=None):
+    return [
+        ROOT / "build" / "collector" / "otelcol",
+        *filter(None, [action]),
+        *(f"--config={each}" for each in configs),
+    ]
 
 
 def jaeger_trace(query_url, trace_id):
@@ -51,7 +61,7 @@ class Stack:
         self.collector = Sender(at["collector_grpc"], f"http://{at['collector_http']}")
         self.receiver = Sender(at["grpc"], f"http://{at['http']}")
         self.database = Database.at_url(self.clickhouse_url)
-        self.collector_config = ROOT / "collector" / "config.yaml"
+        self.collector_configs = [ROOT / "collector" / "config.yaml"]
         self.variables = collector_settings | {
             "COLLECTOR_GRPC": at["collector_grpc"],
             "COLLECTOR_HTTP": at["collector_http"],
@@ -60,6 +70,7 @@ class Stack:
             "COLLECTOR_METRICS_PORT": str(self.ports["metrics"]),
             "QUEUE_DIRECTORY": str(folder / "queue"),
             "SPANLEDGER_GRPC": at["grpc"],
+            "KAFKA_BROKER": at["kafka"],
             "JAEGER_GRPC": at["jaeger_grpc"],
             "CLICKHOUSE_HTTP": self.clickhouse_url,
             "CLICKHOUSE_COMPRESSION": "none",
@@ -92,10 +103,9 @@ class Stack:
             ),
             "jaeger": ("jaeger_http", [ROOT / "build" / "jaeger", "--config", ROOT / "jaeger" / "config.yaml"]),
             "receiver": ("http", command("serve", "--grpc-port", ports["grpc"], "--http-port", ports["http"])),
-            "collector": (
-                "collector_http",
-                [ROOT / "build" / "collector" / "otelcol", "--config", self.collector_config],
-            ),
+            "collector": ("collector_http", otelcol(*self.collector_configs)),
+            "kafka": ("kafka", [ROOT / "build" / "kafka", str(ports["kafka"]), "spanledger_spans", "spanledger_logs"]),
+            "consumer": ("kafka", otelcol(ROOT / "collector" / "from_kafka.yaml")),
         }
         for name in names:
             if name == "clickhouse" and self.real_clickhouse:

@@ -104,12 +104,12 @@ def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack
 def test_a_users_policy_reaches_the_collector(stack, tmp_path):
     settings, config = tmp_path / "settings.yaml", tmp_path / "collector.yaml"
     settings.write_text("redaction: {keys: [badge_no], allow_keys: [support], patterns: {site: 'S-\\d+$'}}")
-    config.write_text(stack.collector_config.read_text())
+    config.write_text(stack.collector_configs[0].read_text())
     run("collector-config", config, "--config", settings, "--check", status=1)
     run("collector-config", config, "--config", settings)
     with closing(Stack(tmp_path, KEEP_SPAN_LINKS="true")) as own:
         own.variables |= {name: stack.variables[name] for name in ("JAEGER_GRPC", "SPANLEDGER_GRPC", "CLICKHOUSE_HTTP")}
-        own.collector_config = config
+        own.collector_configs = [config]
         own.start("collector")
         attributes = {"badgeNo": 7, "support": "help@example.com", "where": "at S-12"}
         link = {"trace_id": b"1" * 16, "span_id": b"1" * 8}

@@ -1,6 +1,7 @@
 """The `events` table."""
 
 from collections.abc import Collection, Iterator, Mapping, Sequence
+from functools import cached_property
 from itertools import starmap
 from typing import cast
 
@@ -37,6 +38,10 @@ class Facts:
     def __init__(self, database: Database) -> None:
         self._database = database
 
+    @cached_property
+    def _is_replicated(self) -> bool:
+        return self._database.is_replicated()
+
     def append(self, sealed: Sealed) -> None:
         count, blanks = len(sealed.batch), [""] * (len(sealed.batch) - 1)
         columns = {name: each for name, each in sealed.batch.columns.items() if not _is_blank(each)}
@@ -50,6 +55,8 @@ class Facts:
         }
         # Of two INSERTs for one place in a log, ClickHouse keeps the first.
         settings = {"insert_deduplication_token": f"{sealed.log_id}-{sealed.first_index}"}
+        if self._is_replicated:
+            settings["insert_quorum"] = "auto"
         self._database.insert("events", columns, settings | _turn(sealed.log_id, sealed.first_index))
 
     def head(self, log_id: str) -> tuple[int, str, str]:
@@ -58,7 +65,7 @@ class Facts:
         An INSERT whose reply was lost may still be running. It holds the query id of its place in the log, so
         asking under that id fails until it has ended one way or the other.
         """
-        if self._database.is_replicated():
+        if self._is_replicated:
             self._database.command("SYSTEM SYNC REPLICA events LIGHTWEIGHT")
         size = -1
         while True:

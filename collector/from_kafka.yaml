@@ -1,0 +1,65 @@
+# Feeds one receiver from the topics that to_kafka.yaml fills: `otelcol --config from_kafka.yaml`.
+# Run one beside each receiver. Kafka shares the partitions, and so the traces, among them.
+
+receivers:
+  kafka:
+    brokers: ["${env:KAFKA_BROKER:-kafka:9092}"]
+    group_id: spanledger
+    initial_offset: earliest
+    traces:
+      topics: [spanledger_spans]
+    logs:
+      topics: [spanledger_logs]
+    # An offset moves only once spanledger has stored its message. One that it refuses holds up its partition.
+    message_marking:
+      after: true
+      on_error: false
+    # A message holds one trace, so many must be under way at once to fill a request.
+    partition_processing:
+      independent: true
+      max_in_flight:
+        records: 512
+        bytes: 33554432
+    error_backoff:
+      enabled: true
+      initial_interval: 1s
+      max_interval: 10s
+      multiplier: 2
+      max_elapsed_time: 0
+
+exporters:
+  otlp_grpc/spanledger:
+    endpoint: ${env:SPANLEDGER_GRPC:-spanledger:4317}
+    tls:
+      insecure: true
+    headers:
+      authorization: Bearer ${env:INGEST_TOKEN:-lab-ingest-token}
+    compression: none
+    timeout: 60s
+    # This queue only gathers messages into requests: none counts as done until its request is answered.
+    sending_queue:
+      wait_for_result: true
+      block_on_overflow: true
+      sizer: bytes
+      queue_size: 268435456
+      batch:
+        flush_timeout: 200ms
+        min_size: 524288
+    retry_on_failure:
+      initial_interval: 1s
+      max_interval: 10s
+      max_elapsed_time: 0
+
+service:
+  pipelines:
+    traces:
+      receivers: [kafka]
+      exporters: [otlp_grpc/spanledger]
+    logs:
+      receivers: [kafka]
+      exporters: [otlp_grpc/spanledger]
+  telemetry:
+    logs:
+      level: warn
+    metrics:
+      level: none

@@ -1,0 +1,81 @@
+import re
+import subprocess
+import sys
+import xml.etree.ElementTree as ET
+from contextlib import closing
+
+import pytest
+import yaml
+
+from tests.stack.native import Stack, otelcol
+from tests.support.otlp import chat, record, request, root
+from tests.support.program import ROOT, environment, wait_for
+
+CONFIGS = ROOT / "collector"
+
+
+def validate(folder, *configs):
+    env = environment(QUEUE_DIRECTORY=str(folder))
+    return subprocess.run(otelcol(*configs, action="validate"), env=env, capture_output=True, text=True)
+
+
+@pytest.mark.parametrize("names", [("config.yaml", "to_kafka.yaml"), ("from_kafka.yaml",)])
+def test_the_collector_accepts_the_kafka_configs(tmp_path, names):
+    done = validate(tmp_path, *(CONFIGS / name for name in names))
+    assert done.returncode == 0, done.stderr
+
+
+@pytest.mark.parametrize("level", ["outer", "inner"])
+def test_the_collector_accepts_the_settings_that_the_balancer_shares_with_its_otlp_exporter(tmp_path, level):
+    """Our build has no load-balancing exporter, so `routing_key` and `resolver` go unchecked."""
+    config = yaml.safe_load((CONFIGS / "balanced.yaml").read_text().replace("load_balancing", "otlp_grpc"))
+    outer = config["exporters"]["otlp_grpc"]
+    inner, _, _ = outer.pop("protocol")["otlp"], outer.pop("routing_key"), outer.pop("resolver")
+    config["exporters"]["otlp_grpc"] = {"outer": outer, "inner": inner}[level] | {"endpoint": "127.0.0.1:1"}
+    (tmp_path / "config.yaml").write_text(yaml.safe_dump(config))
+    done = validate(tmp_path, CONFIGS / "config.yaml", tmp_path / "config.yaml")
+    assert done.returncode == 0, done.stderr
+
+
+def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_while_the_receiver_is_down(tmp_path):
+    with closing(Stack(tmp_path, LOGS_TTL="0s")) as stack:
+        if stack.real_clickhouse:
+            pytest.skip("this test needs a ClickHouse of its own")
+        stack.collector_configs.append(CONFIGS / "to_kafka.yaml")
+        stack.start("clickhouse", "jaeger", "kafka", "collector", "consumer")
+        for start in range(0, 2000, 100):
+            stack.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
+        stack.collector.export(request(record("agent.warning")), "logs")
+        wait_for(lambda: "connection refused" in (tmp_path / "consumer.log").read_text(), 60)
+        stack.kill("collector", "consumer")
+        stack.start("receiver", "consumer")
+        wait_for(lambda: stack.count("events") >= 6001, 90)
+        assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == 6001
+        assert stack.count("events WHERE checkpoint != ''") < 100
+
+
+REPLICATED = """
+import sys, clickhouse_connect
+from spanledger.store import schema
+from spanledger.store.database import Database
+options = {"config-file": sys.argv[1] + "/config.xml"}
+connect = lambda: clickhouse_connect.get_client(interface="chdb", path=sys.argv[1] + "/engine", chdb_options=options)
+database = Database(connect, "audit_logs", embedded=False)
+database.is_replicated, database.insert = lambda: True, lambda *_: None
+schema.migrate(database)
+print(*(row[0] for row in database.rows("SELECT engine FROM system.tables WHERE database = 'audit_logs'")), flush=True)
+"""
+
+
+def test_the_engine_accepts_every_table_as_a_replicated_one(tmp_path):
+    """The embedded engine can make such tables, on a Keeper in its memory, but cannot write to them."""
+    config = ET.parse(ROOT / "clickhouse" / "cluster.xml").getroot()
+    config.remove(config.find("remote_servers"))
+    config.find("zookeeper")[:] = [ET.fromstring("<implementation>testkeeper</implementation>")]
+    config.append(ET.fromstring("<default_replica_path>/{database}/{table}</default_replica_path>"))
+    (tmp_path / "config.xml").write_bytes(ET.tostring(config))
+    run = [sys.executable, "-c", REPLICATED, tmp_path]
+    done = subprocess.run(run, env=environment(HOSTNAME="a"), capture_output=True, text=True, timeout=60)
+    tables = re.findall("CREATE TABLE", (ROOT / "python/spanledger/store/migrations/0001_initial.sql").read_text())
+    assert set(done.stdout.split()) == {"ReplicatedMergeTree", "ReplicatedReplacingMergeTree", "View"}, done.stderr
+    assert done.stdout.count("Replicated") == len(tables) + 1
