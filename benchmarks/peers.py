@@ -38,10 +38,8 @@ def rates() -> Iterator[tuple[str, float]]:
 def _rate(program: Path, folder: Path) -> float:
     name, ports = program.name, free_ports(["http", "grpc"])
     database, server = folder / f"{name}.db", Sender("127.0.0.1:0", f"http://127.0.0.1:{ports['http']}")
-    options = {
-        "mlflow": f"server --backend-store-uri sqlite:///{database} --host 127.0.0.1 --port {ports['http']} --workers 2",
-        "phoenix": "serve",
-    }[name].split()
+    mlflow = f"server --backend-store-uri sqlite:///{database} --host 127.0.0.1 --port {ports['http']} --workers 2"
+    options = mlflow.split() if name == "mlflow" else ["serve"]
     places = {"HOST": "127.0.0.1", "PORT": ports["http"], "GRPC_PORT": ports["grpc"], "WORKING_DIR": folder}
     env = environment(**_QUIET, **{f"PHOENIX_{key}": str(value) for key, value in places.items()})
     silent = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}

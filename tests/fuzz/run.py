@@ -13,28 +13,10 @@ import atheris
 with atheris.instrument_imports(include=["spanledger", "spanledger_sdk"]):
     from tests.fuzz.targets import TARGETS
 
-ODD = [
-    None,
-    True,
-    -1,
-    0,
-    1.5,
-    1e308,
-    2**63,
-    2**64,
-    10**30,
-    "",
-    "-1",
-    "1e999",
-    "NaN",
-    "\0",
-    "\ud800",
-    [],
-    {},
-    [None],
-    [[]],
-    "{}",
-]
+ODD = [None, True, -1, 0, 1.5, 1e308, 2**63, 2**64, 10**30, "", "-1", "1e999", "NaN", "\0", "\ud800", "{}", "[null]"]
+ODD += [[], {}, [None], [[]], [{}], {"a": {}}]
+ODD += [{f"{kind}Value": each} for kind in ("int", "double", "string") for each in (-1, 2**64 - 1, 1e308, "NaN")]
+ODD += [{"boolValue": True}, {"arrayValue": {"values": [{}]}}, {"kvlistValue": {"values": [{}]}}]
 
 
 def changed(value, chance):
@@ -45,7 +27,8 @@ def changed(value, chance):
         except ValueError:
             pass
     if isinstance(value, dict | list) and value and chance.random() < 0.95:
-        key = chance.choice(list(value) if isinstance(value, dict) else range(len(value)))
+        keys = list(value) if isinstance(value, dict) else range(len(value))
+        [key] = chance.choices(keys, [len(str(value[key])) + 10 for key in keys])
         value[key] = changed(value[key], chance)
         return value
     return chance.choice(ODD)

@@ -83,7 +83,7 @@ class Assignments:
             cut = prefix.start() if prefix else len(lead)
             key, before, between = lead[cut:] + found[1], lead[:cut], text[key_end:start].strip()
             label = self._label(key)
-            if label is None or not _assigns(before, between):
+            if label is None or not _assigns(before, between) or before.endswith(markers.REDACTED):
                 continue
             whole_line = between == ":" and (
                 label in ("authorization", "cookie") or before.rstrip(" \t")[-1:] in ("", "\n")

@@ -12,6 +12,8 @@ from spanledger_sdk.redaction.patterns import PatternSet, compile_linear
 from spanledger_sdk.redaction.policy import Policy
 
 MAX_JSON_IN_JSON = 8
+_MAX_PASSES = 8
+_RUNS_ON = re.compile(r"\]\S|\S\[")
 _CONTEXT = 40
 _HIDING_ESCAPE = r"\\u00[2-7]|\\/"
 """JSON escapes for ASCII: the text has to be decoded before it can be called clean."""
@@ -23,7 +25,7 @@ _Finder = Callable[[str, str], Iterable[Edit]]
 
 
 class Redactor:
-    """Thread-safe. Redacting twice gives the same text as redacting once, and JSON stays valid.
+    """Thread-safe. JSON stays valid, and a second pass changes nothing unless the text has stray quotes.
 
     With `personal_data` off, only credentials are masked by shape.
     """
@@ -76,9 +78,15 @@ class Redactor:
             return (
                 _edited(text, self._in_json(text, depth)) if depth < MAX_JSON_IN_JSON else markers.withheld("nesting")
             )
-        for stage in sorted(triggered):
-            if stage < len(self._finders):
-                text = _edited(text, self._finders[stage](text, key))
+        for _ in range(_MAX_PASSES):
+            before = text
+            for stage in sorted(triggered):
+                if stage < len(self._finders):
+                    text = _edited(text, self._finders[stage](text, key))
+            # A value that ran on from another stands alone once that one is masked.
+            if text == before or not _RUNS_ON.search(text):
+                break
+            triggered = self._triggers.search(text.encode())
         return text
 
     def _in_json(self, text: str, depth: int) -> Iterator[Edit]:

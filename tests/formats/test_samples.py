@@ -1,0 +1,46 @@
+"""What each format version stored opens, whole. The samples are never made again."""
+
+import json
+import tarfile
+from pathlib import Path
+
+import pytest
+
+from spanledger.evals.dataset import Case, read_lines
+from spanledger.store.schema import FORMAT_VERSION
+from tests.formats.make import DATA, add, answers
+from tests.support.otlp import approval, chat, root, tool
+from tests.support.program import rows, run
+from tests.support.store import picked
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def then(request, tmp_path, monkeypatch):
+    """Unpacks a sample into the current folder, and gives the answers of the release that made it."""
+    with tarfile.open(Path(__file__).with_name(f"version-{request.param}.tar.xz")) as sample:
+        sample.extractall(tmp_path, filter="data")
+    monkeypatch.chdir(tmp_path)
+    return json.loads(Path("answers.json").read_text())
+
+
+def assert_kept(old_rows, new_rows):
+    """A later release may add keys."""
+    assert old_rows
+    assert [{key: new[key] for key in old} for old, new in zip(old_rows, new_rows, strict=True)] == old_rows
+
+
+def test_the_store_verifies_gives_the_same_answers_and_its_log_goes_on(then):
+    [before] = rows("verify", "--checkpoint", "checkpoint", *DATA)
+    for question, now in answers().items():
+        assert_kept(then[question], now)
+    add(root(), chat(), approval("drop_db"), tool("drop_db", {"name": "café"}), tool("new", trace=9))
+    [after] = rows("verify", "--checkpoint", "checkpoint", *DATA)
+    assert after["events"] == before["events"] + 1
+
+
+def test_the_bundle_verifies_and_the_archive_and_the_dataset_open(then):
+    run("verify", "bundle.zip", "--key", "receiver.pub")
+    archived = rows("search", "--archive", "archive", *DATA)
+    columns = ("audit_event_id", "parameters", "result")
+    assert picked(archived, *columns) == picked(then["search"], *columns)
+    assert {kind for case in read_lines(Path("cases.jsonl"), Case) for kind in case.kinds} >= {"golden"}
