@@ -1,3 +1,4 @@
+import copy
 import csv
 import io
 import json
@@ -28,7 +29,7 @@ def test_every_leaf_has_a_proof_and_a_damaged_one_is_refused(inserts):
     for count in inserts:
         for leaf in leaves[tree.size : tree.size + count]:
             tree.append(leaf)
-        heads[tree.size] = tree.copy()
+        heads[tree.size] = copy.deepcopy(tree)
     prover, size, root_ = Prover(heads, lambda start, end: leaves[start:end]), tree.size, tree.root()
     for index, leaf in enumerate(leaves):
         path = prover.path(index, size)

@@ -20,10 +20,13 @@ from opentelemetry.sdk.logs.export import SimpleLogRecordProcessor
 from opentelemetry.sdk.trace import TracerProvider
 from opentelemetry.sdk.trace.export import SimpleSpanProcessor
 
+from spanledger.conventions import normalise
+from spanledger.event import Event
 from spanledger.receiver import exports
 from spanledger.store.facts import Facts
 from tests.support.otlp import as_json, chat, event, nanos, pairs, record, request, root, span, tool
 from tests.support.program import wait_for
+from tests.support.secrets import CREDENTIALS
 from tests.support.store import picked
 
 JSON = "application/json"
@@ -216,6 +219,14 @@ def test_a_secret_is_stored_and_logged_from_nowhere(store, receiver, caplog):
     for text in (store.everything(), caplog.text, str(replies), str(receiver.http("/metrics").data)):
         assert "jane.doe" not in text
         assert key not in text
+
+
+@pytest.mark.parametrize("field", normalise._TEXT)
+def test_every_text_field_of_a_small_event_is_scanned(store, field):
+    key = CREDENTIALS[0][1]
+    event = Event(**{field: json.dumps({"a": key}) if field in ("metadata", "resource") else key})
+    normalise.Normaliser(store.scrubber).sanitise(event)
+    assert "[REDACTED:aws_key" in getattr(event, field)
 
 
 def test_an_approver_who_is_an_address_is_kept(store):

@@ -9,6 +9,7 @@ from spanledger.filters import EventFilter
 from spanledger.store import schema
 from spanledger.store.facts import Facts
 from tests.support.otlp import START, approval, chat, root, span, tool, trace_id
+from tests.support.program import ROOT
 from tests.support.store import picked
 
 RUN = (root(), chat(), tool("delete_rows", result="x " * 9000))
@@ -173,6 +174,28 @@ def test_pages_cover_every_event_once_though_times_are_equal(store):
         seen, cursor = seen + page["items"], page["next_cursor"]
     assert seen[::-1] == store.search()
     assert len(seen) == 10
+
+
+def test_a_search_finds_what_the_whole_view_has_where_rows_are_hidden_replaced_or_inherit(store):
+    for file in sorted(ROOT.glob("tests/captures/[lo][ap]*/*.binpb")):
+        store.load(file.read_bytes())
+    store.send(root({"agent.tenant_id": "acme"}), approval("a"), *(tool("a", label=n + 1) for n in range(40)))
+    [[agent]] = store.database.rows("SELECT topK(1)(agent_id)[1] FROM agent_audit_log")
+    for wanted, condition in [
+        ({"event_type": "tool_call"}, "event_type = 'tool_call'"),
+        ({"event_type": "model_call", "oldest_first": True}, "event_type = 'model_call'"),
+        ({"agent": agent, "event_type": "decision"}, f"agent_id = '{agent}' AND event_type = 'decision'"),
+        ({"tenant": "acme"}, "tenant_id = 'acme'"),
+        ({"has_approval": True}, "approval = 'granted'"),
+        ({"text": "lead@example"}, "approver = 'lead@example.com'"),
+    ]:
+        seen, cursor = [], ""
+        while cursor is not None:
+            page = store.events(EventFilter(limit=15, cursor=cursor, **wanted))
+            seen, cursor = seen + picked(page["items"], "audit_event_id"), page["next_cursor"]
+        order = "ASC" if "oldest_first" in wanted else "DESC"
+        whole = f"SELECT toString(audit_event_id) AS id FROM agent_audit_log WHERE {condition}"
+        assert seen == picked(store.select(f"{whole} ORDER BY timestamp {order}, id {order}"), "id") != []
 
 
 def test_a_trace_is_found_by_any_spelling_or_a_unique_prefix(store):

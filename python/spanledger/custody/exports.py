@@ -13,7 +13,7 @@ from spanledger.filters import EventFilter
 from spanledger.jsonio import dumps, parsed
 from spanledger.otlp.encode import encode
 from spanledger.store.conditions import MAX_PAGE
-from spanledger.store.queries import EVENT_COLUMNS
+from spanledger.store.search import EVENT_COLUMNS
 from spanledger.times import parse_iso
 
 Pages = Iterable[list[Json]]

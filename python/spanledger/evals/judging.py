@@ -18,7 +18,7 @@ from spanledger.jsonio import dumps, parsed
 from spanledger.rules.engine import Engine
 from spanledger.runs.model import Run
 from spanledger.store.columns import as_json
-from spanledger.store.queries import EVENT_COLUMNS
+from spanledger.store.search import EVENT_COLUMNS
 from spanledger_sdk.attributes import REPLAYED
 
 SILENT = "the agent emitted no spans"

@@ -7,7 +7,8 @@ from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import as_read, summarise
 from spanledger.store.columns import as_json
-from spanledger.store.queries import EVENT_COLUMNS, RUN_COLUMNS
+from spanledger.store.queries import RUN_COLUMNS
+from spanledger.store.search import EVENT_COLUMNS
 
 Json = dict[str, Any]
 

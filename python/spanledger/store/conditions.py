@@ -1,5 +1,6 @@
 """What all lists share: a WHERE clause made from a filter, and paging by a cursor."""
 
+import copy
 import re
 import time
 from collections.abc import Callable, Sequence
@@ -36,6 +37,8 @@ class Conditions:
         self._wanted, self._time_column = wanted, time_column
         for column, value in (("agent_id", wanted.agent), ("tenant_id", wanted.tenant), ("session_id", wanted.session)):
             self.add(f"{column} = ?", value and identifier(value))
+        self.on_context = self.parts[1:]
+        """The parts about what an event may inherit from its run."""
         now = time.time_ns()
         if wanted.since:
             self.time(f"{time_column} >= ?", parse_moment(wanted.since, now))
@@ -66,17 +69,27 @@ class Conditions:
     def __str__(self) -> str:
         return " AND ".join(self.parts)
 
+    def copy(self) -> "Conditions":
+        other = copy.copy(self)
+        other.parts, other.parameters = list(self.parts), dict(self.parameters)
+        return other
+
+    def after_cursor(self, key: str = "audit_event_id") -> str:
+        """A cursor is a row's time and id, which are checked here to be no more than that."""
+        if not self._wanted.cursor:
+            return "1"
+        if not (cursor := _CURSOR.fullmatch(self._wanted.cursor)) or int(cursor[1]) >> 63:
+            raise SpanledgerError("this cursor is not from an earlier page")
+        when, past = self._time_column, ">" if self._wanted.oldest_first else "<"
+        moment = f"fromUnixTimestamp64Nano(toInt64({cursor[1]}), 'UTC')"
+        return f"{when} {past}= {moment} AND ({when} {past} {moment} OR toString({key}) {past} '{cursor[2]}')"
+
     def page(self, database: Database, source: str, columns: Sequence[str]) -> Page:
         """The first column is the row's id, which with its time makes the cursor."""
         wanted, when, key = self._wanted, self._time_column, f"toString({columns[0]})"
-        past, way = (">", "ASC") if wanted.oldest_first else ("<", "DESC")
-        if wanted.cursor:
-            if not (cursor := _CURSOR.fullmatch(wanted.cursor)) or int(cursor[1]) >> 63:
-                raise SpanledgerError("this cursor is not from an earlier page")
-            self.time(f"{when} {past}= ?", int(cursor[1]))
-            self.add(f"(toUnixTimestamp64Nano({when}) {past} {cursor[1]} OR {key} {past} ?)", cursor[2])
+        way = "ASC" if wanted.oldest_first else "DESC"
         rows = database.rows(
-            f"SELECT {select_list(columns)} FROM {source} WHERE {self} "
+            f"SELECT {select_list(columns)} FROM {source} WHERE {self} AND {self.after_cursor(columns[0])} "
             f"ORDER BY {when} {way}, {key} {way} LIMIT {wanted.limit + 1}",
             self.parameters,
         )

@@ -5,28 +5,16 @@ from collections.abc import Callable
 from typing import Any
 
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, STATUSES, TOKEN_FIELDS, trace_id_for
+from spanledger.event import TOKEN_FIELDS, trace_id_for
 from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
 from spanledger.store.conditions import Conditions, Page
 from spanledger.store.database import Database
 from spanledger.store.derived import FINDING_FIELDS, RUN_FIELDS
 from spanledger.store.records import SEVERITIES, STATES
+from spanledger.store.search import search
 
-_LEADING = ("audit_event_id", "timestamp", "trace_id", "event_type", "status", "tool_name", "approval")
-EVENT_COLUMNS = (*_LEADING, *(name for name in FIELDS if name not in _LEADING))
 RUN_COLUMNS = tuple(name for name in RUN_FIELDS if name not in ("usage", "calls"))
 FINDING_COLUMNS = (*FINDING_FIELDS, "marked_by", "reason")
-_SEARCHED = (
-    "name",
-    "tool_name",
-    "parameters",
-    "result",
-    "rationale",
-    "error_message",
-    "approver",
-    "metadata",
-    "fingerprint",
-)
 _COST_GROUPS = {"tenant": "tenant_id", "agent": "agent_id", "model": "model", "day": "day", "run": "trace_id"}
 _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
 
@@ -37,16 +25,8 @@ class Queries:
         self._identifier = identifier
 
     def events(self, wanted: EventFilter) -> Page:
-        where = Conditions(wanted, self._identifier)
-        where.one_of("event_type", wanted.event_type, (*EVENT_TYPES, ADMIN))
-        where.one_of("status", wanted.status, STATUSES)
-        where.like("tool_name LIKE ?", wanted.tool_name)
-        where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace, wanted.tenant))
-        where.add(f"({' OR '.join(f'positionCaseInsensitiveUTF8({name}, ?) > 0' for name in _SEARCHED)})", wanted.text)
-        where.add("fingerprint = ?", wanted.fingerprint)
-        if wanted.has_approval is not None:
-            where.parts.append("approval = 'granted'" if wanted.has_approval else "approval != 'granted'")
-        return where.page(self._database, "agent_audit_log", EVENT_COLUMNS)
+        trace_id = wanted.trace and self.trace_id(wanted.trace, wanted.tenant)
+        return search(self._database, self._identifier, wanted, trace_id)
 
     def findings(self, wanted: FindingFilter) -> Page:
         where = Conditions(wanted, self._identifier)

@@ -8,8 +8,9 @@ from pydantic import BaseModel, create_model
 from spanledger.backend import Json
 from spanledger.event import TOKEN_FIELDS, Event
 from spanledger.store.columns import TIMES
-from spanledger.store.queries import EVENT_COLUMNS, FINDING_COLUMNS, RUN_COLUMNS
+from spanledger.store.queries import FINDING_COLUMNS, RUN_COLUMNS
 from spanledger.store.records import Finding, RunSummary
+from spanledger.store.search import EVENT_COLUMNS
 
 
 class Deed(BaseModel):

@@ -1,0 +1,81 @@
+"""A page of `agent_audit_log`.
+
+The view joins every run, which takes seconds in a large store. So the tables beneath it are asked first where the
+page can be, and the view is read only there.
+"""
+
+from collections.abc import Callable
+
+from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, STATUSES
+from spanledger.filters import EventFilter
+from spanledger.store.conditions import Conditions, Page
+from spanledger.store.database import IN_TRACES, Database, trace_pieces
+
+_LEADING = ("audit_event_id", "timestamp", "trace_id", "event_type", "status", "tool_name", "approval")
+EVENT_COLUMNS = (*_LEADING, *(name for name in FIELDS if name not in _LEADING))
+_SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint".split()  # noqa: SIM905
+_GRANTED = "approval = 'granted'"
+_WIDENINGS = (1, 16, 256)
+
+
+def search(database: Database, identifier: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page:
+    where = Conditions(wanted, identifier)
+    may_hold = {
+        part: f"({part} OR {_of_traces('run_summaries', part)} OR {_of_traces('amendments', part)})"
+        for part in where.on_context
+    }
+    where.one_of("event_type", wanted.event_type, (*EVENT_TYPES, ADMIN))
+    where.one_of("status", wanted.status, STATUSES)
+    where.like("tool_name LIKE ?", wanted.tool_name)
+    where.add("fingerprint = ?", wanted.fingerprint)
+    if wanted.text:
+        where.add(f"({' OR '.join(map(_holds, _SEARCHED))})", wanted.text)
+        may_hold[where.parts[-1]] = f"({where.parts[-1]} OR {_of_traces('amendments', where.parts[-1])})"
+    if wanted.has_approval is not None:
+        where.parts.append(_GRANTED if wanted.has_approval else f"NOT {_GRANTED}")
+        granted = f"(event_type = 'approval' OR {_of_traces('amendments', _GRANTED)})"
+        may_hold[where.parts[-1]] = granted if wanted.has_approval else "1"
+    if trace_id:
+        where.add("trace_id = ?", trace_id)
+        return where.page(database, "agent_audit_log", EVENT_COLUMNS)
+    return _narrowed(database, where, " AND ".join(may_hold.get(part, part) for part in where.parts), wanted)
+
+
+def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: EventFilter) -> Page:
+    """`of_facts` holds for every fact whose row in the view meets `where`, unless an amendment replaces it."""
+    way, before = ("ASC", "<") if wanted.oldest_first else ("DESC", ">")
+    for count in ((wanted.limit + 20) * times for times in _WIDENINGS):
+        first = f"ORDER BY timestamp {way} LIMIT {count}"
+        places = database.rows(
+            f"""
+            SELECT toUnixTimestamp64Nano(timestamp), trace_id FROM (
+                (SELECT timestamp, trace_id FROM events WHERE {of_facts} AND {where.after_cursor()} {first})
+                UNION ALL
+                (SELECT timestamp, trace_id FROM amendments WHERE action = 'replace' AND {where}
+                    AND {where.after_cursor()} {first})
+            ) {first}
+            """,
+            where.parameters,
+        )
+        if not places:
+            return Page([], None)
+        narrow, is_all = where.copy(), len(places) < count
+        if not is_all:
+            # More may have the last one's time.
+            narrow.time(f"timestamp {before} ?", places[-1][0])
+        traces, *more = trace_pieces({trace_id for _, trace_id in places})
+        if not more:
+            narrow.parts.append(IN_TRACES)
+            narrow.parameters |= traces
+        page = narrow.page(database, "agent_audit_log", EVENT_COLUMNS)
+        if is_all or page.next_cursor:
+            return page
+    return where.page(database, "agent_audit_log", EVENT_COLUMNS)
+
+
+def _holds(column: str) -> str:
+    return f"positionCaseInsensitiveUTF8({column}, ?) > 0"
+
+
+def _of_traces(table: str, condition: str) -> str:
+    return f"trace_id IN (SELECT trace_id FROM {table} WHERE {condition})"
