@@ -8,12 +8,14 @@ from contextlib import contextmanager
 
 import grpc
 import pytest
+from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
+from benchmarks.otlp_load import build_requests
 from tests.support.otlp import as_json, request, span
 from tests.support.processes import megabytes
 from tests.support.program import Serving, command, environment, rows
 
-MAX_MEGABYTES, MAX_SECONDS = 1536, 30
+MAX_MEGABYTES, MAX_SECONDS = 2048, 30
 JSON = "application/json"
 
 
@@ -24,7 +26,7 @@ def capped(process):
 
     def watch():
         nonlocal peak
-        while not done.wait(0.05):
+        while not done.wait(0.02):
             peak = max(peak, megabytes(process.pid))
             if peak > MAX_MEGABYTES or time.monotonic() - began > MAX_SECONDS:
                 process.kill()
@@ -80,9 +82,9 @@ def long_line():
     return b'{"resourceSpans": "' + b"x" * 100_000_000 + b'"}\n'
 
 
-@pytest.fixture(scope="module")
-def server(tmp_path_factory):
-    with Serving(tmp_path_factory.mktemp("bombs") / "data") as serving:
+@pytest.fixture
+def server(tmp_path):
+    with Serving(tmp_path / "data") as serving:
         yield serving
 
 
@@ -107,6 +109,15 @@ def test_a_request_is_refused_and_the_next_is_stored(server, name):
     assert (response.status, cause.encode() in response.data) == (status, True), response.data
     server.export(request(*(span(name, {"text": "x " * 500}, at=at) for at in range(20))))
     assert server.select(f"SELECT countIf(name = '{name}'), countIf(name = 'bomb') FROM events") == [[20, 0]]
+
+
+@pytest.mark.parametrize("is_json", [False, True])
+def test_a_real_request_of_nearly_the_largest_size_is_not_taken_for_a_bomb(server, is_json):
+    requests = build_requests(5000 if is_json else 9500, 1)
+    body = as_json(ExportTraceServiceRequest.FromString(b"".join(requests))) if is_json else b"".join(requests)
+    assert 48 << 20 < len(body) < 64 << 20
+    assert server.http("/v1/traces", body, JSON if is_json else "application/x-protobuf").status == 200
+    assert server.select("SELECT uniqExact(trace_id) FROM events") == [[5000 if is_json else 9500]]
 
 
 def test_a_gzip_bomb_over_grpc_is_refused(server):

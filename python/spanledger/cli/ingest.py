@@ -97,11 +97,11 @@ def _report(file: Path, report: Json, as_json: bool) -> None:
 @app.command()
 def redact(config: options.Config = None, data: options.Data = None) -> None:
     """Copy standard input to standard output through the redaction policy, to try it out."""
-    from spanledger.settings import load_settings
     from spanledger.textfiles import encoding_of
     from spanledger_sdk.redaction import Redactor
 
-    redactor = Redactor(load_settings(config).redaction.policy())
+    target = Target(data, config=config)
+    redactor = Redactor(target.settings(target.folder).redaction.policy())
     raw = sys.stdin.buffer.read(_MAX_TO_REDACT + 1)
     if len(raw) > _MAX_TO_REDACT:
         raise TooLargeError(f"redact takes up to {_MAX_TO_REDACT >> 20} MiB; split the input")

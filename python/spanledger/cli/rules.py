@@ -45,11 +45,12 @@ def try_cases(
     """Run cases through the real importer, store and analysis, in a store of their own."""
     from spanledger.cases import SHIPPED, run_cases
     from spanledger.data_folder import DataFolder
-    from spanledger.settings import Settings, load_settings
+    from spanledger.settings import Settings
     from spanledger.store.database import Database
     from spanledger.workspace import Workspace
 
-    settings, results = load_settings(config) if files else Settings(), []
+    target = Target(data, config=config)
+    settings, results = target.settings(target.folder) if files else Settings(), []
     with tempfile.TemporaryDirectory() as scratch, Database.at_path(Path(scratch) / "engine").connect():
 
         def open_empty(name: str, own: Settings) -> Workspace:

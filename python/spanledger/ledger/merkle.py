@@ -73,6 +73,3 @@ class Tree:
 
     def encoded_frontier(self) -> str:
         return base64.b64encode(b"".join(self.frontier)).decode()
-
-    def copy(self) -> "Tree":
-        return Tree(self.size, self.frontier)

@@ -12,6 +12,7 @@ Signal = Literal["traces", "logs"]
 _WHAT: dict[Signal, str] = {"traces": "spans", "logs": "log records"}
 _Leaf = TypeVar("_Leaf")
 MAX_ITEMS = 100_000
+TOO_MANY_VALUES = "the request holds too many values to be decoded; send smaller batches"
 _CROWDED = f"it has a list of over {MAX_ITEMS:,} attributes, values, events or links"
 
 

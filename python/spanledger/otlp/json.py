@@ -13,7 +13,7 @@ from functools import partial
 from typing import Any
 
 from spanledger import jsonio
-from spanledger.errors import SpanledgerError
+from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.otlp.checks import (
     MAX_ITEMS,
     CrowdedError,
@@ -36,11 +36,14 @@ _GROUPS: dict[Signal, tuple[str, ...]] = {
 }
 _SCOPES = ("scopeSpans", "scope_spans", "instrumentationLibrarySpans", "scopeLogs", "scope_logs")
 _LEAVES = ("spans", "logRecords", "log_records")
+_MAX_VALUES = 5_000_000
 _HEX = re.compile(r"[0-9a-fA-F]*")
 _SEVERITIES = {"TRACE": 1, "DEBUG": 5, "INFO": 9, "WARN": 13, "ERROR": 17, "FATAL": 21}
 
 
 def decode(body: bytes, signal: Signal) -> Iterator[Telemetry]:
+    if len(body) > _MAX_VALUES and sum(map(body.count, b"{[,")) > _MAX_VALUES:
+        raise TooLargeError(TOO_MANY_VALUES)
     try:
         request = jsonio.loads(body.removeprefix(b"\xef\xbb\xbf")) if body.strip() else {}
     except ValueError as error:

@@ -8,7 +8,8 @@ import signal
 import socket
 import sys
 from collections import Counter
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from spanledger.conventions.normalise import Normaliser
@@ -20,7 +21,7 @@ from spanledger.otlp.checks import Signal
 from spanledger_sdk.redaction import Policy, Scrubber
 
 MAX_MEMORY = 768 << 20
-"""Two bytes of protobuf or JSON can make an object of hundreds, so a body's size does not bound its memory."""
+"""Two bytes of protobuf can make an object of hundreds, so a body's size does not bound its memory."""
 
 
 def send(channel: socket.socket, message: Any) -> None:
@@ -59,12 +60,22 @@ def serve(channel: socket.socket) -> None:
         send(channel, answer)
 
 
-def _answer(normaliser: Normaliser, body: bytes, sent: Signal, is_json: bool, only_parse: bool) -> tuple[Any, ...]:
-    # macOS has no such limit.
+@contextmanager
+def _memory_cap(size: int) -> Iterator[None]:
+    before = resource.getrlimit(resource.RLIMIT_DATA)
+    # macOS refuses such a limit.
     with suppress(ValueError, OSError):
-        hard = resource.getrlimit(resource.RLIMIT_DATA)[1]
-        resource.setrlimit(resource.RLIMIT_DATA, (max(MAX_MEMORY, 12 * len(body)), hard))
-    items, normaliser.masked = decode(body, sent, is_json), 0
+        resource.setrlimit(resource.RLIMIT_DATA, (size, before[1]))
+    try:
+        yield
+    finally:
+        resource.setrlimit(resource.RLIMIT_DATA, before)
+
+
+def _answer(normaliser: Normaliser, body: bytes, sent: Signal, is_json: bool, only_parse: bool) -> tuple[Any, ...]:
+    # The JSON parser crashes when memory runs out, so its values are counted first instead.
+    with nullcontext() if is_json else _memory_cap(max(MAX_MEMORY, 12 * len(body))):
+        items, normaliser.masked = decode(body, sent, is_json), 0
     events: list[Event] = []
     rejected: Counter[str] = Counter()
     for item in () if only_parse else normaliser.events(items):

@@ -11,13 +11,13 @@ from typing import Any
 
 from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
 from spanledger.ledger.batches import Batch
-from spanledger.otlp.checks import Signal
+from spanledger.otlp.checks import TOO_MANY_VALUES, Signal
 from spanledger.receiver import decoder
 from spanledger.telemetry import Rejected
 from spanledger_sdk.redaction import Policy
 
 SIZES = range(16 << 10, 8 << 20)
-"""A smaller body is not worth the trip. A larger one is only tried there, and then read here a piece at a time."""
+"""A smaller body is not worth the trip. A larger one is read here, a piece at a time, to bound the memory."""
 _MAX_PROCESSES = 3
 """More would outrun the one process that writes and analyses."""
 
@@ -57,9 +57,9 @@ class Decoders:
         packed, rejected, masked = self._ask(body, signal, is_json, False)
         return packed and Batch.unpacked(*packed), list(starmap(Rejected, rejected)), masked
 
-    def try_parsing(self, body: bytes, signal: Signal, is_json: bool) -> None:
-        """Refuses a body that would take this process too much memory."""
-        self._ask(body, signal, is_json, True)
+    def try_parsing(self, body: bytes, signal: Signal) -> None:
+        """Refuses protobuf that would take this process too much memory."""
+        self._ask(body, signal, False, True)
 
     def _ask(self, *request: object) -> Any:
         process = self._idle.get()
@@ -69,7 +69,7 @@ class Decoders:
             if (answer := decoder.receive(process.channel)) is None:
                 process.close()
                 process = None
-                raise TooLargeError("the request holds too many values to be decoded; send smaller batches")
+                raise TooLargeError(TOO_MANY_VALUES)
         except OSError:
             if process is not None:
                 process.close()

@@ -54,8 +54,8 @@ class Intake:
 
     def store_request(self, body: bytes, signal: Signal, is_json: bool, tenant: str = "") -> Outcome:
         with self.writer.expecting():
-            if len(body) >= SIZES.stop:
-                self.decoders.try_parsing(body, signal, is_json)
+            if len(body) >= SIZES.stop and not is_json:
+                self.decoders.try_parsing(body, signal)
             if len(body) not in SIZES:
                 return self.store(decode(body, signal, is_json), tenant)
             batch, rejected, masked = self.decoders.decode(body, signal, is_json)
