@@ -75,6 +75,7 @@ def test_a_cut_tail_and_a_rewrite_with_the_real_key_show_against_an_earlier_chec
     store.send(span("later"))
     assert store.verify(earlier)["ok"]
     store.tamper("ALTER TABLE events DELETE WHERE log_index >= 2")
+    store.tamper("ALTER TABLE events MODIFY SETTING non_replicated_deduplication_window = 0")
     store.close()
     [own_copy] = store.logs.iterdir()
     own_copy.write_text("")

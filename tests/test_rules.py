@@ -182,7 +182,9 @@ def test_calls_that_differ_only_in_what_was_masked_are_no_loop(store):
 def test_a_growing_run_is_held_back_but_not_past_a_risky_call_or_a_restart(open_store, monkeypatch):
     store, sizes = open_store(), []
     check = Engine.check
-    monkeypatch.setattr(Engine, "check", lambda self, runs: sizes.append(len(runs[0].steps)) or check(self, runs))
+    monkeypatch.setattr(
+        Engine, "check", lambda self, runs, failed: sizes.append(len(runs[0].steps)) or check(self, runs, failed)
+    )
     monkeypatch.setattr("spanledger.rules.backlog._SECONDS_PER_EVENT", 1)
 
     def arrive(*spans):

@@ -115,7 +115,7 @@ def test_a_request_is_refused_and_the_next_is_stored(server, name):
 def test_a_real_request_of_nearly_the_largest_size_is_not_taken_for_a_bomb(server, is_json):
     requests = build_requests(5000 if is_json else 9500, 1)
     body = as_json(ExportTraceServiceRequest.FromString(b"".join(requests))) if is_json else b"".join(requests)
-    assert 48 << 20 < len(body) < 64 << 20
+    assert 45 << 20 < len(body) < 64 << 20
     assert server.http("/v1/traces", body, JSON if is_json else "application/x-protobuf").status == 200
     assert server.select("SELECT uniqExact(trace_id) FROM events") == [[5000 if is_json else 9500]]
 

@@ -37,7 +37,7 @@ class Store(Workspace):
     def everything(self):
         """The text of every row of every table."""
         tables = self.database.rows("SELECT name FROM system.tables WHERE database = currentDatabase()")
-        return str([self.database.rows(f"SELECT * FROM {name}") for (name,) in tables])
+        return str([sorted(map(str, self.database.rows(f"SELECT * FROM {name}"))) for (name,) in tables])
 
     def tamper(self, statement):
         with self.database.client() as client:

@@ -16,6 +16,7 @@ from spanledger import jsonio
 from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.otlp.checks import (
     MAX_ITEMS,
+    TOO_MANY_VALUES,
     CrowdedError,
     Signal,
     bad_ids,

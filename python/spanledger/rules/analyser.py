@@ -25,6 +25,8 @@ _IDLE_SECONDS = 1.0
 """How often to look for other receivers' events, and for findings that are due."""
 _REST_SECONDS = 0.3
 """After a small batch, so that a trickle of events does not make a flood of parts."""
+_FLOOD_EVENTS, _FLOOD_SECONDS = 4096, 0.7
+"""While INSERTs this large come this often, analysis waits for a whole batch, as each costs a dozen queries."""
 TAKE_OVER_SECONDS = 5
 """Each receiver analyses its own log, and another's once that has stood still for this long."""
 _SMALL_STORE = 100_000
@@ -59,7 +61,7 @@ class Analyser:
         self._chores: list[Chore] = []
         self._backlog, self._recent = Backlog(), Recent()
         self._reached: dict[str, int] = {}
-        self._own_log = ""
+        self._own_log, self._written, self._flood_until = "", 0, 0.0
         self._stood_since: dict[str, tuple[int, float]] = {}
         self._changed: set[str] = set()
         self._before = Logs({}, {})
@@ -88,7 +90,8 @@ class Analyser:
         ]
 
     def written(self, group: Sealed) -> None:
-        self._own_log = group.log_id
+        self._own_log, self._written = group.log_id, group.tree.size
+        self._flood_until = time.monotonic() + _FLOOD_SECONDS if len(group.batch) >= _FLOOD_EVENTS else 0
         self._recent.add(group)
         for chore in self._chores[:1]:
             chore.wake()
@@ -105,6 +108,9 @@ class Analyser:
 
     def follow(self) -> bool:
         """One turn of a server's analysis. Returns whether there is more to do."""
+        waiting = self._written - self._reached.get(self._own_log, 0)
+        if time.monotonic() < self._flood_until and waiting < BATCH_EVENTS - _FLOOD_EVENTS:
+            return False
         with self._turn:
             logs = self.logs()
             return self._step(logs, list(self._mine(logs.waiting())), everything=False)

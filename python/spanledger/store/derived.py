@@ -43,8 +43,11 @@ class Derived:
             self._database.insert("run_links", as_columns(list(links), Link._fields))
 
     def summarised(self, trace_ids: Collection[str]) -> set[str]:
-        sql = f"SELECT trace_id FROM run_summaries WHERE {IN_TRACES}"
-        return {row[0] for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)}
+        """A batch's ids fall all over the table, so it is read nearly whole, and the hashes are a tenth of the ids."""
+        hashes = "SELECT xxHash32(arrayJoin(splitByChar(',', {traces:String})))"
+        sql = f"SELECT trace_id FROM run_summaries PREWHERE trace_hash IN ({hashes})"
+        rows = (row for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece))
+        return {row[0] for row in rows if row[0] in trace_ids}
 
     def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
         self._save("run_summaries", runs, RUN_FIELDS, version)

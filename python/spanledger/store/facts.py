@@ -32,6 +32,8 @@ _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
     f"otel_logs.{name}": f"toJSONString(mapFilter((key, _) -> NOT endsWith(key, '.approver'), {name}))"
     for name in ("LogAttributes", "ResourceAttributes", "ScopeAttributes")
 }
+_TIME_FIRST = {"use_skip_indexes_on_data_read": 0}
+"""Or else the filter of trace ids is tried on every granule, and not just on those of the right time."""
 
 
 class Facts:
@@ -102,7 +104,9 @@ class Facts:
         for traces in trace_pieces(set(batch.columns["trace_id"])):
             near = f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} AND {IN_TRACES}"
             parameters = window | traces
-            ids = self._database.rows(f"SELECT toString(audit_event_id) FROM events WHERE {near}", parameters)
+            ids = self._database.rows(
+                f"SELECT toString(audit_event_id) FROM events WHERE {near}", parameters, _TIME_FIRST
+            )
             for piece in in_pieces([row[0] for row in ids if row[0] in wanted]):
                 stored = self._read(f"{near} AND audit_event_id IN {{ids:Array(UUID)}}", parameters | {"ids": piece})
                 found |= {event.audit_event_id: event for event in stored}

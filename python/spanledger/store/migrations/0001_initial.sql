@@ -151,13 +151,14 @@ CREATE TABLE IF NOT EXISTS run_summaries (
         time_ns Int64, event_id String, agent_id String, tool_name String, before String, status String,
         duration_ms Nullable(Float64), approved Bool
     )),
-    version UInt64
+    version UInt64,
+    trace_hash UInt32 MATERIALIZED xxHash32(trace_id) CODEC(NONE)
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY trace_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
-    index_granularity = 256;
+    merge_selector_base = 10, index_granularity = 256;
 
 -- Keys by which traces that bear on each other are found.
 CREATE TABLE IF NOT EXISTS run_links (
@@ -168,7 +169,8 @@ CREATE TABLE IF NOT EXISTS run_links (
 ORDER BY (side, key, trace_id)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
+    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
+    merge_selector_base = 10;
 
 CREATE TABLE IF NOT EXISTS findings (
     finding_id String,
@@ -223,15 +225,19 @@ ORDER BY log_id;
 CREATE OR REPLACE VIEW runs AS
 SELECT * EXCEPT (usage, calls, version) FROM run_summaries FINAL;
 
+-- The parts of `usage` are named one by one, or all of them would be read.
 CREATE OR REPLACE VIEW model_usage AS
 SELECT
-    fromUnixTimestamp64Nano(u.first_call_ns, 'UTC') AS timestamp, trace_id, u.agent_id AS agent_id, session_id,
-    u.tenant_id AS tenant_id, u.model AS model, u.model_calls AS model_calls,
-    u.input_tokens AS input_tokens, u.output_tokens AS output_tokens, u.cache_read_tokens AS cache_read_tokens,
-    u.cache_write_tokens AS cache_write_tokens, u.reasoning_tokens AS reasoning_tokens,
-    u.cost_usd AS cost_usd, u.unpriced_calls AS unpriced_calls
+    fromUnixTimestamp64Nano(u_time, 'UTC') AS timestamp, trace_id, u_agent AS agent_id, session_id,
+    u_tenant AS tenant_id, u_model AS model, u_calls AS model_calls, u_input AS input_tokens, u_output AS output_tokens,
+    u_read AS cache_read_tokens, u_written AS cache_write_tokens, u_reasoning AS reasoning_tokens,
+    u_cost AS cost_usd, u_unpriced AS unpriced_calls
 FROM run_summaries FINAL
-ARRAY JOIN usage AS u;
+ARRAY JOIN
+    usage.first_call_ns AS u_time, usage.agent_id AS u_agent, usage.tenant_id AS u_tenant, usage.model AS u_model,
+    usage.model_calls AS u_calls, usage.input_tokens AS u_input, usage.output_tokens AS u_output,
+    usage.cache_read_tokens AS u_read, usage.cache_write_tokens AS u_written, usage.reasoning_tokens AS u_reasoning,
+    usage.cost_usd AS u_cost, usage.unpriced_calls AS u_unpriced;
 
 CREATE OR REPLACE VIEW agent_audit_anomalies AS
 SELECT
