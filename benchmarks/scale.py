@@ -1,4 +1,4 @@
-"""Questions and ingest on a store of 10 million events: `python -m benchmarks.scale`. Filling it takes ten minutes."""
+"""Questions and ingest on a store of 10 million events: `python -m benchmarks.scale`. Filling it takes a quarter of an hour."""
 
 import argparse
 import json
@@ -7,19 +7,22 @@ import subprocess
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks.ingest import our_rate, peak_megabytes
 from tests.support.program import Serving, command, environment
 
 
-def timed(label: str, work: Callable[[], object]) -> None:
-    seconds = []
-    for _ in range(7):
+def timed(works: dict[str, Callable[[], object]]) -> None:
+    """In turns, so that a merge or a sweep of the rules falls on each alike."""
+    times: dict[str, list[float]] = {label: [] for label in works}
+    for label in [*works] * 11:
         began = time.perf_counter()
-        work()
-        seconds.append(time.perf_counter() - began)
-    print(f"{label}: {statistics.median(seconds) * 1000:,.0f} ms, and {max(seconds) * 1000:,.0f} at worst", flush=True)
+        works[label]()
+        times[label].append((time.perf_counter() - began) * 1000)
+    for label, each in times.items():
+        print(f"{label}: {statistics.median(each):,.0f} ms, and {max(each):,.0f} at worst", flush=True)
 
 
 def ask(server: Serving, path: str) -> dict:
@@ -33,7 +36,7 @@ def ask(server: Serving, path: str) -> dict:
 def questions(server: Serving, data: Path) -> None:
     traces = [row[0] for row in server.select("SELECT trace_id FROM events WHERE log_index % 99991 = 0 LIMIT 99")]
     [[day, next_day]] = server.select("SELECT toString(toDate(min(timestamp)) AS d), toString(d + 1) FROM events")
-    timed("one trace", lambda: ask(server, f"runs/{traces.pop()}"))
+    works = {"one trace": lambda: ask(server, f"runs/{traces.pop()}")}
     for label, path in (
         ("a search by a rare tool and day", f"events?tool_name=delete_records&since={day}&until={next_day}"),
         ("a search by a common tool and day", f"events?tool_name=get_order&since={day}&until={next_day}"),
@@ -43,10 +46,11 @@ def questions(server: Serving, data: Path) -> None:
         ("the list of runs", "runs"),
         ("the overview", "overview"),
     ):
-        timed(label, lambda path=path: ask(server, path))
+        works[label] = partial(ask, server, path)
     for words in (["--help"], ["search", "--tool-name", "delete_records", "--data", data]):
         options = {"env": environment(), "check": True, "capture_output": True}
-        timed(f"spanledger {words[0]}", lambda w=words, o=options: subprocess.run(command(*w), **o))
+        works[f"spanledger {words[0]}"] = partial(subprocess.run, command(*words), **options)
+    timed(works)
 
 
 def main() -> None:

@@ -25,9 +25,10 @@ def rate(server: Serving, requests: list[bytes], spans: int, senders: int) -> st
 
 
 def captures(server: Serving) -> str:
-    """Each copy of a capture has ids of its own, or the copies would be taken for one run."""
+    """Each copy of a capture has ids and an hour of its own, or the copies would be taken for one run."""
     folders = [
-        [file.read_bytes() for file in sorted(folder.glob("traces-*"))] for folder in ROOT.glob("tests/captures/*")
+        [file.read_bytes() for file in sorted(folder.glob("traces-*.binpb"))]
+        for folder in ROOT.glob("tests/captures/*")
     ]
     chance, requests, spans = random.Random(1), [], 0
     while spans < 40_000:
@@ -36,6 +37,10 @@ def captures(server: Serving) -> str:
             copy, salt = ExportTraceServiceRequest.FromString(b"".join(bodies)), chance.randbytes(8)
             for span in (span for each in copy.resource_spans for scope in each.scope_spans for span in scope.spans):
                 span.trace_id, spans = salt + span.trace_id[8:], spans + 1
+                span.start_time_unix_nano -= (shift := len(requests) * 3600 * 10**9)
+                span.end_time_unix_nano -= shift
+                for event in span.events:
+                    event.time_unix_nano -= shift
                 for pair in span.attributes:
                     if pair.key.endswith((".id", "_id")) and pair.value.string_value:
                         pair.value.string_value += salt.hex()

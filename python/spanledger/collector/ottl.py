@@ -29,6 +29,8 @@ FIELDS = {
 
 _ALONE = r"(?:^|[^\w.\\-]|\\[nrt])"
 """In place of a check of the context: not the tail of a UUID, a decimal fraction or a longer id."""
+_DIGITS = {"number": rf"{DIGITS}(?:\b|x)", "iban": r"(?:\b|\\[a-z]|\\u....)[a-z]{2}\d\d"}
+"""Closer hints for where there are digits, as hex ids often have a run of them, and these patterns are the slowest."""
 _NOT_BRACKET = r"[^\[\]{}]"
 _CONTAINER = rf"[\[{{]{_NOT_BRACKET}*[\]}}]"
 for _ in range(3):
@@ -78,6 +80,10 @@ def redact(policy: Policy) -> list[str]:
         'set(cache["text"], ToLowerCase(String(attributes)))',
         f'set(cache["digits"], true) where {_hinted([DIGITS])}',
         *(
+            f'set(cache["{name}"], true) where cache["digits"] == true and {_hinted([hint])}'
+            for name, hint in _DIGITS.items()
+        ),
+        *(
             f'set(cache["{key}"], attributes["{key}"]) where attributes["{key}"] != nil'
             for key in names.IDENTIFIER_KEYS
         ),
@@ -114,8 +120,15 @@ def _hinted(hints: Sequence[str]) -> str:
 
 
 def _by_shape(detectors: Sequence[Detector]) -> Iterator[str]:
-    for detector in detectors:
-        when = 'cache["digits"] == true' if detector.hints == (DIGITS,) else _hinted(detector.hints)
+    for place, detector in enumerate(detectors):
+        when = _hinted(detector.hints)
+        if detector.hints == (DIGITS,):
+            when = f'cache["{"iban" if detector.label == "iban" else "number"}"] == true'
+        elif detector.hints[1:]:
+            # Asked once, for both values and keys.
+            hinted = f'cache["{detector.label} {place}"]'
+            yield f"set({hinted}, true) where {when}"
+            when = f"{hinted} == true"
         value, marker = detector.unchecked or detector.value, markers.redacted(detector.label)
         before = _ALONE if detector.check and detector.before == START else detector.before
         if detector.check is checks.card:
