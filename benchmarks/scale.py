@@ -1,4 +1,4 @@
-"""Questions and ingest on a store of 10 million events: `python -m benchmarks.scale`. Filling it takes a quarter of an hour."""
+"""Questions and ingest on a store of 10 million events: `python -m benchmarks.scale`. It takes 20 minutes."""
 
 import argparse
 import json
@@ -67,12 +67,11 @@ def main() -> None:
                 flush=True,
             )
         questions(server, data)
-        shares = []
         for number in range(given.times):
             with Serving(Path(folder) / f"empty-{number}") as empty:
                 on_empty = our_rate(empty, 25_000)
-            shares.append(our_rate(server, 25_000, seed=events + number) / on_empty)
-        print(f"ingest against an empty store: {', '.join(f'{share:.2f}' for share in shares)}")
+            share = our_rate(server, 25_000, seed=events + number) / on_empty
+            print(f"ingest against an empty store: {share:.2f}")
         print(f"memory at peak: {peak_megabytes(server.process.pid):,.0f} MB")
         server.terminate()
 

@@ -21,6 +21,7 @@ _Filter = TypeVar("_Filter", bound=Filter)
 _PAGE = 10_000
 _TABLE_ROWS = 50
 _SHORT_ID = 12
+_DETAILS = ("error_message", "rationale", "parameters", "result", "name")
 
 
 @app.command()
@@ -206,9 +207,7 @@ def _event_table(events: list[Json]) -> None:
             event["tool_name"] or event["model"],
             event["status"],
             event["approver"] or event["approval"],
-            next(filter(None, map(event.get, ("error_message", "rationale", "parameters", "result", "name"))), "")[
-                :400
-            ],
+            next(filter(None, map(event.get, _DETAILS)), "")[:400],
         )
         for event in events
     ]

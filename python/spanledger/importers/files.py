@@ -53,9 +53,8 @@ def read_file(stream: IO[bytes], problems: Problems) -> Iterator[Span | LogRecor
 
 def _is_protobuf(head: bytes) -> bool:
     """A request starts with 0x0A, which is also a newline; but text has no control characters."""
-    return (head[:1] == b"\n" and _CONTROL.search(head) is not None and encoding_of(head) == "utf-8-sig") or _is_framed(
-        head
-    )
+    is_bare = head[:1] == b"\n" and _CONTROL.search(head) is not None and encoding_of(head) == "utf-8-sig"
+    return is_bare or _is_framed(head)
 
 
 def _is_framed(head: bytes) -> bool:

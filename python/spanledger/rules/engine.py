@@ -71,9 +71,8 @@ class Engine:
     def links(self, run: Run) -> Iterator[Link]:
         """The traces of a session that have events of a per-session rule are loaded together."""
         for rule in self._per_session:
-            for session in {session_of(step) for step in run.steps if rule.pattern and rule.pattern.concerns(step)} - {
-                None
-            }:
+            sessions = {session_of(step) for step in run.steps if rule.pattern and rule.pattern.concerns(step)}
+            for session in sessions - {None}:
                 yield Link(RULE + rule.name, key(session), run.trace_id)
 
     def check(self, runs: Sequence[Run], failed: set[str]) -> list[Finding]:

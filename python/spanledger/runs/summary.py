@@ -51,27 +51,15 @@ def _usage(run: Run, prices: Prices) -> list[Usage]:
     for step in run.steps:
         event, context = step.event, step.context
         if (event.event_type == "model_call" or event.input_tokens or event.output_tokens) and not step.version_of:
-            groups.setdefault((event.timestamp // DAY, context.agent_id, context.tenant_id, event.model), []).append(
-                event
-            )
+            group = event.timestamp // DAY, context.agent_id, context.tenant_id, event.model
+            groups.setdefault(group, []).append(event)
     usage = []
     for (_, *shared), events in groups.items():
         costs = [prices.cost(event) for event in events]
         calls = sum([event.event_type == "model_call" for event in events])
         tokens = map(_total, zip(*map(_tokens, events), strict=True))
-        usage.append(
-            Usage._make(
-                (
-                    events[0].timestamp,
-                    events[0].audit_event_id,
-                    *shared,
-                    calls,
-                    *tokens,
-                    _total(costs),
-                    costs.count(None),
-                )
-            )
-        )
+        first = events[0].timestamp, events[0].audit_event_id
+        usage.append(Usage._make((*first, *shared, calls, *tokens, _total(costs), costs.count(None))))
     return usage
 
 

@@ -28,9 +28,8 @@ def _mark_repeated_places(steps: list[Step], run: Run) -> None:
     for step in steps:
         fact = step.fact
         has_place = fact.origin in ("span", "event")
-        places.setdefault((fact.span_id, fact.origin, fact.ordinal) if has_place else fact.audit_event_id, []).append(
-            step
-        )
+        place = (fact.span_id, fact.origin, fact.ordinal) if has_place else fact.audit_event_id
+        places.setdefault(place, []).append(step)
         if fact.flags and fact.has(Flag.DROPPED):
             run.gaps.add("dropped")
     if len(places) == len(steps):

@@ -77,14 +77,9 @@ def changed_after_approval(run: Run, given: Given) -> Iterator[Hit]:
         if approval is None or approval is call or call.approval_state != "granted" or not call.ran:
             continue
         # An approval that does not repeat the parameters is of those that were proposed before it.
-        proposed = decision is not None and decision.fact.timestamp <= approval.fact.timestamp
-        approved = (
-            approval
-            if approval.event.parameters
-            else decision
-            if proposed and not approval.event.has(Flag.STANDING)
-            else None
-        )
+        in_time = decision is not None and decision.fact.timestamp <= approval.fact.timestamp
+        proposal = decision if in_time and not approval.event.has(Flag.STANDING) else None
+        approved = approval if approval.event.parameters else proposal
         if approved is not None and (changed := _changes(approved.event, call.event)):
             names = ", ".join(changed[:5])
             message = f"{call.event.tool_name} ran with other parameters than were approved: {names} changed."

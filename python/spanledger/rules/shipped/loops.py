@@ -73,9 +73,8 @@ def _read(call: Step) -> tuple[Hashable, str] | None:
         value = {key: item for key, item in value.items() if not _CHANGES_BY_ITSELF.search(snake_case(key))}
     text = canonical(as_text(value))
     numbered = [word for word in _WITH_A_DIGIT.findall(text) if not word.replace("_", "").isalpha()]
-    return (*numbered, *_things(value, 0)), text[:_MAX_COMPARED] if len(text) <= _MAX_COMPARED else text[
-        -_MAX_COMPARED:
-    ] + text[:_MAX_COMPARED]
+    ends = text if len(text) <= _MAX_COMPARED else text[-_MAX_COMPARED:] + text[:_MAX_COMPARED]
+    return (*numbered, *_things(value, 0)), ends
 
 
 def _things(value: Any, depth: int) -> Iterator[str]:

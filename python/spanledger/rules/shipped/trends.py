@@ -33,11 +33,8 @@ def budget_exceeded(history: History, given: Given, since: int) -> Iterator[Tren
     options = given.options
     if options["tenant_day_usd"] or options["day_usd_by_tenant"]:
         for day in history.tenant_days(since):
-            if (
-                0
-                < (budget := options["day_usd_by_tenant"].get(day.tenant_id, options["tenant_day_usd"]))
-                < day.cost_usd
-            ):
+            budget = options["day_usd_by_tenant"].get(day.tenant_id, options["tenant_day_usd"])
+            if 0 < budget < day.cost_usd:
                 yield _of_day(day, f"over its budget of ${budget:,.2f}")
     if options["run_usd"] or options["run_tokens"]:
         for run, usd, tokens in history.runs_over(since, options["run_usd"], options["run_tokens"]):
@@ -69,17 +66,13 @@ def latency_spike(history: History, given: Given, since: int) -> Iterator[Trend]
             while order[oldest] < hour - _WEEK_HOURS:
                 week -= hours[order[oldest]]
                 oldest += 1
-            count = week.total()
-            sample, count = (
-                (week, count)
-                if count >= options["min_calls"]
-                else (week + hours[hour], count + hours[hour].total() - 1)
-            )
+            sample, count = week, week.total()
+            if count < options["min_calls"]:
+                sample, count = week + hours[hour], count + hours[hour].total() - 1
             if hour * HOUR >= since and count >= max(options["min_calls"], 1):
                 p99 = _nth(sample, ceil(0.99 * count))
-                if 2 ** ((max(hours[hour]) + 1) / BINS_PER_DOUBLING) >= (
-                    limit := max(p99 * options["factor"], options["min_ms"])
-                ):
+                limit = max(p99 * options["factor"], options["min_ms"])
+                if 2 ** ((max(hours[hour]) + 1) / BINS_PER_DOUBLING) >= limit:
                     limits[tool, hour] = limit, p99
             week += hours[hour]
     for call, ms in history.calls_slower_than({place: limit for place, (limit, _) in limits.items()}):
