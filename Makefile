@@ -1,6 +1,8 @@
 # Every target does its own set-up, in .venv. All it needs is Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
+# The same for each Go program, so that they share what is compiled; with no debug data, which is quicker.
+GO_BUILD := build -trimpath -gcflags=all=-dwarf=false -ldflags='-s -w'
 
 .PHONY: demo test test-install test-stack test-browser test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
 
@@ -75,15 +77,15 @@ clean:
 
 build/collector/otelcol: collector/manifest.yaml
 	mkdir -p build
-	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml
+	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml --gcflags=all=-dwarf=false
 	@touch $@
 
 build/jaeger: jaeger/tool/go.mod jaeger/tool/go.sum
-	go -C jaeger/tool build -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger
+	go -C jaeger/tool $(GO_BUILD) -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger
 	@touch $@
 
 build/kafka: tests/stack/kafka/main.go tests/stack/kafka/go.sum
-	go -C tests/stack/kafka build -o ../../../build/kafka .
+	go -C tests/stack/kafka $(GO_BUILD) -o ../../../build/kafka .
 	@touch $@
 
 $(BIN)/uv:

@@ -12,3 +12,7 @@ jaeger:
   otlp_url: ${JAEGER_OTLP_URL:-http://jaeger:4318}
   query_url: ${JAEGER_QUERY_URL:-http://jaeger:16686}
   ui_url: http://localhost:16686
+
+# Or else a mistyped INGEST_TOKEN would make the Collector drop all that it has queued.
+receiver:
+  retry_bad_tokens: true

@@ -33,6 +33,11 @@ exporters:
       queue_size: ${env:QUEUE_BYTES:-8589934592}
       block_on_overflow: true
       num_consumers: 64
+      batch:
+        sizer: bytes
+        min_size: 0
+        max_size: 62914560
+        flush_timeout: 200ms
     retry_on_failure:
       enabled: true
       initial_interval: 1s

@@ -9,7 +9,7 @@ receivers:
     protocols:
       grpc:
         endpoint: ${env:COLLECTOR_GRPC:-0.0.0.0:4317}
-        # Below the receiver's 64 MiB, so that nothing is acknowledged here and then refused there.
+        # Below the receiver's 64 MiB, as one span cannot be split.
         max_recv_msg_size_mib: 48
       http:
         endpoint: ${env:COLLECTOR_HTTP:-0.0.0.0:4318}
@@ -19,8 +19,8 @@ connectors:
   forward/jaeger:
 
 exporters:
-  # A sender gets its OK once the data is in this queue and fsynced. Neither `batch` nor `tail_sampling` may come
-  # before it: both acknowledge from memory.
+  # A sender gets its OK once the data is in this queue and fsynced. Neither the `batch` processor nor
+  # `tail_sampling` may come before it: both acknowledge from memory.
   otlp_grpc/spanledger:
     endpoint: ${env:SPANLEDGER_GRPC:-spanledger:4317}
     tls:
@@ -35,6 +35,12 @@ exporters:
       queue_size: ${env:QUEUE_BYTES:-8589934592}
       block_on_overflow: true
       num_consumers: 16
+      # Markers can make a request larger than the receiver takes. This only splits, and holds nothing back.
+      batch:
+        sizer: bytes
+        min_size: 0
+        max_size: ${env:MAX_REQUEST_BYTES:-62914560}
+        flush_timeout: 200ms
     retry_on_failure:
       initial_interval: 1s
       max_interval: 10s

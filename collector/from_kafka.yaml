@@ -45,6 +45,7 @@ exporters:
       batch:
         flush_timeout: 200ms
         min_size: 524288
+        max_size: 62914560
     retry_on_failure:
       initial_interval: 1s
       max_interval: 10s

@@ -2,7 +2,8 @@
 #
 #   otelcol --config config.yaml --config to_kafka.yaml
 #
-# from_kafka.yaml takes it from there. Make both topics first, with max.message.bytes of 64 MiB.
+# from_kafka.yaml takes it from there. Make both topics first, with three replicas, min.insync.replicas of 2,
+# and max.message.bytes of 64 MiB.
 
 exporters:
   # With no queue, a sender gets its OK only once every in-sync replica has the data.

@@ -80,6 +80,16 @@ def test_protobuf_and_every_spelling_of_json_give_the_same_row(store, receiver):
     assert store.one("SELECT count() FROM events") == 1
 
 
+def test_a_json_integer_may_have_an_exponent(store, receiver):
+    sent = (
+        as_json(request(span("s", {"n": 7}))).replace(b'"%d"' % nanos(0), b'"1.7723574e18"').replace(b'"7"', b'"7e2"')
+    )
+    assert receiver.http("/v1/traces", sent, "application/json").status == 200
+    assert picked(store.search(), "timestamp", "metadata", "flags") == [
+        ("2026-03-01T09:30:00.000000000Z", '{"n":700}', "")
+    ]
+
+
 def test_empty_requests_and_metrics_succeed_and_store_nothing(store, receiver):
     assert [receiver.export(b"", signal) for signal in ("traces", "logs", "metrics")] == [b""] * 3
     for signal in ("traces", "logs", "metrics"):

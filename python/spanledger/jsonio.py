@@ -7,6 +7,8 @@ import orjson
 
 from spanledger_sdk.redaction.markers import withheld
 
+Json = dict[str, Any]
+
 
 def loads(data: str | bytes) -> Any:
     """Also takes NaN, raw control characters and broken Unicode. Raises `ValueError`."""

@@ -44,7 +44,8 @@ def try_rules(workspace: "Workspace", asked: Json) -> Json:
     found: list[Finding] = []
     for piece in in_pieces(traces, 1000):
         runs = load_runs(workspace.facts, workspace.derived, piece, engine.links)
-        found += [finding for finding in engine.check(runs, set()) if finding.trace_id in set(piece)]
+        asked_for = set(piece)
+        found += [finding for finding in engine.check(runs, set()) if finding.trace_id in asked_for]
         if saver:
             with workspace.analyser.turn() as version:
                 saver.conclusions.draw(piece, version)
@@ -96,7 +97,7 @@ def mark(workspace: "Workspace", typed: str, asked: Json, tenant: str) -> Json:
     finding = workspace.queries.finding(typed, tenant)
     about = {"finding_id": finding["finding_id"], "rule": finding["rule"], "trace_id": finding["trace_id"]}
     workspace.record(f"mark {state}", asked["by"], reason, about, finding["tenant_id"], subject=finding["finding_id"])
-    workspace.analyser.catch_up()
+    workspace.analyser.catch_up(patience=60)
     return workspace.queries.finding(finding["finding_id"])
 
 

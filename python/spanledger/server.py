@@ -16,7 +16,7 @@ from spanledger.access import Holder, Tokens
 from spanledger.chores import Chore
 from spanledger.custody.archives import apply_retention
 from spanledger.custody.verification import Publisher
-from spanledger.errors import SpanledgerError
+from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError, UnavailableError
 from spanledger.outbound.alerts import Alerter, Webhook
 from spanledger.outbound.jaeger import JaegerForwarder
 from spanledger.receiver.exports import Exports
@@ -55,17 +55,13 @@ class Server:
                 "run `spanledger token create` first, or pass --allow-anyone"
             )
 
-        def sender(authorization: str) -> str:
-            holder = self.tokens.holder(authorization)
-            holder.require("ingest")
-            return holder.tenant and workspace.as_stored(holder.tenant)
-
         # grpc would log a failure to bind in several lines of its own, so the port is tried first.
         _bind(listen.host, listen.grpc_port, "--grpc-port").close()
         metrics = CollectorRegistry()
         ProcessCollector(registry=metrics)
         metrics.register(AgentMetrics(workspace))
         limits = workspace.settings.receiver
+        sender = partial(_tenant_of, workspace, self.tokens)
         exports = Exports(workspace.intake, sender, limits.max_request_bytes, limits.max_pending_bytes, metrics)
         host = f"[{listen.host}]" if ":" in listen.host else listen.host
         self._grpc = GrpcReceiver(exports, f"{host}:{listen.grpc_port}", tls)
@@ -105,6 +101,17 @@ class Server:
         self._thread.join()
         for chore in self._chores:
             chore.stop()
+
+
+def _tenant_of(workspace: Workspace, tokens: Tokens, authorization: str) -> str:
+    try:
+        holder = tokens.holder(authorization)
+        holder.require("ingest")
+    except (UnauthenticatedError, ForbiddenError) as error:
+        if workspace.settings.receiver.retry_bad_tokens:
+            raise UnavailableError(str(error)) from None
+        raise
+    return holder.tenant and workspace.as_stored(holder.tenant)
 
 
 def _chores(workspace: Workspace, url: str, metrics: CollectorRegistry) -> list[Chore]:

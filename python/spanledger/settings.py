@@ -92,6 +92,8 @@ class Analysis(Section):
 class Receiver(Section):
     max_request_bytes: int = Field(default=64 << 20, ge=1024, le=1 << 30)
     max_pending_bytes: int = Field(default=64 << 20, ge=1024)
+    retry_bad_tokens: bool = False
+    """A Collector drops its whole queue if its token is refused, so behind one it is told to try again instead."""
 
 
 class Jaeger(Section):

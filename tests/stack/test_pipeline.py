@@ -2,9 +2,12 @@
 
 import json
 import time
+from contextlib import closing
+from functools import partial
 
+from tests.stack.native import Stack
 from tests.support.otlp import approval, chat, event, record, request, root, span, tool, trace_id
-from tests.support.program import rows, wait_for
+from tests.support.program import ROOT, rows, wait_for
 
 INTERESTING = [
     lambda n: tool("lookup", trace=n, error="down"),
@@ -112,3 +115,21 @@ def test_logs_land_in_otel_logs_and_in_the_audit_trail_and_metrics_are_accepted(
     assert wait_for(lambda: stack.database.rows(query)) == [("disk is full", "agent.warning", "shop", {"n": "1"})]
     wait_for(lambda: stored(stack, [32_000]))
     assert stack.collector.http("/v1/metrics", b"").status == 200
+
+
+def test_neither_a_wrong_token_nor_a_request_that_redaction_grew_costs_what_was_acknowledged(tmp_path):
+    settings = tmp_path / "spanledger.yaml"
+    settings.write_text((ROOT / "spanledger.yaml").read_text() + "  max_request_bytes: 65536\n")
+    with closing(Stack(tmp_path, MAX_REQUEST_BYTES="60000", INGEST_TOKEN="not-the-receivers-token")) as own:
+        own.start("clickhouse", "collector")
+        own.variables |= {"SPANLEDGER_CONFIG": str(settings), "INGEST_TOKEN": "the-receivers-own-token"}
+        own.start("receiver")
+        numbers = range(40_000, 40_040)
+        sent = request(*(span("s", {"to": "a@b.cd " * 150}, trace=n) for n in numbers))
+        assert sent.ByteSize() < 50_000
+        own.collector.export(sent)
+        metrics = partial(own.receiver.http, "/metrics", Authorization="Bearer lab-admin-token-1")
+        wait_for(lambda: b'answer="retry"' in metrics().data)
+        own.kill("collector")
+        own.start("collector")
+        wait_for(lambda: stored(own, numbers) == 40, 60)

@@ -115,11 +115,8 @@ def gate(
     else:
         results, output = read_lines(dataset / RESULTS, Result), dataset
     found = checks(results, Thresholds(min_golden, min_recovery, min_edge, max_drop), before)
-    passed, report, junit = (
-        all(check.ok for check in found),
-        report or output / "report.md",
-        junit or output / "junit.xml",
-    )
+    passed = all(check.ok for check in found)
+    report, junit = report or output / "report.md", junit or output / "junit.xml"
     for file, text in (
         (report, reports.markdown(found, results, before).encode()),
         (junit, reports.junit(found, results)),

@@ -44,3 +44,4 @@ Since = Annotated[
     str, Option("--since", metavar="TIME", help="10m, 7d, a date or an ISO time; UTC unless it has a zone.")
 ]
 Until = Annotated[str, Option("--until", metavar="TIME", help="Before this time, written as for --since.")]
+By = Annotated[str, Option("--by", metavar="NAME", help="Who. [default: your user name]")]

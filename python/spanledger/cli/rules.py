@@ -62,10 +62,9 @@ def try_cases(
                 print_json([vars(result)])
                 continue
             print(printable(f"{'ok    ' if result.ok else 'FAILED'} {result.rule}: {result.name}"), flush=True)
-            for line in (
-                () if result.ok else (f"expected {result.expected}, and found {len(result.found)}", *result.found)
-            ):
-                print(f"       {printable(line)}")
+            if not result.ok:
+                for line in (f"expected {result.expected}, and found {len(result.found)}", *result.found):
+                    print(f"       {printable(line)}")
     note(f"{counted(len(results), 'case')}, of which {results.count(False)} failed.")
     if not all(results):
         raise Exit(1)
@@ -105,7 +104,7 @@ def mark(
     finding: Annotated[str, Argument(metavar="FINDING", help="A finding's id, or a unique start of it.")],
     state: Annotated[str, Argument(metavar="STATE", help="acknowledged, expected, or open to take that back.")],
     reason: Annotated[str, Option("--reason", metavar="TEXT", help="Why. It goes on record.")],
-    by: Annotated[str, Option("--by", metavar="NAME", help="Who. [default: your user name]")] = "",
+    by: options.By = "",
     data: options.Data = None,
     clickhouse: options.ClickHouse = "",
     url: options.Url = "",

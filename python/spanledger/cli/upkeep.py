@@ -15,7 +15,6 @@ from spanledger.phrases import counted, printable
 app = Typer()
 User = Annotated[str, Option("--user", metavar="ID", help="This user's runs.")]
 Reason = Annotated[str, Option("--reason", metavar="TEXT", help="Why. It goes on record.")]
-By = Annotated[str, Option("--by", metavar="NAME", help="Who. [default: your user name]")]
 DryRun = Annotated[bool, Option("--dry-run", help="Only say what would be done.")]
 
 
@@ -30,7 +29,7 @@ def erase(
     trace: options.Trace = "",
     tenant: options.Tenant = "",
     reason: Reason = "",
-    by: By = "",
+    by: options.By = "",
     dry_run: DryRun = False,
     as_json: options.AsJson = False,
     data: options.Data = None,
@@ -58,7 +57,7 @@ def hold(
     tenant: options.Tenant = "",
     release: Annotated[bool, Option("--release", help="Lift the hold.")] = False,
     reason: Reason = "",
-    by: By = "",
+    by: options.By = "",
     as_json: options.AsJson = False,
     data: options.Data = None,
     clickhouse: options.ClickHouse = "",

@@ -4,9 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from spanledger.jsonio import as_text, parsed
-
-Json = dict[str, Any]
+from spanledger.jsonio import Json, as_text, parsed
 
 _ROLES = {"human": "user", "ai": "assistant", "model": "assistant", "developer": "system", "function": "tool"}
 _ROLES |= {"tool-call": "assistant", "tool_call": "assistant"}

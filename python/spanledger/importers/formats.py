@@ -7,7 +7,7 @@ from spanledger.errors import SpanledgerError
 from spanledger.event import Event
 from spanledger.importers import audit_events, jaeger, run_traces, span_dumps, transcripts
 from spanledger.importers.documents import Document
-from spanledger.importers.records import Json
+from spanledger.jsonio import Json
 from spanledger.otlp import json as otlp_json
 from spanledger.telemetry import Rejected, Telemetry
 

@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator
 
-from spanledger.importers.records import Json
-from spanledger.jsonio import as_text
+from spanledger.jsonio import Json, as_text
 from spanledger.otlp.checks import bad_ids, hex_id, optional_id
 from spanledger.telemetry import Attributes, Rejected, Source, Span, SpanEvent
 

@@ -7,8 +7,6 @@ from spanledger.errors import SpanledgerError
 from spanledger.telemetry import MAX_TIME
 from spanledger.times import SECOND, parse_iso
 
-Json = dict[str, Any]
-
 UNTIMED_STEP = SECOND // 100
 """Events with no time are placed this far apart from 1970 on, which keeps their order and shows as unknown."""
 

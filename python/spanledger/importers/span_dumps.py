@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 from typing import Any
 
-from spanledger.importers.records import Json, read_time
-from spanledger.jsonio import as_text
+from spanledger.importers.records import read_time
+from spanledger.jsonio import Json, as_text
 from spanledger.otlp.checks import bad_ids, hex_id, optional_id
 from spanledger.telemetry import Rejected, Source, Span, SpanEvent
 

@@ -8,12 +8,14 @@ import base64
 import binascii
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from decimal import Decimal
 from functools import partial
 from typing import Any
 
 from spanledger import jsonio
 from spanledger.errors import SpanledgerError, TooLargeError
+from spanledger.jsonio import Json
 from spanledger.otlp.checks import (
     MAX_ITEMS,
     TOO_MANY_VALUES,
@@ -29,8 +31,6 @@ from spanledger.telemetry import MAX_NESTING, Attributes, LogRecord, Rejected, S
 from spanledger_sdk.redaction.markers import withheld
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
-Json = dict[str, Any]
-
 _GROUPS: dict[Signal, tuple[str, ...]] = {
     "traces": ("resourceSpans", "resource_spans", "batches"),
     "logs": ("resourceLogs", "resource_logs"),
@@ -38,6 +38,7 @@ _GROUPS: dict[Signal, tuple[str, ...]] = {
 _SCOPES = ("scopeSpans", "scope_spans", "instrumentationLibrarySpans", "scopeLogs", "scope_logs")
 _LEAVES = ("spans", "logRecords", "log_records")
 _MAX_VALUES = 5_000_000
+_EXPONENT = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?[eE]\+?\d{1,2}")
 _HEX = re.compile(r"[0-9a-fA-F]*")
 _SEVERITIES = {"TRACE": 1, "DEBUG": 5, "INFO": 9, "WARN": 13, "ERROR": 17, "FATAL": 21}
 
@@ -113,6 +114,12 @@ def _id(item: Json, *keys: str) -> str:
         return "f"
 
 
+def _integer(value: Any) -> int:
+    return int(
+        Decimal(value) if isinstance(value, str) and not value.isdigit() and _EXPONENT.fullmatch(value) else value
+    )
+
+
 class _Reader:
     def __init__(self) -> None:
         self._repaired = False
@@ -183,7 +190,7 @@ class _Reader:
     def _number(self, item: Json, *keys: str) -> int:
         value = _first(item, *keys) or 0
         try:
-            return int(value)
+            return _integer(value)
         except (ValueError, TypeError, OverflowError):
             self._repaired = True
             return 0
@@ -219,7 +226,7 @@ class _Reader:
                 case "stringValue" | "string_value" | "boolValue" | "bool_value" if value is not None:
                     return value
                 case "intValue" | "int_value" if value is not None:
-                    return self._converted(int, value)
+                    return self._converted(_integer, value)
                 case "doubleValue" | "double_value":
                     return self._converted(float, "NaN" if value is None else value)
                 case "arrayValue" | "array_value" if isinstance(value, dict):
@@ -230,7 +237,7 @@ class _Reader:
                     return self._bytes(value)
         return None
 
-    def _converted(self, kind: type[int] | type[float], value: Any) -> Any:
+    def _converted(self, kind: Callable[[Any], float], value: Any) -> Any:
         try:
             number = kind(value)
             if math.isfinite(number):

@@ -6,14 +6,12 @@ import json
 import time
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import Any
 
 from spanledger.errors import UnavailableError
+from spanledger.jsonio import Json
 from spanledger.outbound.http import call
 from spanledger.store.outbox import Outbox
 from spanledger.store.records import SEVERITIES
-
-Json = dict[str, Any]
 
 MAX_SHOWN = 20
 _BURST = 5

@@ -1,8 +1,6 @@
 """Which of a timeline's events tell its story."""
 
-from typing import Any
-
-Json = dict[str, Any]
+from spanledger.jsonio import Json
 
 
 def without_plumbing(events: list[Json], keep: str = "") -> list[Json]:

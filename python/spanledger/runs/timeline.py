@@ -1,16 +1,14 @@
 """A run as it is shown: its events in the order of the tree, each with what it is tied to."""
 
 from operator import attrgetter
-from typing import Any
 
+from spanledger.jsonio import Json
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import as_read, summarise
 from spanledger.store.columns import as_json
 from spanledger.store.queries import RUN_COLUMNS
 from spanledger.store.search import EVENT_COLUMNS
-
-Json = dict[str, Any]
 
 
 def timeline(run: Run, prices: Prices, findings: list[Json], tenant: str = "") -> Json:

@@ -87,5 +87,5 @@ def _rows(view: Json, lines: list[Json | list[Json]]) -> Iterator[Row | Fold]:
 
 
 def _comparable(event: Json) -> bool:
-    hidden = any(mark in event["parameters"] for mark in (markers.CUT, markers.SHAPE, markers.WITHHELD))
-    return bool(event["parameters"]) and Flag.DESCRIBED not in event["flags"] and not hidden
+    parameters = event["parameters"]
+    return bool(parameters) and Flag.DESCRIBED not in event["flags"] and not markers.is_partial(parameters)

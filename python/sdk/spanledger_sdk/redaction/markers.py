@@ -23,3 +23,8 @@ def withheld(reason: str) -> str:
 def without_digests(text: str) -> str:
     """Digests depend on a key, so they must not take part when values from two writers are compared."""
     return _DIGEST.sub("]", text) if " digest=" in text else text
+
+
+def is_partial(text: str) -> bool:
+    """Some of it was cut or left out, so that it cannot be compared."""
+    return CUT in text or SHAPE in text or WITHHELD in text

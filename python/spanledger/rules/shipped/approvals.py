@@ -92,9 +92,7 @@ def _changes(before: Event, after: Event) -> list[str]:
     hidden_change = ["a value that is not shown"] if comparable and before.fingerprint != after.fingerprint else []
     if before.has(Flag.DESCRIBED) or after.has(Flag.DESCRIBED):
         return []
-    if any(
-        mark in event.parameters for event in (before, after) for mark in (markers.CUT, markers.SHAPE, markers.WITHHELD)
-    ):
+    if markers.is_partial(before.parameters) or markers.is_partial(after.parameters):
         return hidden_change
     old, new = _as_object(before.parameters), _as_object(after.parameters)
     if old is None or new is None:

@@ -56,7 +56,7 @@ CREATE TABLE IF NOT EXISTS events (
 PARTITION BY toDate(received_at)
 ORDER BY (log_id, log_index)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
-    min_rows_to_fsync_after_merge = 1,
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10, index_granularity = 2048, non_replicated_deduplication_window = 100;
 
@@ -115,7 +115,7 @@ CREATE TABLE IF NOT EXISTS amendments (
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY (trace_id, log_id, log_index)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
-    min_rows_to_fsync_after_merge = 1,
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     index_granularity = 1024;
 
@@ -156,7 +156,7 @@ CREATE TABLE IF NOT EXISTS run_summaries (
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY trace_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
-    min_rows_to_fsync_after_merge = 1,
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10, index_granularity = 256;
 
@@ -168,7 +168,7 @@ CREATE TABLE IF NOT EXISTS run_links (
 ) ENGINE = ReplacingMergeTree
 ORDER BY (side, key, trace_id)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
-    min_rows_to_fsync_after_merge = 1,
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10;
 
@@ -192,7 +192,7 @@ CREATE TABLE IF NOT EXISTS findings (
 ) ENGINE = ReplacingMergeTree(version)
 ORDER BY finding_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
-    min_rows_to_fsync_after_merge = 1,
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
     old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
 
 -- What operators last marked a finding as, copied from their sealed events.
