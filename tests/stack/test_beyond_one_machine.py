@@ -55,7 +55,7 @@ def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_whil
 
 
 REPLICATED = """
-import sys, clickhouse_connect
+import os, sys, clickhouse_connect
 from spanledger.store import schema
 from spanledger.store.database import Database
 options = {"config-file": sys.argv[1] + "/config.xml"}
@@ -64,6 +64,8 @@ database = Database(connect, "audit_logs", embedded=False)
 database.is_replicated, database.insert = lambda: True, lambda *_: None
 schema.migrate(database)
 print(*(row[0] for row in database.rows("SELECT engine FROM system.tables WHERE database = 'audit_logs'")), flush=True)
+# Closing would wait half a minute for the replicas.
+os._exit(0)
 """
 
 

@@ -1,7 +1,5 @@
 import json
-from contextlib import closing
-
-import pytest
+from contextlib import closing, suppress
 
 from spanledger.otlp import json as otlp_json
 from tests.stack.native import Stack
@@ -84,11 +82,11 @@ def scenario(first):
     ]
 
 
-@pytest.mark.parametrize("capture", [None, *sorted(file.name for file in (ROOT / "tests" / "captures").glob("*/"))])
-def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack, store, capture):
-    files = sorted((ROOT / "tests" / "captures" / str(capture)).glob("*-*"))
+def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack, store):
+    """All captures go into one store on both sides, as some of them share a session."""
+    files = sorted(ROOT.glob("tests/captures/*/*-*"))
     sent = [(file.name.partition("-")[0], file.suffix, file.read_bytes()) for file in files]
-    for signal, suffix, body in sent or [("traces", "", request(*scenario(43_000)).SerializeToString())]:
+    for signal, suffix, body in [*sent, ("traces", "", request(*scenario(43_000)).SerializeToString())]:
         store.load(body)
         media_type = "application/json" if suffix == ".json" else "application/x-protobuf"
         assert stack.collector.http(f"/v1/{signal}", body, media_type).status == 200
@@ -97,8 +95,11 @@ def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack
         f"SELECT event_type, status, tool_name, approver, input_tokens FROM agent_audit_log WHERE {traces}",
         f"SELECT rule, state, trace_id, message FROM agent_audit_anomalies WHERE {traces} AND state != 'withdrawn'",
     ):
-        wait_for(lambda query=f"{query} ORDER BY ALL": stack.database.rows(query) == store.database.rows(query), 15)
-    assert capture or picked(store.found(rule="missing_approval"), "trace_id") == [trace_id(43_002)]
+        query += " ORDER BY ALL"
+        with suppress(AssertionError):
+            wait_for(lambda query=query: stack.database.rows(query) == store.database.rows(query), 60)
+        assert stack.database.rows(query) == store.database.rows(query)
+    assert picked(store.found(rule="missing_approval", agent="helper"), "trace_id") == [trace_id(43_002)]
 
 
 def test_a_users_policy_reaches_the_collector(stack, tmp_path):

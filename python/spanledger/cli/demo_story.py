@@ -27,6 +27,9 @@ def next_steps(trace_id: str, options: str, url: str | None) -> None:
     print("\nWhat to do next" + (", in another terminal:" if url else ":"))
     for command in ("search --tool-name delete_records", f"trace {trace_id[:12]}", "findings", "verify"):
         print(f"  {program} {command}{options}")
+    print(
+        "\nThe example's runs stay in this store, under the tenant example-shop. To keep yours apart, use --data DIR."
+    )
     if url:
         print(f"\nOr see it in a browser:\n  {url}/runs/{trace_id}")
         print(f"\nTo send your own agent's spans here:\n  export OTEL_EXPORTER_OTLP_ENDPOINT={url}")

@@ -76,6 +76,8 @@ def verify(
             "OK: {}, all as they were sealed." if report["ok"] else "FAILED: this is not what was sealed. Checked {}."
         )
         print(*map(printable, lines), verdict.format(counted(events, "event")), sep="\n")
+    if checkpoint and report["ok"]:
+        note("The logs extend the given checkpoints.")
     for line in report["notes"]:
         note(printable(line))
     if not report["ok"]:

@@ -127,10 +127,17 @@ def gate(
         print_json(map(vars, found))
     else:
         _show(results)
-        rows = [(check.name, check.found, check.needed, "ok" if check.ok else "FAILED") for check in found]
+        rows = [
+            (check.name, check.found, check.needed, "FAILED" if not check.ok else check.needed and "ok")
+            for check in found
+        ]
         print_table(("CHECK", "FOUND", "NEEDED", ""), rows)
     note(f"The gate {'is passed' if passed else 'has FAILED'}. Wrote {report} and {junit}.")
+    if not any("golden" in result.kinds for result in results if not result.skipped):
+        note("There are no golden cases, so an agent that does nothing would pass.")
     if not passed:
+        if save_baseline:
+            note(f"{save_baseline} is written only when the gate is passed.")
         raise Exit(1)
     if save_baseline:
         Baseline.of(results).write(save_baseline)

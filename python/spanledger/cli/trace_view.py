@@ -20,6 +20,10 @@ def print_run(view: Json, file: IO[str] | None = None, full: bool = False) -> No
     output = console(file)
     lines = [*_header(view["run"]), Text(), *_Tree(view, None if full else output.width).lines(), Text()]
     lines += [_finding(finding) for finding in view["findings"]] or [Text("No findings.", "green")]
+    if all(event["event_type"] in ("span", "log") for event in view["events"]):
+        lines.append(
+            Text("No agent, model or tool was recognised here; docs/vocabularies.md lists the attributes.", "yellow")
+        )
     output.print(Text("\n").join(lines), soft_wrap=True)
 
 
@@ -145,7 +149,8 @@ def _by(event: Json) -> str:
 
 def _finding(finding: Json) -> Text:
     severity = (finding["severity"].upper(), STYLES[finding["severity"]])
-    return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"]))
+    mark = f" Marked by {finding['marked_by']}: {finding['reason']}" if finding["reason"] else ""
+    return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"] + mark))
 
 
 def _duration(ms: float | None) -> str:
