@@ -29,8 +29,8 @@ def run_of(number):
 class Senders:
     """Each request holds whole runs. One that is not acknowledged is sent again, as an exporter would."""
 
-    def __init__(self):
-        self.acknowledged, self.refusals = set(), []
+    def __init__(self, table="events"):
+        self.acknowledged, self.refusals, self._table = set(), [], table
         self._unanswered, self._next = deque(), count()
 
     def _numbers(self):
@@ -82,7 +82,7 @@ class Senders:
     def check(self, receiver):
         """Before anything is sent again, since that would hide a loss."""
         assert set(self.refusals) <= {grpc.StatusCode.UNAVAILABLE}
-        stored = dict(receiver.select("SELECT trace_id, count() FROM events GROUP BY trace_id"))
+        stored = dict(receiver.select(f"SELECT trace_id, count() FROM {self._table} GROUP BY trace_id"))
         told = set(map(trace_id, self.acknowledged))
         assert told <= stored.keys() <= told | {trace_id(number) for each in self._unanswered for number in each}
         assert set(stored.values()) <= {EVENTS_PER_RUN}

@@ -137,7 +137,8 @@ def test_a_stalled_webhook_holds_up_neither_ingest_nor_analysis_and_loses_no_ale
 
 
 def test_two_receivers_share_a_store_and_a_run_and_one_is_killed(stack):
-    senders, chance, store = Senders(), random.Random(SEED), ("--clickhouse", stack.clickhouse_url)
+    # A resend can reach the survivor while the victim's last INSERT is still running. Both logs then have it.
+    senders, chance, store = Senders("agent_audit_log"), random.Random(SEED), ("--clickhouse", stack.clickhouse_url)
     # They share the keys, and each claims a log of its own.
     data = stack.folder / "data"
     with Serving(data, *store) as survivor:

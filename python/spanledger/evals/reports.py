@@ -36,7 +36,8 @@ def _markdown(checks: Sequence[Check], results: Sequence[Result], before: dict[s
     yield f"# The gate {'is passed' if all(check.ok for check in checks) else 'has failed'}\n"
     yield "| Check | Found | Needed | |\n|---|---|---|---|"
     for check in checks:
-        yield f"| {check.name} | {check.found} | {check.needed} | {'ok' if check.ok else '**FAILED**'} |"
+        verdict = "**FAILED**" if not check.ok else check.needed and "ok"
+        yield f"| {check.name} | {check.found} | {check.needed} | {verdict} |"
     if tools := really_ran(results):
         yield "\n**These tools really ran:**\n"
         yield from _as_code(tools)
