@@ -9,11 +9,12 @@ from tests.stack import clickhouse_front
 
 
 class Proxy(ThreadingHTTPServer):
+    """Each INSERT takes one of `faults`: `reply lost`, or `late` to be delivered just before the one after it."""
+
     def __init__(self, port):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url, self.target = f"http://127.0.0.1:{self.server_port}", port
-        self.faults, self.late, self.broken = [], None, 0
-        """Each of the next INSERTs takes one: `reply lost`, or `late` to be delivered just before the one after."""
+        self.faults, self.late, self.last_broken = [], None, (None, "")
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
     def __exit__(self, *_):
@@ -33,16 +34,19 @@ class Handler(clickhouse_front.Handler):
         headers = {name: value for name, value in self.headers.items() if name.lower() != "transfer-encoding"}
         sent = self.path, self.read_body(), headers
         if "insert_deduplication_token" in self.path:
-            if proxy.late:
-                assert proxy.forward(*proxy.late)[0] == 200
-                proxy.late = None
-            fault = proxy.faults.pop() if proxy.faults else ""
+            # The driver tries once more by itself, and that must fail too.
+            if sent[1] == proxy.last_broken[0]:
+                fault = proxy.last_broken[1]
+            else:
+                if proxy.late:
+                    assert proxy.forward(*proxy.late)[0] == 200
+                proxy.late, fault = None, proxy.faults.pop() if proxy.faults else ""
         if fault == "late":
             proxy.late = sent
         else:
             status, headers, body = proxy.forward(*sent)
         if fault:
-            proxy.broken += 1
+            proxy.last_broken = sent[1], fault
             self.close_connection = True
             return
         self.send_response_only(status)

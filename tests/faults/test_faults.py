@@ -69,8 +69,7 @@ def test_an_insert_succeeds_though_its_connection_breaks(stack, fault):
         for _ in FEW_ROUNDS:
             with senders.sending(server):
                 senders.wait_for_more()
-                # The driver may try once more by itself.
-                proxy.faults += [fault] * 2
+                proxy.faults.append(fault)
                 wait_for(lambda: not proxy.faults)
                 senders.wait_for_more()
             senders.check(server)
