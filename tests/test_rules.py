@@ -179,6 +179,15 @@ def test_calls_that_differ_only_in_what_was_masked_are_no_loop(store):
     assert store.found() == []
 
 
+def test_in_a_flood_analysis_waits_for_a_whole_batch_but_no_longer_than_the_flood(store, monkeypatch):
+    monkeypatch.setattr("spanledger.rules.analyser._FLOOD_EVENTS", 3)
+    monkeypatch.setattr("spanledger.rules.analyser._FLOOD_SECONDS", 3600)
+    for spans, runs in (([root(), tool("a")], 0), ([tool("a", trace=2)], 2)):
+        store.intake.store(protobuf.decode(request(*spans).SerializeToString()))
+        store.analyser.follow()
+        assert store.database.rows("SELECT count() FROM runs") == [(runs,)]
+
+
 def test_a_growing_run_is_held_back_but_not_past_a_risky_call_or_a_restart(open_store, monkeypatch):
     store, sizes = open_store(), []
     check = Engine.check
