@@ -61,14 +61,17 @@ class Facts:
             settings["insert_quorum"] = "auto"
         self._database.insert("events", columns, settings | _turn(sealed.log_id, sealed.first_index))
 
+    def sync(self) -> None:
+        """Wait for what other replicas have taken, as a writer must before it trusts a head."""
+        if self._is_replicated:
+            self._database.command("SYSTEM SYNC REPLICA events LIGHTWEIGHT")
+
     def head(self, log_id: str) -> tuple[int, str, str]:
         """A log's size, and the checkpoint and frontier in its last row.
 
         An INSERT whose reply was lost may still be running. It holds the query id of its place in the log, so
         asking under that id fails until it has ended one way or the other.
         """
-        if self._is_replicated:
-            self._database.command("SYSTEM SYNC REPLICA events LIGHTWEIGHT")
         size = -1
         while True:
             rows = self._database.rows(

@@ -157,6 +157,7 @@ class Writer:
 
     def _confirm(self, sealed: Sealed) -> None:
         """ClickHouse drops the second INSERT for a place without saying so."""
+        self._facts.sync()
         size, note, _ = self._facts.head(sealed.log_id)
         if note != sealed.checkpoint:
             if size == sealed.first_index:
@@ -211,6 +212,7 @@ class Writer:
         damaged.close()
 
     def _sealed_tree(self) -> Tree | None:
+        self._facts.sync()
         size, note, frontier = self._facts.head(self._log.log_id)
         remembered = self._log.last_checkpoint().strip("\0")
         try:
