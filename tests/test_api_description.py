@@ -14,7 +14,7 @@ def test_no_request_causes_a_server_error_and_answers_are_as_described(store, re
     # With a token, `archive` can write nowhere that a request names.
     secret = Tokens(store.keys.path).create(Holder("fuzzer", "admin"))
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{receiver.url}/api/v1/openapi.json"]
-    command += ["--header", f"Authorization: Bearer {secret}", "--seed", "1", "--max-examples", "8"]
+    command += ["--header", f"Authorization: Bearer {secret}", "--seed", "1", "--max-examples", "15"]
     command += ["--checks", "not_a_server_error,status_code_conformance,response_schema_conformance"]
     command += ["--phases", "coverage,fuzzing", "--generation-database", "none", "--no-color"]
     done = subprocess.run(command, cwd=tmp_path, env=environment(), capture_output=True, text=True, timeout=900)

@@ -16,8 +16,8 @@ from spanledger.settings import Settings, load_settings
 from tests.support.program import ROOT, Serving, environment, rows, run
 
 PAGES = {page.name: page for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md")))}
-NOT_RUN_HERE = ("docker ", "pip ", "otelcol")
-"""These need Docker, or are run by `make test-install` and `make test-stack`."""
+NOT_RUN_HERE = ("docker ", "pip ")
+"""The one needs Docker, and `make test-install` runs the other."""
 
 
 def blocks(page, *languages):

@@ -56,9 +56,9 @@ def with_span_fields(raw):
     return field(1, field(2, spans))
 
 
-def gzip_bomb(filler=b" "):
+def gzip_bomb():
     """10 GiB."""
-    return gzip.compress(filler * (16 << 20)) * 640
+    return gzip.compress(b" " * (16 << 20)) * 640
 
 
 def deep_protobuf():

@@ -127,10 +127,7 @@ def gate(
         print_json(map(vars, found))
     else:
         _show(results)
-        rows = [
-            (check.name, check.found, check.needed, "FAILED" if not check.ok else check.needed and "ok")
-            for check in found
-        ]
+        rows = [(check.name, check.found, check.needed, check.verdict) for check in found]
         print_table(("CHECK", "FOUND", "NEEDED", ""), rows)
     note(f"The gate {'is passed' if passed else 'has FAILED'}. Wrote {report} and {junit}.")
     if not any("golden" in result.kinds for result in results if not result.skipped):

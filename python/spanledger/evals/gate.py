@@ -73,6 +73,11 @@ class Check:
     needed: str
     ok: bool
 
+    @property
+    def verdict(self) -> str:
+        """Empty where nothing was needed."""
+        return "FAILED" if not self.ok else "ok" if self.needed else ""
+
 
 def checks(results: Sequence[Result], limits: Thresholds, baseline: Baseline | None) -> list[Check]:
     """A gate that had nothing to hold the agent to has not been passed."""

@@ -36,7 +36,7 @@ def _markdown(checks: Sequence[Check], results: Sequence[Result], before: dict[s
     yield f"# The gate {'is passed' if all(check.ok for check in checks) else 'has failed'}\n"
     yield "| Check | Found | Needed | |\n|---|---|---|---|"
     for check in checks:
-        verdict = "**FAILED**" if not check.ok else check.needed and "ok"
+        verdict = check.verdict if check.ok else f"**{check.verdict}**"
         yield f"| {check.name} | {check.found} | {check.needed} | {verdict} |"
     if tools := really_ran(results):
         yield "\n**These tools really ran:**\n"

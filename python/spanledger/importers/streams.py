@@ -8,7 +8,7 @@ from spanledger.errors import TooLargeError
 
 _HEAD = 4096
 MAX_RATIO, _ANY_RATIO_UP_TO = 300, 64 << 20
-"""Traces shrink some 5 to 50 times in gzip, and a bomb a thousand."""
+"""Far above what traces shrink by in gzip, and well below the thousand times of a bomb."""
 
 
 class _Replayed(io.RawIOBase):

@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import Literal, TypeVar
 
 from spanledger.telemetry import Rejected, Source, Telemetry
@@ -11,13 +11,21 @@ Signal = Literal["traces", "logs"]
 
 _WHAT: dict[Signal, str] = {"traces": "spans", "logs": "log records"}
 _Leaf = TypeVar("_Leaf")
+_List = TypeVar("_List", bound=Sized)
 MAX_ITEMS = 100_000
 TOO_MANY_VALUES = "the request holds too many values to be decoded; send smaller batches"
 _CROWDED = f"it has a list of over {MAX_ITEMS:,} attributes, values, events or links"
 
 
-class CrowdedError(Exception):
-    """A list of attributes, values, events or links is longer than `MAX_ITEMS`."""
+class _CrowdedError(Exception):
+    pass
+
+
+def bounded(items: _List) -> _List:
+    """For the readers that `read_each` calls, which then rejects what holds too long a list."""
+    if len(items) > MAX_ITEMS:
+        raise _CrowdedError
+    return items
 
 
 def read_each(
@@ -26,13 +34,13 @@ def read_each(
     """The spans or records of one scope. A crowded one does not cost its neighbours."""
     try:
         shared = source()
-    except CrowdedError:
+    except _CrowdedError:
         yield Rejected(f"its resource or scope has over {MAX_ITEMS:,} attributes", len(leaves))
         return
     for leaf in leaves:
         try:
             yield read(leaf, shared)
-        except CrowdedError:
+        except _CrowdedError:
             yield Rejected(_CROWDED)
 
 

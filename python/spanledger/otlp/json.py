@@ -17,11 +17,10 @@ from spanledger import jsonio
 from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.jsonio import Json
 from spanledger.otlp.checks import (
-    MAX_ITEMS,
     TOO_MANY_VALUES,
-    CrowdedError,
     Signal,
     bad_ids,
+    bounded,
     not_a_number,
     optional_id,
     read_each,
@@ -202,17 +201,13 @@ class _Reader:
 
     def _items(self, item: Json, key: str) -> list[Json]:
         values = item.get(key) or []
-        if isinstance(values, list) and len(values) > MAX_ITEMS:
-            raise CrowdedError
-        items = [value for value in values if isinstance(value, dict)] if isinstance(values, list) else []
+        items = [value for value in bounded(values) if isinstance(value, dict)] if isinstance(values, list) else []
         self._repaired |= not isinstance(values, list) or len(items) != len(values)
         return items
 
     def _attributes(self, item: Json, key: str = "attributes", depth: int = 0) -> Attributes:
         if isinstance(item.get(key), dict):
-            if len(item[key]) > MAX_ITEMS:
-                raise CrowdedError
-            return {name: self._value(value, depth) for name, value in item[key].items()}
+            return {name: self._value(value, depth) for name, value in bounded(item[key]).items()}
         pairs = self._items(item, key)
         return {jsonio.as_text(pair.get("key")): self._value(pair.get("value"), depth) for pair in pairs}
 

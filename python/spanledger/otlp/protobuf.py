@@ -15,16 +15,7 @@ from opentelemetry.proto.trace.v1 import trace_pb2
 
 from spanledger.errors import SpanledgerError
 from spanledger.otlp import broken_text
-from spanledger.otlp.checks import (
-    MAX_ITEMS,
-    CrowdedError,
-    Signal,
-    bad_ids,
-    not_a_number,
-    optional_id,
-    read_each,
-    wrong_route,
-)
+from spanledger.otlp.checks import Signal, bad_ids, bounded, not_a_number, optional_id, read_each, wrong_route
 from spanledger.telemetry import Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
@@ -104,16 +95,14 @@ class _Reader:
         self._repaired = len(parent) not in (0, 16)
         attributes = self._attributes(span.attributes)
         dropped = span.dropped_attributes_count + span.dropped_events_count + span.dropped_links_count
-        events, sent_events, links = [], span.events, span.links
-        if len(sent_events) > MAX_ITEMS or len(links) > MAX_ITEMS:
-            raise CrowdedError
-        for event in sent_events or ():
+        events = []
+        for event in bounded(span.events) or ():
             events.append(SpanEvent(event.name, event.time_unix_nano, self._attributes(event.attributes)))
             dropped += event.dropped_attributes_count
-        if links:
+        if span.links:
             attributes["otel.links"] = [
                 {"trace_id": link.trace_id.hex(), "span_id": link.span_id.hex()} | self._attributes(link.attributes)
-                for link in links
+                for link in bounded(span.links)
             ]
         status = span.status
         return Span(
@@ -149,11 +138,9 @@ class _Reader:
         )
 
     def _attributes(self, pairs: Sequence[KeyValue]) -> Attributes:
-        if len(pairs) > MAX_ITEMS:
-            raise CrowdedError
         return {
             pair.key: value.string_value or value.int_value or self._value(value)
-            for pair in pairs[:]
+            for pair in bounded(pairs)[:]
             for value in (pair.value,)
         }
 
@@ -161,10 +148,8 @@ class _Reader:
         match value.WhichOneof("value"):
             case None:
                 return None
-            case "array_value" if len(value.array_value.values) > MAX_ITEMS:
-                raise CrowdedError
             case "array_value":
-                return [self._value(item) for item in value.array_value.values]
+                return [self._value(item) for item in bounded(value.array_value.values)]
             case "kvlist_value":
                 return self._attributes(value.kvlist_value.values)
             case "bytes_value":

@@ -44,13 +44,13 @@ def _exactly(channel: socket.socket, size: int) -> bytes:
 
 
 def serve(channel: socket.socket) -> None:
-    """Answers with a result, or the text of a refusal. It ends after answering None, for lack of memory."""
+    """Answers with a result, or the text of a refusal. None means that memory ran out."""
     policy, key = receive(channel)
     normaliser = Normaliser(Scrubber(Policy(**policy), key))
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
-    answer: object = ""
-    while answer is not None:
+    while True:
+        answer: object
         try:
             answer = _answer(normaliser, *receive(channel))
         except SpanledgerError as error:

@@ -4,7 +4,7 @@ import copy
 import re
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from spanledger.errors import SpanledgerError
@@ -74,22 +74,24 @@ class Conditions:
         other.parts, other.parameters = list(self.parts), dict(self.parameters)
         return other
 
-    def after_cursor(self, key: str = "audit_event_id") -> str:
-        """A cursor is a row's time and id, which are checked here to be no more than that."""
-        if not self._wanted.cursor:
-            return "1"
-        if not (cursor := _CURSOR.fullmatch(self._wanted.cursor)) or int(cursor[1]) >> 63:
-            raise SpanledgerError("this cursor is not from an earlier page")
-        when, past = self._time_column, ">" if self._wanted.oldest_first else "<"
-        moment = f"fromUnixTimestamp64Nano(toInt64({cursor[1]}), 'UTC')"
-        return f"{when} {past}= {moment} AND ({when} {past} {moment} OR toString({key}) {past} '{cursor[2]}')"
+    def after_cursor(self, key: str) -> None:
+        """Turns the filter's cursor, which is a row's time and `key`, into conditions."""
+        wanted, when = self._wanted, self._time_column
+        if wanted.cursor:
+            if not (cursor := _CURSOR.fullmatch(wanted.cursor)) or int(cursor[1]) >> 63:
+                raise SpanledgerError("this cursor is not from an earlier page")
+            past = ">" if wanted.oldest_first else "<"
+            self.time(f"{when} {past}= ?", int(cursor[1]))
+            self.add(f"(toUnixTimestamp64Nano({when}) {past} {cursor[1]} OR toString({key}) {past} ?)", cursor[2])
+            self._wanted = replace(wanted, cursor="")
 
     def page(self, database: Database, source: str, columns: Sequence[str]) -> Page:
         """The first column is the row's id, which with its time makes the cursor."""
         wanted, when, key = self._wanted, self._time_column, f"toString({columns[0]})"
         way = "ASC" if wanted.oldest_first else "DESC"
+        self.after_cursor(columns[0])
         rows = database.rows(
-            f"SELECT {select_list(columns)} FROM {source} WHERE {self} AND {self.after_cursor(columns[0])} "
+            f"SELECT {select_list(columns)} FROM {source} WHERE {self} "
             f"ORDER BY {when} {way}, {key} {way} LIMIT {wanted.limit + 1}",
             self.parameters,
         )

@@ -35,6 +35,7 @@ def search(database: Database, identifier: Callable[[str], str], wanted: EventFi
         where.parts.append(_GRANTED if wanted.has_approval else f"NOT {_GRANTED}")
         granted = f"(event_type = 'approval' OR {_of_traces('amendments', _GRANTED)})"
         may_hold[where.parts[-1]] = granted if wanted.has_approval else "1"
+    where.after_cursor("audit_event_id")
     if trace_id:
         where.add("trace_id = ?", trace_id)
         return where.page(database, "agent_audit_log", EVENT_COLUMNS)
@@ -49,10 +50,9 @@ def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: Even
         places = database.rows(
             f"""
             SELECT toUnixTimestamp64Nano(timestamp), trace_id FROM (
-                (SELECT timestamp, trace_id FROM events WHERE {of_facts} AND {where.after_cursor()} {first})
+                (SELECT timestamp, trace_id FROM events WHERE {of_facts} {first})
                 UNION ALL
-                (SELECT timestamp, trace_id FROM amendments WHERE action = 'replace' AND {where}
-                    AND {where.after_cursor()} {first})
+                (SELECT timestamp, trace_id FROM amendments WHERE action = 'replace' AND {where} {first})
             ) {first}
             """,
             where.parameters,
