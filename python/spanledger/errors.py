@@ -35,3 +35,7 @@ class UnavailableError(SpanledgerError):
     """Nothing is wrong with the request: the same one may succeed later."""
 
     http_status = 503
+
+
+class DiskError(UnavailableError):
+    """The embedded store cannot write. What it holds can still be read."""

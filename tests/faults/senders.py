@@ -6,7 +6,7 @@ import random
 import threading
 import time
 from collections import deque
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import count
 
 import grpc
@@ -33,17 +33,17 @@ class Senders:
         self.acknowledged, self.refusals, self._table = set(), [], table
         self._unanswered, self._next = deque(), count()
 
-    def _numbers(self):
-        try:
-            return self._unanswered.popleft()
-        except IndexError:
-            place = next(self._next)
-            assert place < _MAX_REQUESTS
-            # Both sides of the size at which a request goes to a decoding process.
-            return range(place * 100, place * 100 + random.Random(f"{SEED} {place}").choice((1, 3, 10, 40)))
+    def _numbers(self, new):
+        with suppress(IndexError):
+            if not new:
+                return self._unanswered.popleft()
+        place = next(self._next)
+        assert place < _MAX_REQUESTS
+        # Both sides of the size at which a request goes to a decoding process.
+        return range(place * 100, place * 100 + random.Random(f"{SEED} {place}").choice((1, 3, 10, 40)))
 
-    def send(self, receiver):
-        numbers = self._numbers()
+    def send(self, receiver, new=False):
+        numbers = self._numbers(new)
         try:
             receiver.export(request(*(span for number in numbers for span in run_of(number))), timeout=30)
         except grpc.RpcError as error:

@@ -10,7 +10,7 @@ import time
 import pytest
 
 from tests.faults.proxy import Proxy
-from tests.faults.senders import ROUNDS, SEED, Senders
+from tests.faults.senders import EVENTS_PER_RUN, ROUNDS, SEED, Senders
 from tests.support.otlp import approval, request, root, tool, trace_id
 from tests.support.program import Serving, command, environment, rows, wait_for
 from tests.support.store import picked
@@ -103,12 +103,27 @@ def test_the_disk_fills_up_and_is_cleared(small_disk):
                 before = len(senders.refusals)
                 wait_for(lambda before=before: fill(ballast) or len(senders.refusals) > before + 20)
             ballast.unlink()
+            # Once something new is stored, no failed write is left to be undone.
+            wait_for(lambda: senders.send(server, new=True))
             senders.check(server)
         senders.finish(server)
     assert "space" in log.read_text()
     assert "Traceback" not in log.read_text()
     with Serving(small_disk / "data", log=log) as server:
         senders.check(server)
+
+
+def test_a_store_on_a_full_disk_can_be_read_and_verified(small_disk):
+    data, senders, log = small_disk / "data", Senders(), small_disk.parent / "serve.log"
+    with Serving(data, log=log) as server:
+        assert senders.send(server)
+        fill(small_disk / "ballast")
+        assert not senders.send(server)
+        wait_for(lambda: server.http("/api/v1/events").status == 200)
+        senders.check(server)
+    fill(small_disk / "ballast")
+    assert len(rows("search", "--data", data, "--limit", 1000)) == len(senders.acknowledged) * EVENTS_PER_RUN
+    assert picked(rows("verify", "--data", data), "ok") == [True]
 
 
 def test_a_stalled_webhook_holds_up_neither_ingest_nor_analysis_and_loses_no_alert(tmp_path):

@@ -60,7 +60,7 @@ from spanledger.store import schema
 from spanledger.store.database import Database
 options = {"config-file": sys.argv[1] + "/config.xml"}
 connect = lambda: clickhouse_connect.get_client(interface="chdb", path=sys.argv[1] + "/engine", chdb_options=options)
-database = Database(connect, "audit_logs", embedded=False)
+database = Database(connect, "audit_logs")
 database.is_replicated, database.insert = lambda: True, lambda *_: None
 schema.migrate(database)
 print(*(row[0] for row in database.rows("SELECT engine FROM system.tables WHERE database = 'audit_logs'")), flush=True)

@@ -77,7 +77,7 @@ from tests.support.store import Store
 folder = Path(sys.argv[1])
 options = {"config-file": str(folder / "as_user.xml")}
 connect = lambda: clickhouse_connect.get_client(interface="chdb", path=str(folder / "engine"), chdb_options=options)
-store = Store(Database(connect, "audit_logs", embedded=False), DataFolder(folder), Settings())
+store = Store(Database(connect, "audit_logs"), DataFolder(folder), Settings())
 eval(sys.argv[2])
 store.close()
 """

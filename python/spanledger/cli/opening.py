@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING
 from spanledger.backend import Backend
 from spanledger.cli.remote import Remote
 from spanledger.data_folder import DataFolder, default_path
-from spanledger.errors import SpanledgerError
+from spanledger.errors import DiskError, SpanledgerError
 
 if TYPE_CHECKING:
     from spanledger.settings import Settings
@@ -66,7 +66,10 @@ class Target:
                     return
             workspace = stack.enter_context(self._opened(folder, writing))
             if analysed and not self.clickhouse:
-                workspace.analyser.catch_up()
+                try:
+                    workspace.analyser.catch_up()
+                except DiskError as error:
+                    print(f"The newest events are not analysed, as {error}.", file=sys.stderr)
             yield workspace
 
     @contextmanager

@@ -140,7 +140,7 @@ class Custody:
             time.sleep(0.2)
 
     def _change(self, table: str, change: str) -> None:
-        with self._database.client() as client:
+        with self._database.client(writes=True) as client:
             client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
 
 

@@ -2,9 +2,10 @@
 
 import logging
 import re
+import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -16,6 +17,7 @@ from clickhouse_connect.driver.exceptions import ClickHouseError
 from urllib3.exceptions import HTTPError
 
 from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.store.failed_writes import WriteWatch
 
 DATABASE = "audit_logs"
 Row = Sequence[Any]
@@ -37,13 +39,16 @@ class StoreError(UnavailableError):
 class Database:
     """Thread-safe. Each call borrows a client, as one runs only one statement at a time."""
 
-    def __init__(self, connect: Callable[[], Client], name: str, embedded: bool) -> None:
+    def __init__(self, connect: Callable[[], Client], name: str, path: Path | None = None) -> None:
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
             raise SpanledgerError("a database name may hold only letters, digits and underscores")
         self.name = name
-        self.embedded = embedded
+        self.embedded = path is not None
         self.connect = connect
         """Makes a client that is not shared, with no database chosen."""
+        self._path = path
+        self._watch: WriteWatch | None = None
+        self._opening = threading.Lock()
         self._idle: deque[Client] = deque()
         self._column_types: dict[str, dict[str, Any]] = {}
 
@@ -56,7 +61,7 @@ class Database:
         def connect() -> Client:
             return clickhouse_connect.get_client(interface="chdb", path=str(path), chdb_options=options)
 
-        return cls(connect, name, embedded=True)
+        return cls(connect, name, path)
 
     @classmethod
     def at_url(cls, url: str) -> "Database":
@@ -85,23 +90,31 @@ class Database:
                 query_retries=0,
             )
 
-        return cls(connect, parts.path.strip("/") or DATABASE, embedded=False)
+        return cls(connect, parts.path.strip("/") or DATABASE)
 
     @contextmanager
-    def client(self, in_database: bool = True) -> Iterator[Client]:
+    def client(self, in_database: bool = True, writes: bool = False) -> Iterator[Client]:
         with store_errors():
+            watch = self._watching()
             try:
                 client = self._idle.pop()
             except IndexError:
                 client = self.connect()
             try:
                 client.database = self.name if in_database else None
-                yield client
+                with watch.around(client, writes) if watch else nullcontext():
+                    yield client
             finally:
                 if len(self._idle) < _MAX_IDLE:
                     self._idle.append(client)
                 else:
                     client.close()
+
+    def _watching(self) -> WriteWatch | None:
+        with self._opening:
+            if self._watch is None and self._path is not None:
+                self._watch = WriteWatch(self.connect, self._path, self.name)
+            return self._watch
 
     def rows(self, sql: str, parameters: Parameters | None = None, settings: Parameters | None = None) -> Sequence[Row]:
         with self.client() as client:
@@ -118,7 +131,7 @@ class Database:
                 yield from block
 
     def command(self, sql: str, parameters: Parameters | None = None) -> None:
-        with self.client() as client:
+        with self.client(writes=True) as client:
             client.command(sql, dict(parameters or {}))
 
     def insert(self, table: str, columns: Mapping[str, Sequence[Any]], settings: Parameters | None = None) -> None:
@@ -128,7 +141,7 @@ class Database:
             described = ((row[0], row[1].replace("UUID", "String")) for row in self.rows(f"DESCRIBE {table}"))
             self._column_types[table] = {name: get_from_name(kind) for name, kind in described}
         types = [self._column_types[table][name] for name in columns]
-        with self.client() as client:
+        with self.client(writes=True) as client:
             client.insert(
                 table,
                 list(columns.values()),
@@ -143,6 +156,10 @@ class Database:
         return bool(self.rows(sql))
 
     def close(self) -> None:
+        with self._opening:
+            if self._watch is not None:
+                self._watch.close()
+                self._watch = None
         while self._idle:
             self._idle.pop().close()
 

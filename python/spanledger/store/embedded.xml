@@ -7,7 +7,13 @@
     <columns_cache_size>0</columns_cache_size>
     <skipping_index_cache_size>67108864</skipping_index_cache_size>
     <query_condition_cache_size>8388608</query_condition_cache_size>
-    <profiles><default/></profiles>
+    <merge_tree>
+        <!-- Both are for failed_writes.py. A merged part of any size may be broken, and is then set aside. -->
+        <old_parts_lifetime>2</old_parts_lifetime>
+        <max_suspicious_broken_parts_bytes>1099511627776</max_suspicious_broken_parts_bytes>
+    </merge_tree>
+    <!-- A query that spills to a full disk would lose rows without an error. -->
+    <profiles><default><min_free_disk_space_for_temporary_data>67108864</min_free_disk_space_for_temporary_data></default></profiles>
     <quotas><default/></quotas>
     <users>
         <default>

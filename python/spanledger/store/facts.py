@@ -55,8 +55,10 @@ class Facts:
             "checkpoint": [*blanks, sealed.checkpoint],
             "frontier": [*blanks, sealed.tree.encoded_frontier()],
         }
-        # Of two INSERTs for one place in a log, ClickHouse keeps the first.
-        settings = {"insert_deduplication_token": f"{sealed.log_id}-{sealed.first_index}"}
+        # Of two INSERTs for one place in a log, a server keeps the first. Embedded, none comes late, and the first
+        # may have been undone.
+        attempt = f"-{sealed.received_at}" if self._database.embedded else ""
+        settings = {"insert_deduplication_token": f"{sealed.log_id}-{sealed.first_index}{attempt}"}
         if self._is_replicated:
             settings["insert_quorum"] = "auto"
         self._database.insert("events", columns, settings | _turn(sealed.log_id, sealed.first_index))

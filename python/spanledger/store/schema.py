@@ -31,7 +31,7 @@ def migrate(database: Database) -> list[str]:
     applied = _applied(database)
     pending = [migration for migration in migrations() if migration[0] not in applied]
     if pending and not applied:
-        with database.client(in_database=False) as client:
+        with database.client(in_database=False, writes=True) as client:
             client.command(f"CREATE DATABASE IF NOT EXISTS {database.name}")
         _run(database, [_LEDGER])
     for number, name, statements in pending:

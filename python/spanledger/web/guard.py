@@ -1,19 +1,23 @@
 """The `Backend` as one token's holder may use it. Every route and page goes through this."""
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import asdict, replace
 from typing import IO, TypeVar
 
 from spanledger.access import Holder
 from spanledger.backend import Json
 from spanledger.custody.places import absolute
-from spanledger.errors import ForbiddenError
+from spanledger.errors import DiskError, ForbiddenError
 from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
 from spanledger.workspace import Workspace
 
 _Filter = TypeVar("_Filter", bound=Filter)
 _PATIENCE_SECONDS = 10
-"""A read first waits this long for analysis, so that it sees what was acknowledged before it."""
+"""A read first waits this long for analysis, so that it sees what was acknowledged before it.
+
+On a full disk analysis cannot go on, and reading must.
+"""
 
 
 class Guard:
@@ -103,7 +107,8 @@ class Guard:
     def _allowed(self, role: str, whole_store: bool = False) -> Workspace:
         self.holder.require(role, whole_store)
         if not self._waited:
-            self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
+            with suppress(DiskError):
+                self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
             self._waited = True
         return self._workspace
 

@@ -1,5 +1,5 @@
 -- The facts. One INSERT has one received_at, so it makes one part, which is stored whole or not at all.
--- Merged parts are synced too, so the old ones can go at once, and erased text does not linger in them.
+-- Merged parts are synced too, so the old ones can go in seconds, and erased text does not linger in them.
 -- The deduplication window is for an INSERT that is sent twice, or that comes after it was given up.
 CREATE TABLE IF NOT EXISTS events (
     audit_event_id UUID,
@@ -57,7 +57,7 @@ PARTITION BY toDate(received_at)
 ORDER BY (log_id, log_index)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
+    old_parts_lifetime = 2, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10, index_granularity = 2048, non_replicated_deduplication_window = 100;
 
 -- The other tables are derived from the facts. In each, the row with the highest version counts.
@@ -116,7 +116,7 @@ CREATE TABLE IF NOT EXISTS amendments (
 ORDER BY (trace_id, log_id, log_index)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
+    old_parts_lifetime = 2, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     index_granularity = 1024;
 
 CREATE TABLE IF NOT EXISTS run_summaries (
@@ -157,7 +157,7 @@ CREATE TABLE IF NOT EXISTS run_summaries (
 ORDER BY trace_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
+    old_parts_lifetime = 2, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10, index_granularity = 256;
 
 -- Keys by which traces that bear on each other are found.
@@ -169,7 +169,7 @@ CREATE TABLE IF NOT EXISTS run_links (
 ORDER BY (side, key, trace_id)
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
+    old_parts_lifetime = 2, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0,
     merge_selector_base = 10;
 
 CREATE TABLE IF NOT EXISTS findings (
@@ -193,7 +193,7 @@ CREATE TABLE IF NOT EXISTS findings (
 ORDER BY finding_id
 SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
     min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
-    old_parts_lifetime = 1, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
+    old_parts_lifetime = 2, cleanup_delay_period = 1, max_cleanup_delay_period = 2, cleanup_delay_period_random_add = 0;
 
 -- What operators last marked a finding as, copied from their sealed events.
 CREATE TABLE IF NOT EXISTS marks (
