@@ -2,9 +2,10 @@
 # Run one beside each receiver. Kafka shares the partitions, and so the traces, among them.
 
 receivers:
-  kafka:
+  # A group for each topic. In a shared one the two clients of one Collector would wait for each other at every start.
+  kafka/spans: &consumer
     brokers: ["${env:KAFKA_BROKER:-kafka:9092}"]
-    group_id: spanledger
+    group_id: spanledger_spans
     initial_offset: earliest
     traces:
       topics: [spanledger_spans]
@@ -26,6 +27,9 @@ receivers:
       max_interval: 10s
       multiplier: 2
       max_elapsed_time: 0
+  kafka/logs:
+    <<: *consumer
+    group_id: spanledger_logs
 
 exporters:
   otlp_grpc/spanledger:
@@ -54,10 +58,10 @@ exporters:
 service:
   pipelines:
     traces:
-      receivers: [kafka]
+      receivers: [kafka/spans]
       exporters: [otlp_grpc/spanledger]
     logs:
-      receivers: [kafka]
+      receivers: [kafka/logs]
       exporters: [otlp_grpc/spanledger]
   telemetry:
     logs:

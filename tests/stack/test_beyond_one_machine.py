@@ -2,7 +2,7 @@ import re
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
-from contextlib import closing
+from contextlib import closing, suppress
 
 import pytest
 import yaml
@@ -49,8 +49,10 @@ def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_whil
         wait_for(lambda: "connection refused" in (tmp_path / "consumer.log").read_text(), 60)
         stack.kill("collector", "consumer")
         stack.start("receiver", "consumer")
-        wait_for(lambda: stack.count("events") >= 6001, 90)
-        assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == 6001
+        with suppress(AssertionError):
+            wait_for(lambda: stack.count("events") >= 6001, 90)
+        logs = "".join((tmp_path / f"{name}.log").read_text()[-2000:] for name in ("consumer", "receiver"))
+        assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == 6001, logs
         assert stack.count("events WHERE checkpoint != ''") < 100
 
 
