@@ -1,5 +1,6 @@
 """A cap on the size of files makes the embedded engine's writes fail at a chosen statement."""
 
+import os
 import resource
 import time
 from contextlib import contextmanager
@@ -8,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from spanledger.errors import DiskError
-from tests.support.otlp import root
+from tests.support.otlp import root, trace_id
 from tests.support.program import wait_for
 from tests.support.store import picked
 
@@ -44,6 +45,7 @@ def merge_unwatched(store):
 def assert_whole(store, runs):
     assert len(store.search()) == 2 * runs
     assert store.one("SELECT count() FROM runs") == runs
+    assert len(list(store.facts.of_traces([trace_id(1)]))) == 2
     assert picked(store.verify()["logs"], "ok") == [True]
     assert store.one("SELECT count() FROM system.detached_parts WHERE database = currentDatabase()") == 0
 
@@ -74,13 +76,13 @@ def test_the_parts_under_a_broken_merge_stay_however_long_it_goes_unnoticed(stor
     assert_whole(store, 2)
 
 
-def test_a_part_that_lost_both_its_data_and_its_checksums_is_not_taken_for_good(store):
+def test_a_part_that_lost_both_its_index_and_its_checksums_is_not_taken_for_good(store):
     merge_unwatched(store)
     folder = store.one(
         "SELECT path FROM system.parts WHERE database = currentDatabase() AND table = 'events' AND active"
     )
-    for name in ("data.bin", "checksums.txt"):
-        Path(folder, name).write_bytes(b"")
+    for name in ("skp_idx.packed", "checksums.txt"):
+        os.truncate(Path(folder, name), 0)
     with files_cut_at(0), pytest.raises(DiskError):
         store.database.command("OPTIMIZE TABLE cursors FINAL")
     assert_whole(store, 2)
