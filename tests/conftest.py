@@ -45,10 +45,8 @@ def open_store(connect, tmp_path):
 
         yield open_
     for name in names:
-        database = connect(name)
-        with database.client(in_database=False) as client:
+        with connect(name).connect() as client:
             client.command(f"DROP DATABASE IF EXISTS {name} SYNC")
-        database.close()
 
 
 @pytest.fixture
