@@ -90,7 +90,7 @@ def test_a_case_holds_its_input_results_and_approvals_and_says_what_it_lacks(sto
 
 def test_the_number_of_queries_does_not_grow_with_the_runs(store, monkeypatch):
     asked, client = [], store.database.client
-    monkeypatch.setattr(store.database, "client", lambda: asked.append(1) or client())
+    monkeypatch.setattr(store.database, "client", lambda **given: asked.append(1) or client(**given))
     counts = []
     for traces in (range(1, 5), range(5, 300)):
         store.send(*(each for trace in traces for each in a_run(trace, "get_a")))
