@@ -5,7 +5,7 @@ import os
 import random
 import threading
 import time
-from collections import deque
+from collections import Counter, deque
 from contextlib import contextmanager, suppress
 from itertools import count
 
@@ -31,7 +31,7 @@ class Senders:
 
     def __init__(self, table="events"):
         self.acknowledged, self.refusals, self._table = set(), [], table
-        self._unanswered, self._next = deque(), count()
+        self._unanswered, self._next, self._taken_by = deque(), count(), Counter()
 
     def _numbers(self, new):
         with suppress(IndexError):
@@ -51,6 +51,7 @@ class Senders:
             self._unanswered.append(numbers)
             return False
         self.acknowledged.update(numbers)
+        self._taken_by[receiver] += len(numbers)
         return True
 
     @contextmanager
@@ -71,9 +72,12 @@ class Senders:
             for thread in threads:
                 thread.join()
 
-    def wait_for_more(self):
-        before = len(self.acknowledged)
-        wait_for(lambda: len(self.acknowledged) > before + 50, 60)
+    def wait_for_more(self, receiver=None):
+        def taken():
+            return self._taken_by[receiver] if receiver else len(self.acknowledged)
+
+        before = taken()
+        wait_for(lambda: taken() > before + 50, 60)
 
     def wait_for_refusals(self):
         before = len(self.refusals)

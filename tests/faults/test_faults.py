@@ -158,10 +158,10 @@ def test_two_receivers_share_a_store_and_a_run_and_one_is_killed(stack):
     with Serving(data, *store) as survivor:
         for _ in FEW_ROUNDS:
             with Serving(data, *store) as victim, senders.sending(survivor, victim):
-                senders.wait_for_more()
+                senders.wait_for_more(victim)
                 time.sleep(chance.uniform(0.5, 1.5))
                 victim.kill()
-                senders.wait_for_more()
+                senders.wait_for_more(survivor)
             senders.check(survivor)
         assert len(senders.finish(survivor)["logs"]) == 2
 
