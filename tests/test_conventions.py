@@ -42,6 +42,21 @@ def test_genai_spans_become_typed_events_with_their_run_filled_in(store):
     assert json.loads(plain["metadata"]) == {"db.system": "postgresql"}
 
 
+@pytest.mark.parametrize(
+    ("key", "word"),
+    [
+        ("gen_ai.operation.name", "execute_tool"),
+        ("openinference.span.kind", "tool"),
+        ("langsmith.span.kind", "tool"),
+        ("traceloop.span.kind", "tool"),
+    ],
+)
+def test_the_word_for_a_kind_of_span_is_read_in_any_case_and_with_spaces_around_it(store, key, word):
+    spellings = (word, word.upper(), f" {word.title()} ")
+    store.send(*(span("step", {key: each}, trace=place + 1) for place, each in enumerate(spellings)))
+    assert picked(store.search(), "event_type") == ["tool_call"] * 3
+
+
 def test_a_model_call_keeps_what_is_new_and_its_requests_are_decisions(store):
     history = [say("user", "first question"), ask("lookup", "c1"), answer("c1", "x"), say("assistant", "first answer")]
     reply = ask("delete_rows", "c2", table="t")

@@ -23,8 +23,13 @@ _STATUSES = {word: status for status, words in _STATUS_WORDS.items() for word in
 MAX_NUMBER = 1e15
 
 
+def as_word(value: Any) -> str:
+    """One of a convention's fixed words, however it was typed."""
+    return str(value).strip().lower()
+
+
 def status_of(word: Any) -> str:
-    return _STATUSES.get(str(word).strip().lower().replace(" ", "_").replace("-", "_"), "unknown")
+    return _STATUSES.get(as_word(word).replace(" ", "_").replace("-", "_"), "unknown")
 
 
 def is_true(value: Any) -> bool:

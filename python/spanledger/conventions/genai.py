@@ -1,6 +1,6 @@
 """OpenTelemetry's GenAI conventions as attributes, current and older."""
 
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages, text_of
 
 _MODEL_OPERATIONS = ("chat", "generate_content", "text_completion", "embeddings", "embed", "call_llm", "completion")
@@ -49,7 +49,7 @@ def _classify(draft: Draft) -> None:
     event, attributes = draft.event, draft.attributes
     operation = attributes.get("gen_ai.operation.name")
     if operation is not None:
-        draft.classify(_OPERATIONS.get(str(operation), ""))
+        draft.classify(_OPERATIONS.get(as_word(operation), ""))
         if event.name.startswith(str(operation)):
             del attributes["gen_ai.operation.name"]
     elif event_type := _OPERATIONS.get(event.name.partition(" ")[0]):

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import Message, first, read_messages, result_text
 from spanledger.conventions.model_calls import decision, prompt_text, tool_results
 from spanledger.event import Flag
@@ -40,7 +40,7 @@ def read(draft: Draft) -> None:
 def _read_span_events(draft: Draft) -> None:
     for details in draft.take_events(*_AS_ATTRIBUTES):
         draft.attributes |= {key: value for key, value in details.attributes.items() if key not in draft.attributes}
-    is_tool = draft.attributes.get("gen_ai.operation.name") == "execute_tool"
+    is_tool = as_word(draft.attributes.get("gen_ai.operation.name")) == "execute_tool"
     for event in draft.take_events(*_ROLES, _CHOICE):
         if is_tool:
             content = first(event.attributes, "content", "message")

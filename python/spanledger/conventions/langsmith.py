@@ -1,7 +1,7 @@
 """LangSmith's OpenTelemetry export, in which every kind of span has a `gen_ai.prompt` and a `gen_ai.completion`."""
 
 from spanledger.conventions import envelopes
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.jsonio import parsed
 
 _KINDS = {
@@ -15,7 +15,7 @@ _KINDS = {
 
 def read(draft: Draft) -> None:
     event = draft.event
-    kind = str(draft.take("langsmith.span.kind")).lower()
+    kind = as_word(draft.take("langsmith.span.kind"))
     draft.classify("agent_start" if kind == "chain" and not event.parent_span_id else _KINDS.get(kind, "span"))
     envelopes.read_langchain_metadata(draft, draft.attributes, "langsmith.metadata.")
     if event.event_type == "model_call":

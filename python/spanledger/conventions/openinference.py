@@ -3,7 +3,7 @@
 from typing import Any
 
 from spanledger.conventions import envelopes
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages
 from spanledger.jsonio import parsed
 
@@ -23,7 +23,7 @@ _HIDDEN = "__REDACTED__"
 
 def read(draft: Draft) -> None:
     event = draft.event
-    kind = str(draft.take("openinference.span.kind")).upper()
+    kind = as_word(draft.take("openinference.span.kind")).upper()
     if event.name.endswith((".before_agent", ".after_agent")):
         # LangChain's middleware hooks are taken for agents, by their names.
         kind = "CHAIN"

@@ -1,7 +1,7 @@
 """Traceloop's OpenLLMetry, and the numbered `gen_ai.prompt.0.…` keys that it and others used to write."""
 
 from spanledger.conventions import envelopes
-from spanledger.conventions.draft import Convention, Draft
+from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages
 
 _KINDS = {"workflow": "agent_start", "agent": "agent_start", "tool": "tool_call"}
@@ -13,9 +13,9 @@ def read(draft: Draft) -> None:
     event, attributes = draft.event, draft.attributes
     if event.origin != "span":
         return
-    if attributes.get("llm.request.type") in _MODEL_REQUESTS:
+    if as_word(attributes.get("llm.request.type")) in _MODEL_REQUESTS:
         draft.classify("model_call")
-    draft.classify(_KINDS.get(str(attributes.get("traceloop.span.kind")), ""))
+    draft.classify(_KINDS.get(as_word(attributes.get("traceloop.span.kind")), ""))
     envelopes.read_langchain_metadata(draft, attributes, _PROPERTIES)
     if prompt := draft.take_prefixed("gen_ai.prompt.") or draft.take_prefixed("llm.prompts."):
         draft.inputs = read_messages(envelopes.unflattened(prompt), "user")
