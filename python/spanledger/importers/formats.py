@@ -13,8 +13,8 @@ from spanledger.telemetry import Rejected, Telemetry
 
 _Reader = Callable[[Json], Iterable[Telemetry | Event]]
 _UNKNOWN = (
-    "this is in no known format: not OTLP, a Jaeger or Tempo export, a span dump, an audit event (event_type), "
-    "a line of a run trace (run_id and type) or a chat transcript (messages)"
+    "this is in no known format: not OTLP traces or logs, a Jaeger or Tempo export, a span dump, "
+    "an audit event (event_type), a line of a run trace (run_id and type) or a chat transcript (messages)"
 )
 
 
