@@ -2,13 +2,15 @@ import signal
 import subprocess
 import sys
 import time
+from pathlib import Path
 
 import pytest
 import urllib3
 from moto.server import ThreadedMotoServer
 from pyarrow import parquet
 
-from spanledger.errors import SpanledgerError
+from spanledger.custody.verification import last_result
+from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.filters import EventFilter
 from spanledger.ledger.ranges import Ranges
 from tests.support.otlp import approval, request, root, tool, trace_id
@@ -140,6 +142,31 @@ def test_an_archive_that_is_changed_or_lost_fails_and_one_that_reads_back_wrong_
     assert picked(store.verify()["logs"][0]["problems"], "kind")[0] == "changed"
     (tmp_path / "old").rename(tmp_path / "lost")
     assert (store.verify()["ok"], "is missing" in store.verify()["notes"][0]) == (False, True)
+
+
+def test_an_archive_out_of_reach_gives_no_verdict_and_hides_no_tampering(store, tmp_path):
+    store.send(*HIS)
+    [file] = store.upkeep_task("archive", {"before": "0s", "to": str(tmp_path / "old")})["files"]
+    store.send(*HERS)
+    Path(file).unlink()
+    Path(file).mkdir()
+    with pytest.raises(UnavailableError, match=r"cannot read .*parquet: Is a directory"):
+        store.verify()
+    assert last_result(store) is None
+    store.tamper("ALTER TABLE events UPDATE approver = 'Ann' WHERE event_type = 'approval'")
+    report = store.verify()
+    assert (picked(report["logs"][0]["problems"], "kind"), last_result(store)["ok"]) == (["changed"], False)
+    assert "cannot read" in report["notes"][0]
+
+
+@pytest.mark.parametrize("where", ["folder", "s3"])
+def test_a_search_of_archives_takes_one_file_and_says_when_there_is_none(store, tmp_path, request, where):
+    place = request.getfixturevalue("s3") if where == "s3" else str(tmp_path / "old")
+    store.send(*HIS)
+    [file] = store.upkeep_task("archive", {"before": "0s", "to": place})["files"]
+    search = ("search", "--tool-name", "lookup", "--data", tmp_path / "none", "--archive")
+    assert picked(rows(*search, file), "result") == ["Timbuktu"]
+    assert f"no archives in {place}/1999" in run(*search, f"{place}/1999", status=2).stderr
 
 
 DIES = """

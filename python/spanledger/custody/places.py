@@ -57,7 +57,12 @@ def parquet_files(place: str) -> list[str]:
         return sorted(map(str, Path(place).rglob("*.parquet"))) or [place] * Path(place).is_file()
     from pyarrow.fs import FileSelector
 
-    found = _s3().get_file_info(FileSelector(place.removeprefix(_S3), recursive=True))
+    s3, path = _s3(), place.removeprefix(_S3)
+    try:
+        named = s3.get_file_info(path)
+        found = [named] if named.is_file else s3.get_file_info(FileSelector(path, allow_not_found=True, recursive=True))
+    except OSError as error:
+        raise UnavailableError(f"cannot read {place}: {error.strerror or error}") from None
     return sorted(_S3 + each.path for each in found if each.path.endswith(".parquet"))
 
 

@@ -3,8 +3,9 @@
 import heapq
 import time
 from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from dataclasses import asdict
+from contextlib import closing, suppress
+from dataclasses import asdict, replace
+from functools import partial
 from itertools import chain
 from operator import itemgetter
 from typing import TYPE_CHECKING
@@ -18,12 +19,16 @@ from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, Truste
 from spanledger.ledger.entries import stored_row
 from spanledger.ledger.own_log import last_checkpoints
 from spanledger.ledger.ranges import Ranges
-from spanledger.ledger.verify import Known, StoredRow, verify
+from spanledger.ledger.verify import Known, LogReport, StoredRow, verify
 from spanledger.outbound.http import call
 from spanledger.times import to_iso
 
 if TYPE_CHECKING:
     from spanledger.workspace import Workspace
+
+
+class _OutOfReachError(Exception):
+    """An archive may be there, but cannot be read just now."""
 
 
 def verify_store(workspace: "Workspace", asked: Json) -> Json:
@@ -43,16 +48,15 @@ def verify_store(workspace: "Workspace", asked: Json) -> Json:
         return {"ok": False, "logs": [], "notes": [f"The checkpoint that was given cannot be trusted: {error}."]}
     with workspace.upkeep:
         deeds, notes = Deeds.read(workspace.custody), list[str]()
-        gone = sorted(deeds.archived.values(), key=itemgetter("log", "first"))
-        rows, skipped = workspace.facts.sealed_rows(), gone if asked.get("skip_archives") else []
-        if skipped:
-            ranges = Ranges(map(itemgetter("log", "first", "last"), gone))
-            rows = (row for row in rows if not ranges.holds(row[0].decode(errors="replace"), row[1]))
-            notes.append(f"{len(ranges):,} archived events were not read.")
-        elif gone:
-            rows = _merged(rows, chain.from_iterable(_archived_rows(about, notes) for about in gone))
-        bridges = {(each["log"], each["first"]): (each["checkpoint"], each["frontier"]) for each in skipped}
-        reports = verify(rows, Known(trusted, earlier, deeds.erased(), bridges))
+        check = partial(_check, workspace, deeds, Known(trusted, earlier, deeds.erased()), notes)
+        try:
+            reports = check(skip_archives=bool(asked.get("skip_archives")))
+        except _OutOfReachError as error:
+            # This is no sign of tampering, but neither may it hide one.
+            notes.append(str(error))
+            reports = check(skip_archives=True)
+            if all(report.ok for report in reports):
+                raise UnavailableError(f"{error} (--skip-archives verifies the rest)") from None
     if deeds.erased(only_unfinished=True):
         notes.append("An erasure was begun and not finished: run it again.")
     ok = all(report.ok for report in reports)
@@ -75,10 +79,28 @@ def _result_file(workspace: "Workspace") -> str:
     return f"{workspace.logs}.verified.json"
 
 
+def _check(
+    workspace: "Workspace", deeds: Deeds, known: Known, notes: list[str], skip_archives: bool
+) -> list[LogReport]:
+    gone = sorted(deeds.archived.values(), key=itemgetter("log", "first"))
+    with closing(workspace.facts.sealed_rows()) as live:
+        if not gone:
+            return verify(live, known)
+        if not skip_archives:
+            return verify(_merged(live, chain.from_iterable(_archived_rows(about, notes) for about in gone)), known)
+        ranges = Ranges(map(itemgetter("log", "first", "last"), gone))
+        notes.append(f"{len(ranges):,} archived events were not read.")
+        bridges = {(each["log"], each["first"]): (each["checkpoint"], each["frontier"]) for each in gone}
+        rows = (row for row in live if not ranges.holds(row[0].decode(errors="replace"), row[1]))
+        return verify(rows, replace(known, bridges=bridges))
+
+
 def _archived_rows(about: Json, notes: list[str]) -> list[StoredRow]:
     """Without its file, a range is then reported as removed."""
     try:
         return list(map(stored_row, archives.read(about)))
+    except UnavailableError as error:
+        raise _OutOfReachError(str(error)) from None
     except (SpanledgerError, TypeError, AttributeError) as error:
         notes.append(str(error) if isinstance(error, SpanledgerError) else f"{about['file']} is damaged")
         return []

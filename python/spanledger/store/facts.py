@@ -1,6 +1,6 @@
 """The `events` table."""
 
-from collections.abc import Collection, Iterator, Mapping, Sequence
+from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import starmap
 from typing import cast
@@ -144,7 +144,7 @@ class Facts:
         for traces in trace_pieces(trace_ids):
             yield from self._read(IN_TRACES, traces)
 
-    def sealed_rows(self, between: tuple[str, int, int] | None = None) -> Iterator[StoredRow]:
+    def sealed_rows(self, between: tuple[str, int, int] | None = None) -> Generator[StoredRow, None, None]:
         """Of all logs, or of one from an index up to another."""
         where = (
             f"WHERE log_id = {{log:String}} AND log_index >= {between[1]} AND log_index < {between[2]}"
@@ -152,7 +152,7 @@ class Facts:
             else ""
         )
         sql, parameters = f"{_SEALED_ROWS} {where} ORDER BY log_id, log_index", {"log": between[0]} if between else None
-        return cast("Iterator[StoredRow]", self._database.stream(sql, parameters, as_bytes=True))
+        return cast("Generator[StoredRow, None, None]", self._database.stream(sql, parameters, as_bytes=True))
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
         return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))
