@@ -1,7 +1,7 @@
 # Every target does its own set-up, in .venv. All it needs is Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
-# The same for each Go program, so that they share what is compiled; with no debug data, which is quicker.
+# As the Collector is built, so that Jaeger shares what is compiled; with no debug data, which is quicker.
 GO_BUILD := build -trimpath -gcflags=all=-dwarf=false -ldflags='-s -w'
 
 .PHONY: demo test test-install test-stack test-browser test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
@@ -15,8 +15,8 @@ test: .venv/installed
 test-install: .venv/installed
 	$(BIN)/pytest tests/install
 
-# The real Collector and Jaeger, built with Go 1.26 and run on loopback; then the store's tests over HTTP.
-test-stack: .venv/installed build/collector/otelcol build/jaeger build/kafka
+# The real Collector, Jaeger and Kafka on loopback; then the store's tests over HTTP. Needs Go 1.26, Java 17 and Maven.
+test-stack: .venv/installed build/collector/otelcol build/jaeger build/jars
 	$(BIN)/pytest tests/stack $(ARGS)
 
 # Needs Chromium on the PATH.
@@ -84,8 +84,9 @@ build/jaeger: jaeger/tool/go.mod jaeger/tool/go.sum
 	go -C jaeger/tool $(GO_BUILD) -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger
 	@touch $@
 
-build/kafka: tests/stack/kafka/main.go tests/stack/kafka/go.sum
-	go -C tests/stack/kafka $(GO_BUILD) -o ../../../build/kafka .
+build/jars: tests/stack/kafka/pom.xml
+	rm -rf $@
+	mvn --quiet --batch-mode --file $< dependency:copy-dependencies -DoutputDirectory=$(CURDIR)/$@
 	@touch $@
 
 $(BIN)/uv:

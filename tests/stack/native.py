@@ -10,11 +10,13 @@ from contextlib import ExitStack, closing
 import urllib3
 
 from spanledger.store.database import Database
+from tests.stack import kafka
 from tests.support.program import ROOT, Sender, command, environment, wait_for
 
-PORTS = (
-    "collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse kafka"
-)
+PORTS = """
+collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse
+kafka kafka_controller
+"""
 
 
 def free_ports(names):
@@ -104,7 +106,7 @@ class Stack:
             "jaeger": ("jaeger_http", [ROOT / "build" / "jaeger", "--config", ROOT / "jaeger" / "config.yaml"]),
             "receiver": ("http", command("serve", "--grpc-port", ports["grpc"], "--http-port", ports["http"])),
             "collector": ("collector_http", otelcol(*self.collector_configs)),
-            "kafka": ("kafka", [ROOT / "build" / "kafka", str(ports["kafka"]), "spanledger_spans", "spanledger_logs"]),
+            "kafka": ("kafka", kafka.command(self.folder)),
             "consumer": ("kafka", otelcol(ROOT / "collector" / "from_kafka.yaml")),
         }
         for name in names:
@@ -119,6 +121,11 @@ class Stack:
             self.processes[name] = process
             wait_for(lambda: process.poll() is not None or listens(ports[port]), 60)  # noqa: B023
             assert process.poll() is None, log.read_text()
+
+    def start_kafka(self):
+        kafka.format_storage(self.folder, self.ports["kafka"], self.ports["kafka_controller"])
+        self.start("kafka")
+        kafka.make_topics(self.ports["kafka"])
 
     def kill(self, *names):
         for name in names:

@@ -42,7 +42,8 @@ def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_whil
         if stack.real_clickhouse:
             pytest.skip("this test needs a ClickHouse of its own")
         stack.collector_configs.append(CONFIGS / "to_kafka.yaml")
-        stack.start("clickhouse", "jaeger", "kafka", "collector", "consumer")
+        stack.start_kafka()
+        stack.start("clickhouse", "jaeger", "collector", "consumer")
         for start in range(0, 2000, 100):
             stack.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
         stack.collector.export(request(record("agent.warning")), "logs")
