@@ -1,14 +1,17 @@
+import random
 import re
+import string
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
 from contextlib import closing, suppress
 
+import grpc
 import pytest
 import yaml
 
 from tests.stack.native import Stack, otelcol
-from tests.support.otlp import chat, record, request, root
+from tests.support.otlp import chat, record, request, root, tool
 from tests.support.program import ROOT, environment, wait_for
 
 CONFIGS = ROOT / "collector"
@@ -37,24 +40,50 @@ def test_the_collector_accepts_the_settings_that_the_balancer_shares_with_its_ot
     assert done.returncode == 0, done.stderr
 
 
-def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_while_the_receiver_is_down(tmp_path):
+@pytest.fixture
+def buffered(tmp_path):
+    """All of the stack with Kafka in it, but for the receiver."""
     with closing(Stack(tmp_path, LOGS_TTL="0s")) as stack:
         if stack.real_clickhouse:
             pytest.skip("this test needs a ClickHouse of its own")
         stack.collector_configs.append(CONFIGS / "to_kafka.yaml")
         stack.start_kafka()
         stack.start("clickhouse", "jaeger", "collector", "consumer")
-        for start in range(0, 2000, 100):
-            stack.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
-        stack.collector.export(request(record("agent.warning")), "logs")
-        wait_for(lambda: "connection refused" in (tmp_path / "consumer.log").read_text(), 60)
-        stack.kill("collector", "consumer")
-        stack.start("receiver", "consumer")
-        with suppress(AssertionError):
-            wait_for(lambda: stack.count("events") >= 6001, 90)
-        logs = "".join((tmp_path / f"{name}.log").read_text()[-2000:] for name in ("consumer", "receiver"))
-        assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == 6001, logs
-        assert stack.count("events WHERE checkpoint != ''") < 100
+        yield stack
+
+
+def assert_stored_once(stack, events):
+    with suppress(AssertionError):
+        wait_for(lambda: stack.count("events") >= events, 120)
+    logs = "".join((stack.folder / f"{name}.log").read_text()[-2000:] for name in ("consumer", "receiver"))
+    assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == events, logs
+
+
+def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_while_the_receiver_is_down(buffered):
+    for start in range(0, 2000, 100):
+        buffered.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
+    buffered.collector.export(request(record("agent.warning")), "logs")
+    wait_for(lambda: "connection refused" in (buffered.folder / "consumer.log").read_text(), 60)
+    buffered.kill("collector", "consumer")
+    buffered.start("receiver", "consumer")
+    assert_stored_once(buffered, 6001)
+    assert buffered.count("events WHERE checkpoint != ''") < 100
+
+
+def test_kafka_carries_a_large_trace_and_acknowledges_nothing_while_it_is_down(buffered):
+    buffered.start("receiver")
+    noise = random.Random(1)
+    texts = ("".join(noise.choices(string.ascii_lowercase + "    ", k=30_000)) for _ in range(150))
+    buffered.collector.export(request(*(tool("read", result=text, at=n) for n, text in enumerate(texts))))
+    assert_stored_once(buffered, 150)
+    buffered.kill("kafka")
+    late = request(tool("read", trace=2))
+    with pytest.raises(grpc.RpcError) as refusal:
+        buffered.collector.export(late, timeout=3)
+    assert refusal.value.code() in (grpc.StatusCode.UNAVAILABLE, grpc.StatusCode.DEADLINE_EXCEEDED), refusal.value
+    buffered.start("kafka")
+    buffered.collector.export(late)
+    assert_stored_once(buffered, 151)
 
 
 REPLICATED = """
