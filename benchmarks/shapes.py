@@ -5,8 +5,9 @@ import sys
 import tempfile
 import threading
 import time
+from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
@@ -24,14 +25,14 @@ def rate(server: Serving, requests: list[bytes], spans: int, senders: int) -> st
     return f"{speed:,.0f} spans/s of {size:,.0f} B, {retries:,} retries, {peak_megabytes(server.process.pid):,.0f} MB"
 
 
-def captures(server: Serving) -> str:
-    """Each copy of a capture has ids and an hour of its own, or the copies would be taken for one run."""
+def copies_of_captures(least_spans: int) -> tuple[list[bytes], int]:
+    """Requests, and the spans in them. Each copy has ids and an hour of its own, or all would be taken for one run."""
     folders = [
         [file.read_bytes() for file in sorted(folder.glob("traces-*.binpb"))]
         for folder in ROOT.glob("tests/captures/*")
     ]
     chance, requests, spans = random.Random(1), [], 0
-    while spans < 40_000:
+    while spans < least_spans:
         request = ExportTraceServiceRequest()
         for bodies in folders:
             copy, salt = ExportTraceServiceRequest.FromString(b"".join(bodies)), chance.randbytes(8)
@@ -46,7 +47,11 @@ def captures(server: Serving) -> str:
                         pair.value.string_value += salt.hex()
             request.MergeFrom(copy)
         requests.append(request.SerializeToString())
-    return rate(server, requests, spans, 16)
+    return requests, spans
+
+
+def captures(server: Serving) -> str:
+    return rate(server, *copies_of_captures(40_000), 16)
 
 
 def small(server: Serving) -> str:
@@ -76,27 +81,44 @@ def overload(server: Serving) -> str:
     return rate(server, build_requests(75_000, 1), 600_000, 256)
 
 
-def collector(server: Serving) -> str:
-    """The shipped config, with Jaeger behind it, on the same cores."""
+@contextmanager
+def collector_before(server: Serving) -> Iterator[tuple[int, int]]:
+    """The port and the process id of the shipped config, with Jaeger behind it, on the same cores."""
     with closing(Stack(server.log.parent)) as stack:
         stack.variables["SPANLEDGER_GRPC"] = server.grpc_address
         stack.start("clickhouse", "jaeger", "collector")
-        sent = load(stack.collector.grpc_port, 12_500)
-        pid = stack.processes["collector"].pid
+        yield stack.collector.grpc_port, stack.processes["collector"].pid
+
+
+def spent(pid: int, spans: int) -> str:
+    ticks = sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15]))
+    return f"{ticks * 10_000 / spans:,.0f} µs of CPU a span and {peak_megabytes(pid):,.0f} MB"
+
+
+def collector(server: Serving) -> str:
+    with collector_before(server) as (port, pid):
+        sent = load(port, 12_500)
         wait_for(lambda: time.sleep(0.5) or b'outcome="stored"} 112500' in server.http("/metrics").data, 600)
         speed = sent["spans"] / (wait_for_analysis(server) - sent["started"])
-        ticks = sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15]))
         return (
             f"{speed:,.0f} spans/s stored and analysed; the Collector acknowledged {sent['acked_spans_per_second']:,}, "
-            f"with {ticks * 10_000 / sent['spans']:.0f} µs of CPU a span and {peak_megabytes(pid):,.0f} MB"
+            f"with {spent(pid, sent['spans'])}"
         )
 
 
+def collector_captures(server: Serving) -> str:
+    requests, spans = copies_of_captures(20_000)
+    with collector_before(server) as (port, pid):
+        began = time.time()
+        send_all(requests, port, 4, 600)
+        return f"the Collector acknowledged {spans / (time.time() - began):,.0f} spans/s, with {spent(pid, spans)}"
+
+
 def main() -> None:
-    shapes = {shape.__name__: shape for shape in (captures, small, overload, collector)}
+    shapes = {shape.__name__: shape for shape in (captures, small, overload, collector, collector_captures)}
     for name in sys.argv[1:] or shapes:
-        if name == "collector" and not (ROOT / "build" / "jaeger").exists():
-            print("collector: not run, as it needs `make build/collector/otelcol build/jaeger`")
+        if name.startswith("collector") and not (ROOT / "build" / "jaeger").exists():
+            print(f"{name}: not run, as it needs `make build/collector/otelcol build/jaeger`")
             continue
         with tempfile.TemporaryDirectory() as folder, Serving(Path(folder) / "data") as server:
             print(f"{name}: {shapes[name](server)}", flush=True)

@@ -55,6 +55,35 @@ def test_the_collector_masks_what_the_product_masks_and_leaves_json_valid(stack)
             assert json.loads(kept[f"s{n}"]["plain"]), text
 
 
+KEYS = """
+passwd passPhrase smtp_pass rootPwd x.otp API-KEY sshKeys subscription_key_prod connectionString credentials
+refreshTokens tokenString jwt auth Set-Cookie socialSecurityNo ssn cvv2 cvc creditCard card_num phone_no telephone
+""".split()  # noqa: SIM905
+FORMS = ['"{}": "{}"', "{}={}", "--{} {} --force", "--{} '{}'", "('{}', '{}')", '[["a", "b"], ["{}", "{}"]]']
+NUMBERS = {
+    "501812345678": "card {}",
+    "180012345678901": "card {}",
+    "3056 930902 5904": "card {}",
+    "NO9386011117947": "to%20{}",
+    "4111111111111111": "card\\u003d{}",
+    "415.555.0132": "at {}",
+    "06.12.34.56.78": "at {}",
+    "4155550132": "call them on\n{}",
+}
+
+
+def test_no_hint_keeps_a_pattern_from_a_value(stack):
+    """A flag's short number could be taken for the end of its name, as in `password 1`."""
+    cases = [(form, key) for key in KEYS for form in FORMS]
+    numeric = KEYS[KEYS.index("socialSecurityNo") :]
+    texts = [form.format(key, 7351) for form, key in cases if not (form == FORMS[2] and key in numeric)]
+    texts += [template.format(number) for number, template in NUMBERS.items()]
+    spans = (span(f"s{n}", {"text": text}, trace=41_500, error="") for n, text in enumerate(texts))
+    stack.collector.export(request(*spans))
+    kept = [each["text"] for each in in_jaeger(stack, 41_500, len(texts)).values()]
+    assert [text for text in kept if any(value in text for value in ("7351", *NUMBERS))] == []
+
+
 def test_token_counts_approvers_ids_and_times_survive(stack):
     harmless = {
         "gen_ai.usage.input_tokens": 120,

@@ -8,6 +8,7 @@ from typing import Any
 import yaml
 
 from spanledger.collector import ottl
+from spanledger.collector.syntax import literal
 from spanledger.errors import SpanledgerError
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction import Policy, keys
@@ -65,7 +66,7 @@ def _transform(groups: dict[str, list[list[str]]]) -> dict[str, Any]:
 def _high_risk(tools: Sequence[str]) -> list[dict[str, Any]]:
     """Marks spans for the sampler. It matches as `rules.tools.ToolSet` does, or a little more."""
     spelt = (re.escape(keys.snake_case(tool)).replace("_", "[_. -]?").replace(r"\*", ".*") for tool in tools)
-    pattern = ottl.literal(f"(?i)(?:^|__|[./:])(?:{'|'.join(spelt)})$" if tools else "a^")
+    pattern = literal(f"(?i)(?:^|__|[./:])(?:{'|'.join(spelt)})$" if tools else "a^")
     named = " or ".join(f'IsMatch(attributes["{key}"], {pattern})' for key in TOOL_NAME_KEYS)
     by_span_name = f'HasPrefix(name, "agent.tool_call.") and IsMatch(name, {pattern})'
     return [

@@ -9,9 +9,6 @@ START = r"(?:\b|\\[nrt]|\\u[0-9a-fA-F]{4}|%[0-9A-F]{2})"
 """The start of a word, also straight after an escape such as `\\n` or `%20`."""
 
 
-DIGITS = r"\d(?:[ .()-]{0,2}\d){6}"
-
-
 @dataclass(frozen=True)
 class Detector:
     """One shape. Its parts are RE2 patterns without capturing groups, and only `value` is masked."""
@@ -25,6 +22,8 @@ class Detector:
     """For the Collector: cheap patterns, of which one is in the lower case of any text that holds this shape."""
     unchecked: str = ""
     """For the Collector, which cannot run `check`: a stricter `value`."""
+    digits: bool = False
+    """For the Collector: this shape has seven digits close together, so elsewhere its hints need not be tried."""
 
     @property
     def pattern(self) -> str:
@@ -36,8 +35,11 @@ def _prefixed(label: str, prefixes: str, rest: str) -> Detector:
     return Detector(label, f"(?:{'|'.join(starts)}){rest}", hints=tuple(start.lower() for start in starts))
 
 
-def _phone(value: str, before: str = START, check: Callable[[str, str, str], int] = checks.phone) -> Detector:
-    return Detector("phone", value, before, r"\b", check, (DIGITS,))
+def _phone(
+    value: str, before: str = START, check: Callable[[str, str, str], int] = checks.phone, hints: tuple[str, ...] = ()
+) -> Detector:
+    """Without `hints`, the value must start with a literal."""
+    return Detector("phone", value, before, r"\b", check, hints or (value,), digits=True)
 
 
 def _iban_by_length() -> str:
@@ -58,6 +60,8 @@ _LETTER = r"A-Za-z0-9\x{C0}-\x{24F}\x{370}-\x{4FF}"
 _GAP = r"(?:[\s:#.=-]|\\[nr])"
 _EXTENSION = r"(?: ?x\d{1,5})?"
 _PHONE_WORDS = r"(?:tele|cell ?)?phone|tel|mobile|cell|fax|whatsapp|(?:call|text|reach|contact) (?:me|us|him|her|them)"
+_PHONE_HINTS = ("phone", "tel", "mobile", "cell", "fax", "whatsapp", "call ", "text ", "reach ", "contact ")
+_CARD_STARTS = ("0604", "1800", *(rf"{first}\d{{3}}" for first in "23456"))
 _OCTET = r"(?:25[0-5]|2[0-4]\d|1\d\d|[1-9]?\d)"
 _HEXTET = "[0-9A-Fa-f]{1,4}"
 _WORD = r"""[^\s"'\\\[][^\s"'\\]"""
@@ -112,15 +116,17 @@ PERSONAL_DATA = (
         "iban",
         rf"(?i:{'|'.join(checks.IBAN_LENGTHS)})\d\d(?: ?{_ALNUM}{{4}}){{2,7}} ?{_ALNUM}{{1,4}}",
         check=checks.iban,
-        hints=(DIGITS,),
+        hints=(r"(?:\b|\\[a-z]|\\u....|%..)[a-z]{2}\d\d ?\w{4} ?\w{4}",),
         unchecked=_iban_by_length(),
+        digits=True,
     ),
     Detector(
         "card",
         rf"{checks.CARD_NUMBER}|[2-6]\d{{3}}(?:(?:[ -]\d{{4}}){{3}}(?:[ -]\d{{3}})?|[ -]\d{{6}}[ -]\d{{4,5}})",
         after=r"\b",
         check=checks.card,
-        hints=(DIGITS,),
+        hints=tuple(rf"{start}(?:\d{{8}}|[ -]\d{{4}}[ -]?\d)" for start in _CARD_STARTS),
+        digits=True,
     ),
     Detector("ssn", r"\d{3}-\d\d-\d{4}", after=r"\b", check=checks.ssn, hints=(r"-\d\d-\d{4}",)),
     Detector(
@@ -140,9 +146,13 @@ PERSONAL_DATA = (
     ),
     _phone(rf"\+[1-9]\d{{0,2}}[ .-]?(?:\(\d{{1,4}}\)[ .-]?)?\d(?:[ .-]?\d){{6,12}}{_EXTENSION}", r"\B|\\[nrt]"),
     _phone(rf"\(\d{{2,4}}\) ?\d{{3,4}}[ .-]\d{{3,4}}{_EXTENSION}", ""),
-    _phone(rf"(?:(?:00)?1[.-])?\d{{3}}[.-]\d{{3}}[.-]\d{{4}}{_EXTENSION}"),
     _phone(
-        r"\d(?:[ .-]?\d){6,13}", rf"{START}(?i:(?:{_PHONE_WORDS})(?: (?:number|no))?(?: (?:is|at|on))?){_GAP}{{1,4}}"
+        rf"(?:(?:00)?1[.-])?\d{{3}}[.-]\d{{3}}[.-]\d{{4}}{_EXTENSION}", hints=(r"-\d{3}[.-]\d{4}", r"\.\d{3}[.-]\d{4}")
+    ),
+    _phone(
+        r"\d(?:[ .-]?\d){6,13}",
+        rf"{START}(?i:(?:{_PHONE_WORDS})(?: (?:number|no))?(?: (?:is|at|on))?){_GAP}{{1,4}}",
+        hints=tuple(rf'{word}[^"]{{1,40}}\d(?:[ .-]?\d){{6}}' for word in _PHONE_HINTS),
     ),
     _phone(r"0[1-9]\d{0,3}(?:(?: \d{2,4}){2,4}|[ -]\d{6,8})|0[1-9](?:\.\d\d){4}", check=checks.national_phone),
 )

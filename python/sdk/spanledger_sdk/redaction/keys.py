@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 from spanledger_sdk.redaction.patterns import compile_linear
 from spanledger_sdk.redaction.policy import Policy
@@ -58,10 +59,11 @@ _HINTS = {
     "phone": ("phone",),
 }
 
+_TRAILING = f"(?:_?(?:{TRAILERS})){{0,2}}"
 _WORD_BREAK = re.compile(r"(?:[^\w*]|_)+|(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])")
 _HARMLESS = re.compile(rf"(?:^|_)(?:{HARMLESS_TOKENS})(?:_output)?_?token$")
 _SENSITIVE = [
-    *((label, re.compile(rf"(?:{words})(?:_?(?:{TRAILERS})){{0,2}}$")) for label, words in SENSITIVE_ENDINGS.items()),
+    *((label, re.compile(rf"(?:{words}){_TRAILING}$")) for label, words in SENSITIVE_ENDINGS.items()),
     *((label, re.compile(rf"(?:^|_)(?:{words})(?:_(?:{TRAILERS}))?$")) for label, words in SENSITIVE_WORDS.items()),
 ]
 
@@ -82,13 +84,30 @@ def key_ending_pattern(policy: Policy) -> str:
     return _with_trailers("|".join(endings))
 
 
-def endings_by_label(policy: Policy) -> Iterator[tuple[str, str, tuple[str, ...]]]:
-    """Label, RE2 pattern and hints, for where `KeyRules` cannot run and a pattern has to decide alone."""
+class Endings(NamedTuple):
+    """RE2 patterns for the ends of one label's keys, for where `KeyRules` cannot run and a pattern decides alone."""
+
+    label: str
+    pattern: str
+    hints: tuple[str, ...]
+    forms: dict[str, str]
+    """The alternatives of `pattern`, each with a hint that starts with a literal and matches it in lower case."""
+
+
+def endings_by_label(policy: Policy) -> Iterator[Endings]:
     for label, ending in SENSITIVE_ENDINGS.items():
-        words = rf"|(?:\b|[_.-])(?:{SENSITIVE_WORDS[label]})" if label in SENSITIVE_WORDS else ""
-        yield label, _with_trailers(ending + words), _HINTS[label]
+        forms = {form: form for form in _alternatives(ending)}
+        forms |= {rf"(?:\b|[_.-]){word}": word for word in _alternatives(SENSITIVE_WORDS.get(label, ""))}
+        hinted = {_with_trailers(form): spelt_in_text(hint + _TRAILING) for form, hint in forms.items()}
+        yield Endings(label, _with_trailers("|".join(forms)), _HINTS[label], hinted)
     if policy.keys:
-        yield "secret", _with_trailers(globs(policy.keys)), ()
+        yield Endings("secret", _with_trailers(globs(policy.keys)), (), {})
+
+
+def _alternatives(pattern: str) -> Iterator[str]:
+    """`a|(?:b|c)d` gives `a`, `bd` and `cd`."""
+    for starts, rest in re.findall(r"(?:\(\?:([^()]*)\))?((?:\([^()]*\)|[^|])+)", pattern):
+        yield from (start + rest for start in starts.split("|"))
 
 
 def spelt_in_text(pattern: str) -> str:
@@ -96,7 +115,7 @@ def spelt_in_text(pattern: str) -> str:
 
 
 def _with_trailers(endings: str) -> str:
-    return spelt_in_text(f"(?i:(?:{endings})(?:_?(?:{TRAILERS})){{0,2}})")
+    return spelt_in_text(f"(?i:(?:{endings}){_TRAILING})")
 
 
 class KeyRules:
