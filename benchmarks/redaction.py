@@ -15,6 +15,7 @@ UNITS = {
     "colons": "abcd:",
     "keys": "password=",
     "keys and brackets": "token: [",
+    "YAML blocks": "token: |\n\n ",
     "quotes": 'password="\\',
     "backslashes": "\\",
     "open strings": '["a\\"',

@@ -33,7 +33,14 @@ def test_the_value_of_a_sensitive_key_is_masked(template):
     assert redact(masked) == masked
 
 
+@pytest.mark.parametrize("above", ["Sent in 2024.", "Turn the page", "grade A-", "See Docs/", "at 9:"])
+def test_the_end_of_the_line_above_excuses_nothing(above):
+    for line in ("token: two words", *(value for _, value in PERSONAL)):
+        assert redact(f"{above}\n{line}") == f"{above}\n{redact(line)}" != f"{above}\n{line}"
+
+
 def test_only_the_value_is_masked():
+    assert redact("db:\n  password: >\n    a\n    b\n  port: 1") == "db:\n  password: [REDACTED:password]\n  port: 1"
     assert redact("postgres://app:p@ss@db.example.com/x") == "postgres://app:[REDACTED:password]@db.example.com/x"
     assert redact("?token=abc&page=2") == "?token=[REDACTED:token]&page=2"
     assert redact("phone: 0490 75 40 81, thanks") == "phone: [REDACTED:phone], thanks"

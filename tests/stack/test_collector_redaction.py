@@ -59,7 +59,7 @@ KEYS = """
 passwd passPhrase smtp_pass rootPwd x.otp API-KEY sshKeys subscription_key_prod connectionString credentials
 refreshTokens tokenString jwt auth Set-Cookie socialSecurityNo ssn cvv2 cvc creditCard card_num phone_no telephone
 """.split()  # noqa: SIM905
-FORMS = ['"{}": "{}"', "{}={}", "--{} {} --force", "--{} '{}'", "('{}', '{}')", '[["a", "b"], ["{}", "{}"]]']
+FORMS = ['"{}": "{}"', "{}={}", "<{}>{}<", "--{} {} --force", "--{} '{}'", "('{}', '{}')", '[["a", "b"], ["{}", "{}"]]']
 NUMBERS = {
     "501812345678": "card {}",
     "180012345678901": "card {}",
@@ -74,9 +74,7 @@ NUMBERS = {
 
 def test_no_hint_keeps_a_pattern_from_a_value(stack):
     """A flag's short number could be taken for the end of its name, as in `password 1`."""
-    cases = [(form, key) for key in KEYS for form in FORMS]
-    numeric = KEYS[KEYS.index("socialSecurityNo") :]
-    texts = [form.format(key, 7351) for form, key in cases if not (form == FORMS[2] and key in numeric)]
+    texts = [form.format(key, 7351) for key in KEYS for form in FORMS]
     texts += [template.format(number) for number, template in NUMBERS.items()]
     spans = (span(f"s{n}", {"text": text}, trace=41_500, error="") for n, text in enumerate(texts))
     stack.collector.export(request(*spans))

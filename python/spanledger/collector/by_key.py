@@ -26,6 +26,8 @@ _NOT_BRACKET = r"[^\[\]{}]"
 _CONTAINER = rf"[\[{{]{_NOT_BRACKET}*[\]}}]"
 for _ in range(3):
     _CONTAINER = rf"[\[{{](?:{_NOT_BRACKET}|{_CONTAINER})*[\]}}]"
+_YAML_BLOCK = r"""[|>][+-]?(?:(?:\r?\n|(?:\\+r)?\\+n)+ [^\r\n"\\]*)+"""
+"""With no back-reference, it takes every indented line that follows."""
 _NUMBERS = ("phone", "card", "ssn")
 _WHEN = 'cache["key"] == true'
 
@@ -106,12 +108,16 @@ def _quoted() -> Iterator[str]:
 
 
 def _unquoted(label: str, ending: str, flag: str) -> Iterator[str]:
+    assigned = rf"{_KEY}(?:`|%22|{QUOTE}\])?[ \t]*{SEPARATOR}[ \t]*"
     yield rf"(?P<key>{_KEY}(?P<q>{QUOTE})\s*:\s*)(?:{_CONTAINER}|[\w.+-]+)"
+    yield rf"(?P<key>{assigned}){_CONTAINER}"
     if label in _NUMBERS:
-        yield rf"(?P<key>{_KEY}[ \t]*{SEPARATOR}\s*)\+?[\d(][\d ().x-]*\d"
-        return
-    lines = (rf"{start}[ \t]*[\w.-]*{ending}" for start in ("^", r"\n", r"\\n"))
-    for line in ("",) if label in ("authorization", "cookie") else lines:
-        yield rf"""(?P<key>{line}{_KEY}:[ \t]*)[^\s"'\\\[][^\r\n"'\\]*"""
-    for key in (rf"{_KEY}[ \t]*{SEPARATOR}[ \t]*", flag, rf"<[\w.-]*{ending}{_KEY}>"):
-        yield rf"""(?P<key>{key})[^\s"'\\&<=>\[(][^\s"'\\&<]*"""
+        value = r"`?\+?[\d(][\d ().x-]*\d`?"
+    else:
+        value = r"""(?:\([^()]*\)|[^\s"'\\&<=>\[(][^\s"'\\&<]*)"""
+        yield rf"(?P<key>{_KEY}: +){_YAML_BLOCK}"
+        lines = (rf"{start}[ \t]*[\w.-]*{ending}?" for start in ("^", r"\n", r"\\n"))
+        for line in ("",) if label in ("authorization", "cookie") else lines:
+            yield rf"""(?P<key>{line}{_KEY}:[ \t]*)[^\s"'\\\[][^\r\n"'\\]*"""
+    for key in (assigned, flag, rf"<[\w.-]*{ending}{_KEY}>"):
+        yield f"(?P<key>{key}){value}"

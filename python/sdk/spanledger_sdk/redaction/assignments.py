@@ -18,11 +18,12 @@ NAMED_VALUE = rf"{QUOTE}\s*,\s*(?:{QUOTE})?[Vv]alue(?:{QUOTE})?\s*[:=]"
 """What stands between the two halves of `{"name": "DB_PASSWORD", "value": ...}`."""
 SQL_INSERT = r"(?i:\binsert\s+into\s+[^\s(]+\s*)\(([^()]*)\)\s*(?i:values)\s*"
 
-_KEY_START = re.compile(r"[\w.-]*$")
+_KEY_START = re.compile(r"[\w.-]*\Z")
 _OPEN_QUOTE = re.compile(r"""(?:[bru]|[A-Za-z]{1,20}\()?(\\*+["'`])""")
 _QUOTED = {quote: re.compile(rf"(?:[^{quote}\\]++|\\.?|{quote}{quote})*+", re.DOTALL) for quote in "\"'`"}
 _BRACKET_OR_STRING = re.compile(r"""[\[\]{}()]|"(?:[^"\\]++|\\.)*+"?|'(?:[^'\\]++|\\.)*+'?|\\.""", re.DOTALL)
 _REST_OF_LINE = re.compile(r"""(?:[^\r\n"'\\]++|(?<==)"[^"\r\n]*+")*+""")
+_YAML_BLOCK = re.compile(r"[|>][+-]?+[\r\n]++( ++)[^\r\n]*+(?:[\r\n]++\1[^\r\n]*+)*+")
 _BARE = re.compile(r"""(?:[^\s"'\\,;&<)\]}]++|[,;&<)\]}](?![\s"',;)\]}/]|$|[\w ]{1,30}[=:]))*+""")
 _NUMBER = re.compile(r"\+?(?:[ .-]?(?:\d|\(\d{1,4}\)|x(?=\d)))*+")
 _NO_VALUE = re.compile(r"(?i:true|false|null|none|nil|undefined)|\*+|\?|%s|\$\d|\$\{?[A-Z_]+\}?|")
@@ -136,6 +137,8 @@ class Assignments:
                 end = end_of_brackets(text, start)
             elif label in ("phone", "card", "ssn"):
                 end = _match_end(_NUMBER, text, start)
+            elif block := _YAML_BLOCK.match(text, start):
+                end = block.end()
             else:
                 end = _match_end(_REST_OF_LINE if whole_line else _BARE, text, start)
         return end, (start, end, marker) if self._masks(text[start:end]) else None

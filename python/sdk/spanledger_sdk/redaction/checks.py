@@ -40,10 +40,10 @@ REFERENCE_WORDS = "order|invoice|tracking|shipment|serial|ticket|sku|isbn|trace|
 _CARD_NUMBER = re.compile(CARD_NUMBER)
 _NOT_DIGIT = re.compile(r"\D")
 _AFTER_REFERENCE = re.compile(rf"(?i)(?:{REFERENCE_WORDS})s?[ _-]?(?:ids?|no\.?|numbers?|num|ref)?(?: is)?[\"':=#\s]*$")
-_JOINED_BEFORE = re.compile(r"(?:\d[.]|[0-9A-Fa-f]-|\b[A-Z]{2,5}-)$")
+_JOINED_BEFORE = re.compile(r"(?:\d[.]|[0-9A-Fa-f]-|\b[A-Z]{2,5}-)\Z")
 _JOINED_AFTER = re.compile(r"[.-]\d")
-_AFTER_VERSION = re.compile(r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.]*|[=<>~]=\s?|[a-z]-|\d\.)$")
-_AFTER_PRODUCT = re.compile(r"(?:^|[\s(])[A-Z][A-Za-z]+/$")
+_AFTER_VERSION = re.compile(r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.]*|[=<>~]=\s?|[a-z]-|\d\.)\Z")
+_AFTER_PRODUCT = re.compile(r"(?:^|[\s(])[A-Z][A-Za-z]+/\Z")
 _DATE = re.compile(r"(?:\d\d([.-])\d\d\1\d{2,4}|\d{4}([.-])\d\d\2\d\d)(?![.-]?\d)")
 _IMAGE = re.compile(r"@\dx\.(?:png|jpe?g|gif|webp|svg)$")
 
@@ -90,7 +90,7 @@ def phone(value: str, before: str, after: str) -> int:
 
 def national_phone(value: str, before: str, after: str) -> int:
     """Without a country code or a word that announces it, only a full-length number that stands alone counts."""
-    alone = not re.search(r"\d[ :/]$", before) and not re.match(r"[ :/]\d", after)
+    alone = not re.search(r"\d[ :/]\Z", before) and not re.match(r"[ :/]\d", after)
     return phone(value, before, after) if alone and 10 <= len(_NOT_DIGIT.sub("", value)) <= 12 else 0
 
 

@@ -97,7 +97,7 @@ class Endings(NamedTuple):
 def endings_by_label(policy: Policy) -> Iterator[Endings]:
     for label, ending in SENSITIVE_ENDINGS.items():
         forms = {form: form for form in _alternatives(ending)}
-        forms |= {rf"(?:\b|[_.-]){word}": word for word in _alternatives(SENSITIVE_WORDS.get(label, ""))}
+        forms |= {rf"(?:\b|[_.-]|\\[nrt]){word}": word for word in _alternatives(SENSITIVE_WORDS.get(label, ""))}
         hinted = {_with_trailers(form): spelt_in_text(hint + _TRAILING) for form, hint in forms.items()}
         yield Endings(label, _with_trailers("|".join(forms)), _HINTS[label], hinted)
     if policy.keys:
