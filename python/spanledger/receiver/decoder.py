@@ -72,13 +72,18 @@ def _memory_cap(size: int) -> Iterator[None]:
         resource.setrlimit(resource.RLIMIT_DATA, before)
 
 
+def _at_a_time(size: int) -> int:
+    """Fewer spans of a larger body, any one of which may grow to tens of megabytes."""
+    return max(min((32 << 20) // (size + 1), 128), 1)
+
+
 def _answer(normaliser: Normaliser, body: bytes, sent: Signal, is_json: bool, only_parse: bool) -> tuple[Any, ...]:
     # The JSON parser crashes when memory runs out, so its values are counted first instead.
     with nullcontext() if is_json else _memory_cap(max(MAX_MEMORY, 12 * len(body))):
         items, normaliser.masked = decode(body, sent, is_json), 0
     events: list[Event] = []
     rejected: Counter[str] = Counter()
-    for item in () if only_parse else normaliser.events(items):
+    for item in () if only_parse else normaliser.events(items, _at_a_time(len(body))):
         if isinstance(item, Event):
             events.append(item)
         else:

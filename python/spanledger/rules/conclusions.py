@@ -46,7 +46,7 @@ class Conclusions:
         links: set[Link] = set()
         for piece in in_pieces(list(new.items()), _AT_A_TIME):
             runs = assemble(dict(piece))
-            links.update(*(each(run) for run in runs for each in (links_of, self._engine.links, joins_of)))
+            links.update(*(each(run) for each in (links_of, self._engine.links, joins_of) for run in runs))
             found |= self._of_runs(runs, failed)
         # Links are saved before they are looked up, so of two receivers at work at once, one finds the other's.
         self._derived.save_links(links)
