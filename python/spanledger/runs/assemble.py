@@ -9,12 +9,12 @@ from spanledger.runs.approvals import match_approvals
 from spanledger.runs.calls import join_decisions, join_results
 from spanledger.runs.fragments import join_fragments
 from spanledger.runs.model import Run, Step, by_time
-from spanledger.runs.tree import build_tree
+from spanledger.runs.tree import build_trees
 
 
 def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
     """A run for each trace. Traces that bear on each other must be given together; others may be."""
-    runs = [build_tree(trace_id, events) for trace_id, events in traces.items()]
+    runs = build_trees(traces)
     for run in runs:
         join_fragments(run)
     steps = sorted([step for run in runs for step in run.all_steps if not step.hidden], key=by_time)
@@ -56,12 +56,13 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
 def calls_at_the_edges(run: Run) -> tuple[list[Step], list[Step]]:
     """The tool calls before the run's first answer from a model, and those after its last question to one."""
     models = [step.fact for step in run.all_steps if step.fact.event_type == "model_call"]
-    first_answer = min((fact.end for fact in models), default=None)
-    last_question = max((fact.timestamp for fact in models), default=None)
-    calls = _counting(step for step in run.all_steps if step.event.event_type == "tool_call")
+    calls = _counting([step for step in run.all_steps if step.event.event_type == "tool_call"])
+    if not (models and calls):
+        return calls, calls
+    first_answer, last_question = min([fact.end for fact in models]), max([fact.timestamp for fact in models])
     return (
-        [call for call in calls if first_answer is None or call.fact.timestamp <= first_answer],
-        [call for call in calls if last_question is None or call.fact.timestamp >= last_question],
+        [call for call in calls if call.fact.timestamp <= first_answer],
+        [call for call in calls if call.fact.timestamp >= last_question],
     )
 
 

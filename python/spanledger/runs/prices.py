@@ -30,13 +30,12 @@ class Rates:
 
     def cost(self, call: Event) -> float:
         total = (call.input_tokens or 0) * self.input + (call.output_tokens or 0) * self.output
-        for count, rate, plain in (
-            (call.cache_read_tokens, self.cache_read, self.input),
-            (call.cache_write_tokens, self.cache_write, self.input),
-            (min(call.reasoning_tokens or 0, call.output_tokens or 0), self.reasoning, self.output),
-        ):
-            if count and rate is not None:
-                total += count * (rate - plain)
+        if call.cache_read_tokens and self.cache_read is not None:
+            total += call.cache_read_tokens * (self.cache_read - self.input)
+        if call.cache_write_tokens and self.cache_write is not None:
+            total += call.cache_write_tokens * (self.cache_write - self.input)
+        if call.reasoning_tokens and self.reasoning is not None:
+            total += min(call.reasoning_tokens, call.output_tokens or 0) * (self.reasoning - self.output)
         return total / 1e6 + self.per_call
 
 

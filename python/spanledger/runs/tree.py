@@ -1,26 +1,37 @@
 """Arranges one trace's events as a tree, and gives each the agent, session, tenant and user around it."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import lru_cache
-from operator import attrgetter
 
-from spanledger.event import CONTEXT_FIELDS, Event, Flag, what_was_told
+from spanledger.event import Event, Flag, what_was_told
 from spanledger.runs.model import Context, Run, Step, by_time
 
-_context = attrgetter(*CONTEXT_FIELDS)
-_as_context = lru_cache(4096)(Context._make)
+_NO_CONTEXT = Context()
+_context, _over = lru_cache(4096)(Context), lru_cache(4096)(Context.over)
 _WORK = ("agent_start", "model_call", "tool_call")
 _OWN_PLACE = ("span", "record")
 
 
-def build_tree(trace_id: str, events: Iterable[Event]) -> Run:
-    steps = sorted([Step(event, event, _as_context(_context(event))) for event in events], key=by_time)
-    run = Run(trace_id, Context(), [])
-    _mark_repeated_places(steps, run)
-    _find_parents(steps, run)
-    run.all_steps = _from_the_top(steps, run)
-    _inherit_context(run)
-    return run
+def build_trees(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
+    runs = [Run(trace_id, _NO_CONTEXT, _steps(events)) for trace_id, events in traces.items()]
+    for run in runs:
+        _mark_repeated_places(run.all_steps, run)
+    for run in runs:
+        _find_parents(run.all_steps, run)
+    for run in runs:
+        run.all_steps = _from_the_top(run.all_steps, run)
+    for run in runs:
+        _inherit_context(run)
+    return runs
+
+
+def _steps(events: Iterable[Event]) -> list[Step]:
+    steps = [
+        Step(event, event, _context(event.agent_id, event.session_id, event.tenant_id, event.user_id))
+        for event in events
+    ]
+    steps.sort(key=by_time)
+    return steps
 
 
 def _mark_repeated_places(steps: list[Step], run: Run) -> None:
@@ -117,13 +128,11 @@ def _loop_above(step: Step) -> list[Step]:
 
 def _inherit_context(run: Run) -> None:
     """From the nearest ancestor that says; failing that, from anywhere in the run."""
-    known = Context()
+    known = _NO_CONTEXT
     for context in dict.fromkeys([step.context for step in run.all_steps]):
-        known = known.over(context)
+        known = _over(known, context)
     if not known.agent_id:
         known = known._replace(agent_id=next((s.fact.service_name for s in run.all_steps if s.fact.service_name), ""))
     run.context = known
-    merged: dict[tuple[Context, Context], Context] = {}
     for step in run.all_steps:
-        pair = step.context, step.parent.context if step.parent else known
-        step.context = merged.get(pair) or merged.setdefault(pair, pair[0].over(pair[1]))
+        step.context = _over(step.context, step.parent.context if step.parent else known)

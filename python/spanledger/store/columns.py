@@ -27,7 +27,7 @@ def time_parameter(name: str) -> str:
 
 
 def as_columns(records: Sequence[object], names: Sequence[str]) -> dict[str, Sequence[Any]]:
-    return dict(zip(names, zip(*map(attrgetter(*names), records), strict=True), strict=True))
+    return {name: list(map(attrgetter(name), records)) for name in names}
 
 
 def _shown(name: str, value: Any) -> Any:
