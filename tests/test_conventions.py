@@ -199,10 +199,14 @@ def test_log_events_outside_any_trace_make_a_run_of_their_session(store):
     assert store.found() == []
 
 
-def test_a_span_that_a_convention_fails_on_is_kept_unread():
+def test_a_span_that_a_convention_fails_on_is_kept_unread_and_costs_its_neighbours_nothing():
     def fail(draft):
         raise KeyError
 
-    [sent] = protobuf.decode(request(span("odd", {"a": 1})).SerializeToString())
-    [kept] = Flattener([Convention({}, fail, names=("odd",))]).flatten(sent)
+    sent = list(protobuf.decode(request(span("before"), span("odd", {"a": 1}), span("after")).SerializeToString()))
+    [before], [kept], [after] = Flattener([Convention({}, fail, names=("odd",))]).flatten(sent)
     assert (kept.flags, kept.status, json.loads(kept.metadata)["a"]) == ("unread", "unknown", 1)
+    assert [(each.name, each.flags, each.status) for each in (before, after)] == [
+        ("before", "", "success"),
+        ("after", "", "success"),
+    ]

@@ -1,8 +1,10 @@
 """From one span or log record to its audit events, not yet redacted."""
 
 import logging
-from collections.abc import Callable, Sequence
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
 from functools import lru_cache
+from itertools import zip_longest
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -21,6 +23,7 @@ _from_resource = attrgetter(*_FROM_RESOURCE)
 _PLAIN: dict[str, type | None] = dict.fromkeys(TOKEN_FIELDS, int) | {"status": None, "duration_ms": None}
 _WARN, _ERROR = 13, 17
 _MAX_CACHED_KEYS = 256
+_Reader = Callable[[Draft], None]
 
 
 class _Plan(NamedTuple):
@@ -28,7 +31,7 @@ class _Plan(NamedTuple):
 
     moves: list[tuple[str, str, Any]]
     """Key, field, and the type of value that needs no converting."""
-    readers: list[Callable[[Draft], None]]
+    readers: list[_Reader]
 
 
 class Flattener:
@@ -41,22 +44,35 @@ class Flattener:
         self._by_keys = lru_cache(1024)(self._plan_keys)
         self._context = lru_cache(64)(self._read_source)
 
-    def flatten(self, item: Span | LogRecord) -> list[Event]:
+    def flatten(self, items: Sequence[Span | LogRecord | Event]) -> list[list[Event]]:
+        """The events of each. All are taken through one step before any goes on to the next, which is quicker."""
+        made: list[list[Event]] = [[] for _ in items]
+        deque(zip_longest(*map(self._in_steps, items, made)), maxlen=0)
+        return made
+
+    def _in_steps(self, item: Span | LogRecord | Event, made: list[Event]) -> Iterator[None]:
+        if isinstance(item, Event):
+            made.append(item)
+            return
         try:
-            return self._span(item) if isinstance(item, Span) else self._record(item)
+            made += (yield from self._span(item)) if isinstance(item, Span) else self._record(item)
         except Exception as error:
             # A refusal would lose it, and a retry would fail again. Its text may hold content, so it is not logged.
             logger.warning("A span or log record was stored unread, after a %s", type(error).__name__)
-            return [self._unread(item)]
+            made.append(self._unread(item))
 
-    def _span(self, span: Span) -> list[Event]:
+    def _span(self, span: Span) -> Generator[None, None, list[Event]]:
+        """Yields between its steps."""
         context = self._context(span.source)
         draft = Draft(self._first_event(span, context), dict(span.attributes), span.events)
         event = draft.event
         if len(span.events) == 1 and span.events[0].name == span.name:
             # The SDK sends each event at once, on a span of the same name that is there only to carry it.
             draft.attributes |= draft.take_events(span.name)[0].attributes
-        self._read(draft, context)
+        readers = self._move(draft)
+        yield
+        _read(draft, readers, context)
+        yield
         if event.duration_ms is None and 0 < span.start <= span.end <= MAX_TIME:
             event.duration_ms = (span.end - span.start) / 1e6
         event.event_type = event.event_type or "span"
@@ -77,7 +93,7 @@ class Flattener:
             event.service_name, event.scope = span.event.service_name, span.event.scope
             _set_time(event, span_event.time or span.event.timestamp)
             draft = Draft(event, dict(span_event.attributes))
-            self._read(draft, span.event)
+            _read(draft, self._move(draft), span.event)
             if not event.event_type:
                 unknown.append({"name": span_event.name, "time": span_event.time} | span_event.attributes)
                 continue
@@ -103,7 +119,7 @@ class Flattener:
         if isinstance(record.body, str) and record.body.partition(".")[2] == event.name != "":
             # Claude Code's body is the event's whole name.
             event.name, draft.body = record.body, None
-        self._read(draft, context)
+        _read(draft, self._move(draft), context)
         if not event.event_type:
             severe = "error" if record.severity >= _ERROR else "warning" if record.severity >= _WARN else "log"
             event.event_type = severe
@@ -135,7 +151,8 @@ class Flattener:
             event.flag(Flag.REPAIRED)
         return event
 
-    def _read(self, draft: Draft, inherited: Event) -> None:
+    def _move(self, draft: Draft) -> list[_Reader]:
+        """Moves attributes into their fields, and returns the conventions that are to read the rest."""
         event, attributes = draft.event, draft.attributes
         plan = self._cached_plan if len(attributes) <= _MAX_CACHED_KEYS else self._plan
         moves, readers = plan(event.name[:64], event.scope[:64], event.service_name[:64], *attributes)
@@ -151,12 +168,7 @@ class Flattener:
                 del attributes[key]
             elif draft.offer(field, value):
                 attributes.pop(key, None)
-        for read in readers:
-            read(draft)
-        for field in _FROM_RESOURCE if any(_from_resource(inherited)) else ():
-            if value := getattr(inherited, field):
-                for each in (event, *draft.extra):
-                    setattr(each, field, getattr(each, field) or value)
+        return readers
 
     def _finish(self, draft: Draft) -> list[Event]:
         event = draft.event
@@ -222,6 +234,15 @@ class Flattener:
             draft.attributes["otel.scope"] = source.scope_attributes
         draft.event.resource = dumps(draft.attributes) if draft.attributes else ""
         return draft.event
+
+
+def _read(draft: Draft, readers: list[_Reader], inherited: Event) -> None:
+    for read in readers:
+        read(draft)
+    for field in _FROM_RESOURCE if any(_from_resource(inherited)) else ():
+        if value := getattr(inherited, field):
+            for each in (draft.event, *draft.extra):
+                setattr(each, field, getattr(each, field) or value)
 
 
 def _set_time(event: Event, time: int) -> None:

@@ -10,13 +10,14 @@ from itertools import chain, repeat
 from operator import add, attrgetter
 from typing import Any
 
-from spanledger.event import FIELDS, Event
+from spanledger.event import CONTEXT_FIELDS, FIELDS, Event
 from spanledger.ledger.merkle import digests
 from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, duration_bits
 
 TOLD = FIELDS[: FIELDS.index("received_at")]
 """The writer gives an event the rest of its fields."""
 _told = attrgetter(*TOLD)
+_REPEATING = ("trace_id", "parent_span_id", "name", "tool_name", "provider", "model", *CONTEXT_FIELDS)
 _ROW_BYTES = 512
 _NUMBERS = "%s\0" * (len(FIXED_NUMBERS) - 1)
 
@@ -71,8 +72,10 @@ class Batch:
         return list(map(Event, *map(self.columns.__getitem__, TOLD), *placed))
 
     def packed(self) -> tuple[Any, ...]:
-        """For another process. Most columns hold one value throughout, which goes once."""
+        """For another process. Most columns hold one value throughout, which goes once, as do texts that repeat."""
         columns = {name: each[:1] if is_constant(each) else each for name, each in self.columns.items()}
+        shared: dict[str, str] = {}
+        columns |= {name: list(map(shared.setdefault, columns[name], columns[name])) for name in _REPEATING}
         return columns, self.heads, self.tails, self.size
 
     @classmethod
