@@ -5,7 +5,9 @@ import random
 
 import pytest
 
+from spanledger.conventions.normalise import Normaliser
 from spanledger.filters import CostFilter
+from spanledger.otlp import protobuf
 from tests.support.program import ROOT
 from tests.support.store import picked
 
@@ -54,6 +56,15 @@ def test_all_captures_shuffled_into_one_store_stay_apart(store):
     assert picked(store.cost(CostFilter())["items"], *TOTALS) == [
         tuple(sum(truth[name] or 0 for truth in truths) for name in TOTALS)
     ]
+
+
+def test_spans_that_are_decoded_together_give_the_events_that_each_gives_alone(store):
+    files = [file for folder in CAPTURES.values() for file in sorted(folder.glob("*.binpb"))]
+    items = [item for file in files for item in protobuf.decode(file.read_bytes())]
+    random.Random(1).shuffle(items)
+    alone = list(Normaliser(store.scrubber).events(items))
+    assert len(alone) > len(items) > 128
+    assert list(Normaliser(store.scrubber).events(items, at_a_time=128)) == alone
 
 
 @pytest.mark.parametrize("name", [name for name in CAPTURES if "denied" in name])

@@ -58,9 +58,9 @@ class Normaliser:
         self._resource = _cached(lambda text: self._attributes(text, scrubber.text), self._limit)
 
     def events(self, items: Iterable[Telemetry | Event], at_a_time: int = 1) -> Iterator[Event | Rejected]:
-        """Taking dozens through each step together saves a quarter, as the processor keeps that step's code at hand.
+        """`at_a_time` items go through each step together, which is quicker: its code stays in the processor's cache.
 
-        They are then all in memory, and if `items` raises, those that were waiting for their piece are not given.
+        Those items are all in memory at once, and if `items` raises, the ones read for that piece give no events.
         """
         items = iter(items)
         while piece := list(islice(items, at_a_time)):
