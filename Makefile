@@ -10,7 +10,7 @@ demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
 
 test: .venv/installed
-	$(BIN)/pytest --numprocesses 2 $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
 
 test-install: .venv/installed
 	$(BIN)/pytest tests/install

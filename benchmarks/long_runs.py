@@ -5,11 +5,11 @@ import time
 from contextlib import closing
 from pathlib import Path
 
-from spanledger.data_folder import DataFolder
+from spanledger.app.data_folder import DataFolder
+from spanledger.app.settings import Settings
+from spanledger.app.workspace import Workspace
 from spanledger.otlp import protobuf
-from spanledger.settings import Settings
 from spanledger.store.database import Database
-from spanledger.workspace import Workspace
 from tests.support.otlp import chat, request, root, tool
 
 

@@ -10,11 +10,11 @@ from collections import Counter
 from itertools import permutations
 from pathlib import Path
 
-from spanledger.cli.datasets import matcher
-from spanledger.cli.opening import Target
+from spanledger.app.settings import Settings
+from spanledger.cli.matching import Matching
+from spanledger.cli.target import Target
 from spanledger.evals.behaviour import behaviour
-from spanledger.filters import ERRORS, EventFilter
-from spanledger.settings import Settings
+from spanledger.model.filters import EventFilter
 
 WAYS = [
     ("exact", ""),
@@ -37,7 +37,7 @@ def figures(store, file: Path) -> dict[tuple[str, str], Counter]:
     pairs = [(one[1], other) for trials in tasks.values() for one, other in permutations(trials, 2) if one[0]]
     found = {}
     for way in WAYS:
-        compare = matcher(*way, ERRORS, Settings()).compare
+        compare = Matching(*way).matcher(Settings()).compare
         found[way] = Counter((good, not compare(expected, actual).problems) for expected, (good, actual) in pairs)
     return found
 

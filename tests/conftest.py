@@ -1,21 +1,31 @@
 import os
-import secrets
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 import pytest
 from hypothesis import HealthCheck, settings
 
-from spanledger.data_folder import DataFolder
-from spanledger.server import Listen, Server
-from spanledger.settings import Settings
+from spanledger.app.listening import Listen
+from spanledger.app.server import Server
 from spanledger.store.database import Database
+from spanledger.web.app import create_app
+from tests.support import program
+from tests.support.databases import DatabasePool
+from tests.support.fork_server import ForkServer
 from tests.support.program import Sender
-from tests.support.store import Store
+from tests.support.store import Stores
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
 )
 settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _forked_commands():
+    """In tests, `program.run` forks its process. Benchmarks, which time it, start a whole one."""
+    with closing(ForkServer(program.environment())) as server, pytest.MonkeyPatch.context() as patch:
+        patch.setattr(program, "_start_python", server.run)
+        yield
 
 
 @pytest.fixture(scope="session")
@@ -30,23 +40,17 @@ def connect(tmp_path_factory):
         yield lambda name: Database.at_path(path, name)
 
 
+@pytest.fixture(scope="session")
+def databases(connect):
+    with closing(DatabasePool(connect)) as pool:
+        yield pool
+
+
 @pytest.fixture
-def open_store(connect, tmp_path):
+def open_store(databases, tmp_path):
     """Opens stores. Those with one `name` share a database, and those with one `folder` share keys and logs."""
-    prefix = f"test_{secrets.token_hex(6)}"
-    names = set()
-    with ExitStack() as stack:
-
-        def open_(name="a", folder="data", **sections):
-            names.add(f"{prefix}_{name}")
-            store = Store(connect(f"{prefix}_{name}"), DataFolder(tmp_path / folder), Settings.model_validate(sections))
-            stack.callback(store.close)
-            return store
-
-        yield open_
-    for name in names:
-        with connect(name).connect() as client:
-            client.command(f"DROP DATABASE IF EXISTS {name} SYNC")
+    with closing(Stores(databases, tmp_path)) as stores:
+        yield stores.open
 
 
 @pytest.fixture
@@ -60,7 +64,7 @@ def listen(open_store):
     with ExitStack() as stack:
 
         def start(store):
-            server = Server(store, Listen(grpc_port=0, http_port=0))
+            server = Server(store, Listen(grpc_port=0, http_port=0), create_app)
             stack.callback(server.stop)
             return Sender(server.grpc_address, server.url)
 

@@ -4,7 +4,7 @@ import sys
 import tempfile
 from pathlib import Path
 
-from spanledger.demo_agent import run_examples
+from spanledger.cli.demo_agent import run_examples
 from tests.browser.chromium import chromium
 from tests.support.program import Serving
 

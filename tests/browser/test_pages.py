@@ -4,9 +4,12 @@ import time
 import pytest
 from playwright.sync_api import expect
 
-from spanledger.access import Holder, Tokens
-from spanledger.demo_agent import run_examples
-from spanledger.filters import FindingFilter
+from spanledger.app.tokens import Holder, Tokens
+from spanledger.cli.demo_agent import run_examples
+from spanledger.model.filters import FindingFilter
+from spanledger.model.requests import (
+    MarkRequest,
+)
 from tests.support.otlp import START, approval, chat, root, span, tool, trace_id
 from tests.support.program import run
 from tests.support.store import picked
@@ -80,7 +83,7 @@ def test_markup_is_text_everywhere(page, store):
         tool(name, {MARKUP: MARKUP}, result=MARKUP, error=MARKUP),
         tool(name, at=200, result="\u202egnp.exe"),
     )
-    store.mark(store.found()[0]["finding_id"], {"state": "expected", "reason": MARKUP, "by": MARKUP})
+    store.mark(store.found()[0]["finding_id"], MarkRequest(state="expected", reason=MARKUP, by=MARKUP))
     for path in (*LISTS, "/findings?state=all", f"/search?text={MARKUP}", "/runs/a1"):
         response = page.goto(path)
         assert "default-src 'none'; script-src 'self'; style-src 'self'" in response.headers["content-security-policy"]

@@ -3,7 +3,7 @@
 import os
 import resource
 import time
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import pytest
@@ -11,7 +11,7 @@ import pytest
 from spanledger.errors import DiskError
 from tests.support.otlp import root, trace_id
 from tests.support.program import wait_for
-from tests.support.store import picked
+from tests.support.store import Stores, picked
 
 ONE_SMALL_INSERT = 3500
 """Bytes. The file in which the driver stages one span fits, and a part's list of streams does not."""
@@ -28,13 +28,15 @@ def files_cut_at(size):
 
 
 @pytest.fixture
-def store(open_store):
-    store = open_store()
-    if not store.database.embedded:
-        pytest.skip("a server reports a failed write itself")
-    store.send(root(trace=1))
-    store.send(root(trace=2))
-    return store
+def store(databases, tmp_path):
+    """Its files get damaged, so no other test is given its database."""
+    with closing(Stores(databases, tmp_path, reuse=False)) as stores:
+        store = stores.open()
+        if not store.database.embedded:
+            pytest.skip("a server reports a failed write itself")
+        store.send(root(trace=1))
+        store.send(root(trace=2))
+        yield store
 
 
 def merge_unwatched(store):

@@ -6,7 +6,8 @@ from pathlib import Path
 
 import pytest
 
-from spanledger.evals.dataset import Case, read_lines
+from spanledger.evals.dataset_files import read_lines
+from spanledger.model.datasets import Case
 from spanledger.store.schema import FORMAT_VERSION
 from tests.formats.make import DATA, add, answers
 from tests.support.otlp import approval, chat, root, tool

@@ -8,18 +8,18 @@ from contextlib import suppress
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
+from spanledger.app.settings import Settings
 from spanledger.conventions.normalise import Normaliser
 from spanledger.errors import SpanledgerError
-from spanledger.event import EVENT_TYPES, STATUSES, TOKEN_FIELDS, Event
 from spanledger.importers.files import Problems, read_file
 from spanledger.ledger.batches import Batch
+from spanledger.model.event import EVENT_TYPES, STATUSES, TOKEN_FIELDS, Event
 from spanledger.otlp import json as json_request
 from spanledger.otlp import protobuf
 from spanledger.rules.engine import Engine
 from spanledger.runs.assemble import assemble
 from spanledger.runs.summary import amendments, summarise
 from spanledger.runs.timeline import timeline
-from spanledger.settings import Settings
 from spanledger_sdk.redaction import Redactor, Scrubber
 from tests.support import otlp
 from tests.support.program import ROOT

@@ -14,9 +14,9 @@ from pathlib import Path
 import typer.main
 
 import spanledger_sdk
+from spanledger.app.settings import Settings
 from spanledger.cli.main import app
 from spanledger.rules import Hit
-from spanledger.settings import Settings
 from spanledger_sdk import testing
 from tests.support.otlp import approval, chat, request, root, tool
 from tests.support.program import Serving, rows, run, wait_for

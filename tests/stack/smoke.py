@@ -4,7 +4,7 @@ import argparse
 import os
 from contextlib import closing
 
-from spanledger.demo_agent import run_examples
+from spanledger.cli.demo_agent import run_examples
 from spanledger.store.database import Database
 from tests.stack.native import jaeger_trace
 from tests.support.program import ROOT, wait_for

@@ -58,7 +58,7 @@ def test_the_head_of_a_log_is_not_read_while_its_insert_is_still_running(stack):
 
 
 def test_the_stores_tests_pass_over_http(stack):
-    tests = [f"tests/test_{name}.py" for name in ("store", "seals", "sql")]
+    tests = ["tests/store", "tests/ledger/test_seals.py"]
     env = environment(SPANLEDGER_TEST_CLICKHOUSE=stack.clickhouse_url)
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-qx", *tests], cwd=ROOT, env=env, capture_output=True, text=True
@@ -69,8 +69,8 @@ def test_the_stores_tests_pass_over_http(stack):
 AS_USER = """
 import sys, clickhouse_connect
 from pathlib import Path
-from spanledger.data_folder import DataFolder
-from spanledger.settings import Settings
+from spanledger.app.data_folder import DataFolder
+from spanledger.app.settings import Settings
 from spanledger.store.database import Database
 from tests.support.otlp import root, tool
 from tests.support.store import Store
@@ -98,7 +98,7 @@ def test_each_users_grants_allow_its_job_and_no_more(tmp_path):
     for name, code in [
         ("migrator", "None"),
         ("writer", "store.send(root(), tool('drop_db')), store.verify()"),
-        ("reader", "store.search()[0], store.found()[0], store.sql('SELECT * FROM runs'), store.verify()"),
+        ("reader", "store.search()[0], store.found()[0], store.query('SELECT * FROM runs'), store.verify()"),
     ]:
         done = as_user(name, code)
         assert done.returncode == 0, done.stderr

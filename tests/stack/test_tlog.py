@@ -3,7 +3,7 @@ import subprocess
 import zipfile
 from pathlib import Path
 
-from spanledger.filters import EventFilter
+from spanledger.model.filters import EventFilter
 from tests.support.otlp import chat, root, tool
 
 

@@ -34,10 +34,18 @@ def command(*arguments):
     return [sys.executable, "-m", "spanledger", *map(str, arguments)]
 
 
+def _start_python(arguments, stdin, env, timeout):
+    command_ = [sys.executable, *arguments]
+    return subprocess.run(command_, capture_output=True, text=True, input=stdin, timeout=timeout, env=env)
+
+
+def python(*arguments, stdin=None, **env):
+    """Runs `-m MODULE …` or `-c CODE …` to its end."""
+    return _start_python(list(map(str, arguments)), stdin, environment(**env), 120)
+
+
 def run(*arguments, status=0, stdin=None, **env):
-    done = subprocess.run(
-        command(*arguments), capture_output=True, text=True, input=stdin, timeout=120, env=environment(**env)
-    )
+    done = python("-m", "spanledger", *arguments, stdin=stdin, **env)
     assert done.returncode == status, done.stdout + done.stderr
     assert "Traceback" not in done.stderr
     return done

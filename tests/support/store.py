@@ -1,10 +1,14 @@
 """A workspace with short ways to put spans in and get rows out."""
 
 import io
+from contextlib import ExitStack
 
-from spanledger.filters import EventFilter, FindingFilter
+from spanledger.app.data_folder import DataFolder
+from spanledger.app.settings import Settings
+from spanledger.app.workspace import Workspace
+from spanledger.model.filters import EventFilter, FindingFilter
+from spanledger.model.requests import SqlRequest, VerifyRequest
 from spanledger.otlp import protobuf
-from spanledger.workspace import Workspace
 from tests.support import otlp
 
 
@@ -24,9 +28,15 @@ class Store(Workspace):
     def found(self, **wanted):
         return self.findings(FindingFilter(**{"limit": 10_000} | wanted))["items"][::-1]
 
+    def verify(self, request=None, **fields):
+        return super().verify(request or VerifyRequest(**fields))
+
+    def query(self, text):
+        return self.sql(SqlRequest(query=text))
+
     def select(self, query):
         self.analyser.catch_up()
-        table = self.sql(query)
+        table = self.query(query)
         return [dict(zip(table["columns"], row, strict=True)) for row in table["rows"]]
 
     def one(self, query):
@@ -42,6 +52,26 @@ class Store(Workspace):
     def tamper(self, statement):
         with self.database.client() as client:
             client.command(statement, settings={"mutations_sync": 2})
+
+
+class Stores:
+    """Opens stores on borrowed databases, which `close` gives back."""
+
+    def __init__(self, databases, folder, reuse=True):
+        self._databases, self._folder, self._reuse = databases, folder, reuse
+        self._borrowed, self._opened = {}, ExitStack()
+
+    def open(self, name="a", folder="data", **sections):
+        if name not in self._borrowed:
+            self._borrowed[name] = self._databases.take()
+            self._opened.callback(self._databases.give_back, self._borrowed[name], self._reuse)
+        database = self._databases.connect(self._borrowed[name])
+        store = Store(database, DataFolder(self._folder / folder), Settings.model_validate(sections))
+        self._opened.callback(store.close)
+        return store
+
+    def close(self):
+        self._opened.close()
 
 
 def picked(rows, *names):

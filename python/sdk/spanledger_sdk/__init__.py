@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from spanledger_sdk.audit import Audit, MissingTenantError
     from spanledger_sdk.redaction import Policy
     from spanledger_sdk.replaying import NoRecordingError
-    from spanledger_sdk.setting_up import setup
+    from spanledger_sdk.tracer_setup import setup
 
 __all__ = ["Audit", "MissingTenantError", "NoRecordingError", "Policy", "setup"]
 _MODULES = {
@@ -26,7 +26,7 @@ _MODULES = {
     "MissingTenantError": "audit",
     "NoRecordingError": "replaying",
     "Policy": "redaction",
-    "setup": "setting_up",
+    "setup": "tracer_setup",
 }
 
 

@@ -11,7 +11,7 @@ from opentelemetry.context import Context
 from opentelemetry.sdk.trace import TracerProvider
 
 from spanledger_sdk import attributes as names
-from spanledger_sdk import context, mcp_servers, replaying, tools, waiting
+from spanledger_sdk import context, mcp_servers, replaying, timeouts, tools
 from spanledger_sdk.redaction import Policy, Scrubber
 from spanledger_sdk.spans import Attributes, ModelCall, Recording, Run, ToolCall, quietly
 from spanledger_sdk.values import Fingerprints, as_text
@@ -176,7 +176,7 @@ class Audit:
 
     def mcp_server(self, server: _Server) -> _Server:
         """Puts every tool call that an MCP server serves on record."""
-        quietly(mcp_servers.audit_server)(self, server)
+        quietly(mcp_servers.audit_server)(self.tool_call, server)
         return server
 
     def headers(self) -> dict[str, str]:
@@ -193,7 +193,7 @@ class Audit:
 
     def flush(self, timeout: float = 10) -> bool:
         """Waits up to `timeout` seconds for what is recorded to be handed to the exporter."""
-        return waiting.within(timeout, self.provider.force_flush)
+        return timeouts.within(timeout, self.provider.force_flush)
 
     def _from_recording(
         self, replay: replaying.Replay, name: str, function: Callable[..., Any], arguments: Attributes, call: ToolCall

@@ -1,33 +1,33 @@
 """Puts the tool calls of a server built on the official `mcp` package on record. It does not import that package."""
 
 from collections.abc import Awaitable, Callable, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from spanledger_sdk import context
 from spanledger_sdk.spans import ToolCall, quietly
 
-if TYPE_CHECKING:
-    from spanledger_sdk.audit import Audit
+StartCall = Callable[[str, object], ToolCall]
+"""Starts the span of a tool call, from its name and arguments."""
 
 
-def audit_server(audit: "Audit", server: Any) -> None:
+def audit_server(start_call: StartCall, server: Any) -> None:
     if isinstance(getattr(server, "middleware", None), list):
-        server.middleware.append(_middleware(audit))
+        server.middleware.append(_middleware(start_call))
         return
     handlers = getattr(getattr(server, "_mcp_server", server), "request_handlers", {})
     kind = next((each for each in handlers if each.__name__ == "CallToolRequest"), None)
     if kind is None:
         raise TypeError("this is not an MCP server, or it has no handler for tools yet")
-    handlers[kind] = _handler(audit, handlers[kind])
+    handlers[kind] = _handler(start_call, handlers[kind])
 
 
-def _middleware(audit: "Audit") -> Callable[..., Awaitable[Any]]:
+def _middleware(start_call: StartCall) -> Callable[..., Awaitable[Any]]:
     """For mcp 2, whose own span has joined the client's trace by now."""
 
     async def record(request: Any, call_next: Callable[[Any], Awaitable[Any]]) -> Any:
         if request.method != "tools/call" or not isinstance(request.params, Mapping):
             return await call_next(request)
-        with audit.tool_call(request.params.get("name", ""), request.params.get("arguments")) as call:
+        with start_call(request.params.get("name", ""), request.params.get("arguments")) as call:
             result = await call_next(request)
             _set_result(call, result)
             return result
@@ -35,14 +35,14 @@ def _middleware(audit: "Audit") -> Callable[..., Awaitable[Any]]:
     return record
 
 
-def _handler(audit: "Audit", handle: Callable[[Any], Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+def _handler(start_call: StartCall, handle: Callable[[Any], Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
     """For mcp 1, which knows nothing of traces."""
 
     async def record(request: Any) -> Any:
         params = request.params
         with (
             context.attached(getattr(params.meta, "model_extra", None) or {}),
-            audit.tool_call(params.name, params.arguments) as call,
+            start_call(params.name, params.arguments) as call,
         ):
             result = await handle(request)
             _set_result(call, getattr(result, "root", result))

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from spanledger_sdk.redaction import markers
-from spanledger_sdk.redaction.likeness import alike, value_of
+from spanledger_sdk.redaction.comparison import alike, value_of
 from spanledger_sdk.values import as_text
 
 CASE_VARIABLE, ENDPOINT_VARIABLE = "SPANLEDGER_REPLAY_CASE", "SPANLEDGER_REPLAY_ENDPOINT"

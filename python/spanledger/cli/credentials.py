@@ -4,10 +4,12 @@ from typing import Annotated
 
 from typer import Option, Typer
 
-from spanledger.access import Holder, Tokens
+from spanledger.app.tokens import Holder, Tokens
 from spanledger.cli import options
-from spanledger.cli.opening import Target
+from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.target import Folder
 from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.model.filters import Tenant
 
 app = Typer()
 token = Typer(name="token", help="Make, list and revoke access tokens.", no_args_is_help=True)
@@ -17,26 +19,26 @@ app.add_typer(key)
 
 
 @token.command()
+@with_option_groups
 def create(
+    *,
     name: str,
     role: Annotated[str, Option("--role", metavar="ROLE", help="ingest, read or admin.")],
-    tenant: options.Tenant = "",
-    data: options.Data = None,
+    tenant: Tenant = "",
+    target: Folder,
 ) -> None:
     """Print a new token. From the first one on, every request needs one."""
-    print(Tokens(Target(data).folder.keys).create(Holder(name, role, tenant)))
+    print(Tokens(target.folder.keys).create(Holder(name, role, tenant)))
     note("Only its hash is kept, so it cannot be shown again.")
 
 
 @token.command("list")
-def list_tokens(as_json: options.AsJson = False, data: options.Data = None) -> None:
+@with_option_groups
+def list_tokens(*, as_json: options.AsJson = False, target: Folder) -> None:
     """The tokens that have been made."""
-    tokens = [
-        {name: value for name, value in each.items() if name != "hash"}
-        for each in Tokens(Target(data).folder.keys).all()
-    ]
+    tokens = Tokens(target.folder.keys).all()
     if as_json:
-        print_json(tokens)
+        print_json({name: value for name, value in each.items() if name != "hash"} for each in tokens)
     elif tokens:
         rows = [
             (*map(each.get, ("name", "role", "tenant")), clock(each["created_at"]), clock(each["revoked_at"] or ""))
@@ -48,25 +50,28 @@ def list_tokens(as_json: options.AsJson = False, data: options.Data = None) -> N
 
 
 @token.command()
-def revoke(name: str, data: options.Data = None) -> None:
+@with_option_groups
+def revoke(name: str, target: Folder) -> None:
     """Stop a token from working, at once."""
-    Tokens(Target(data).folder.keys).revoke(name)
+    Tokens(target.folder.keys).revoke(name)
     print(f"Revoked {name}.")
 
 
 @key.command()
-def show(data: options.Data = None) -> None:
+@with_option_groups
+def show(target: Folder) -> None:
     """Print the public keys, present and past, for a verifier's --key."""
     from spanledger.ledger.keys import KeyFolder
 
-    keys = KeyFolder(Target(data).folder.keys)
+    keys = KeyFolder(target.folder.keys)
     print(*keys.public_keys() or [keys.signer().key], sep="\n")
 
 
 @key.command()
-def rotate(data: options.Data = None) -> None:
+@with_option_groups
+def rotate(target: Folder) -> None:
     """Make a new signing key and destroy the old one. Its public half stays, for what it signed."""
     from spanledger.ledger.keys import KeyFolder
 
-    print(KeyFolder(Target(data).folder.keys).rotate().key)
+    print(KeyFolder(target.folder.keys).rotate().key)
     note("Give verifiers this key too. A running server signs with it once it is restarted.")

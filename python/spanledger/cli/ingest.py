@@ -8,12 +8,13 @@ from typing import IO, Annotated
 
 from typer import Argument, Exit, Typer
 
-from spanledger.backend import Json
 from spanledger.cli import options
-from spanledger.cli.opening import Target
+from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.target import FolderAndSettings, Target
 from spanledger.cli.terminal import note, print_json
 from spanledger.errors import SpanledgerError, TooLargeError
-from spanledger.phrases import counted, printable
+from spanledger.model.results import ImportResult
+from spanledger.text.terminal_text import counted, printable
 
 app = Typer()
 _MAX_TO_REDACT = 64 << 20
@@ -21,16 +22,14 @@ _STANDARD_INPUT = Path("-")
 
 
 @app.command("import")
+@with_option_groups
 def import_files(
+    *,
     paths: Annotated[list[Path], Argument(metavar="FILE...", help="Files, folders of them, or - for standard input.")],
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    target: Target,
 ) -> None:
     """Store and analyse files, whose format is found from their content. Importing one again adds nothing."""
-    target = Target(data, clickhouse, url, config)
     files = [file for path in paths for file in _files(path)]
     failed = False
     with target.backend(writing=True) as backend:
@@ -42,7 +41,7 @@ def import_files(
     if failed:
         raise Exit(2)
     if not as_json:
-        note(f"Next: spanledger findings{target.options}")
+        note(f"Next: spanledger findings{target.as_options}")
 
 
 def _files(path: Path) -> list[Path]:
@@ -75,10 +74,10 @@ def _opened(file: Path) -> Iterator[IO[bytes]]:
             yield stream
 
 
-def _report(file: Path, report: Json, as_json: bool) -> None:
+def _report(file: Path, report: ImportResult, as_json: bool) -> None:
     name = printable(str(file))
     if as_json:
-        print_json([{"file": str(file)} | report])
+        print_json([{"file": str(file), **report}])
     else:
         counts = [f"{counted(report['stored'], 'event')} stored"]
         if report["repeated"]:
@@ -95,12 +94,12 @@ def _report(file: Path, report: Json, as_json: bool) -> None:
 
 
 @app.command()
-def redact(config: options.Config = None, data: options.Data = None) -> None:
+@with_option_groups
+def redact(target: FolderAndSettings) -> None:
     """Copy standard input to standard output through the redaction policy, to try it out."""
-    from spanledger.textfiles import encoding_of
+    from spanledger.text.encodings import encoding_of
     from spanledger_sdk.redaction import Redactor
 
-    target = Target(data, config=config)
     redactor = Redactor(target.settings(target.folder).redaction.policy())
     raw = sys.stdin.buffer.read(_MAX_TO_REDACT + 1)
     if len(raw) > _MAX_TO_REDACT:

@@ -2,7 +2,7 @@
 
 import json
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import replace
 from pathlib import Path
@@ -10,14 +10,18 @@ from typing import Annotated, TypeVar
 
 from typer import Argument, Option, Typer
 
-from spanledger.backend import Backend, Json
+from spanledger.app.backend import Backend
 from spanledger.cli import options
-from spanledger.cli.opening import Target
+from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.requests import SqlRequest
+from spanledger.model.rows import CostRow, EventRow, Page, UnmarkedFindingRow
 
 app = Typer()
 _Filter = TypeVar("_Filter", bound=Filter)
+_Row = TypeVar("_Row", bound=Mapping[str, object])
 _PAGE = 10_000
 _TABLE_ROWS = 50
 _SHORT_ID = 12
@@ -25,30 +29,16 @@ _DETAILS = ("error_message", "rationale", "parameters", "result", "name")
 
 
 @app.command()
+@with_option_groups
 def search(
-    event_type: options.EventType = "",
-    tool_name: options.ToolName = "",
-    status: options.Status = "",
-    agent: options.Agent = "",
-    tenant: options.Tenant = "",
-    session: options.Session = "",
-    trace: options.Trace = "",
-    has_approval: options.HasApproval = None,
-    text: options.Text = "",
+    *,
+    wanted: EventFilter,
     archive: Annotated[str, Option(metavar="PLACE", help="Search the archives there, and not the store.")] = "",
-    fingerprint: Annotated[str, Option(metavar="HASH", help="Events that had the same input or arguments.")] = "",
-    since: options.Since = "",
-    until: options.Until = "",
     limit: options.Limit = None,
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    target: Target,
 ) -> None:
     """Find audit events, newest first."""
-    wanted = EventFilter.among(locals())
-    target = Target(data, clickhouse, url, config)
     with target.archived(archive) if archive else target.backend() as backend:
         rows = _rows(backend.events, wanted, limit, as_json)
         if not _show(rows, as_json, _event_table):
@@ -56,79 +46,45 @@ def search(
                 backend, target, "No event matches. Try fewer filters, a longer --since, or --tool-name 'delete*'."
             )
         elif not as_json:
-            note(f"See a whole run: spanledger trace TRACE{target.options}")
+            note(f"See a whole run: spanledger trace TRACE{target.as_options}")
 
 
 @app.command()
+@with_option_groups
 def findings(
-    rule: Annotated[str, Option(metavar="NAME", help="Only this rule.")] = "",
-    severity: Annotated[str, Option(metavar="LEVEL", help="critical, high, medium or low.")] = "",
-    state: Annotated[
-        str, Option("--state", metavar="STATE", help="A state, or all. [default: all but withdrawn]")
-    ] = "",
-    agent: options.Agent = "",
-    tenant: options.Tenant = "",
-    session: options.Session = "",
-    trace: options.Trace = "",
-    since: options.Since = "",
-    until: options.Until = "",
-    limit: options.Limit = None,
-    as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    *, wanted: FindingFilter, limit: options.Limit = None, as_json: options.AsJson = False, target: Target
 ) -> None:
     """List what the rules found, newest first."""
-    wanted = FindingFilter.among(locals())
-    target = Target(data, clickhouse, url, config)
     with target.backend() as backend:
         if not _show(_rows(backend.findings, wanted, limit, as_json), as_json, finding_table):
             _nothing(backend, target, "No findings match. Try fewer filters, or --state all for withdrawn ones too.")
         elif not as_json:
-            note(f"See what led to one: spanledger trace TRACE{target.options}")
+            note(f"See what led to one: spanledger trace TRACE{target.as_options}")
 
 
 @app.command()
-def cost(
-    by: Annotated[
-        str, Option("--by", metavar="WHAT", help="tenant, agent, model, day or run. [default: a total]")
-    ] = "",
-    agent: options.Agent = "",
-    tenant: options.Tenant = "",
-    session: options.Session = "",
-    since: options.Since = "",
-    until: options.Until = "",
-    limit: options.Limit = None,
-    as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
-) -> None:
+@with_option_groups
+def cost(*, wanted: CostFilter, limit: options.Limit = None, as_json: options.AsJson = False, target: Target) -> None:
     """Add up model calls, tokens and cost. Calls with no known price are counted apart, not as free."""
-    wanted = CostFilter.among(locals())
-    target = Target(data, clickhouse, url, config)
     with target.backend() as backend:
         if not _show(_rows(backend.cost, wanted, limit, as_json), as_json, _cost_table):
             _nothing(backend, target, "No model call matches. Try fewer filters, or a longer --since.")
 
 
 @app.command("trace")
+@with_option_groups
 def show_trace(
+    *,
     trace_id: Annotated[str, Argument(metavar="ID", help="A trace id or a unique start of one, or a run's own id.")],
     output: Annotated[
         Path | None, Option("--output", "-o", metavar="FILE", help="Write all of it to a .json, .jsonl or text file.")
     ] = None,
     full: Annotated[bool, Option("--full", help="Leave nothing out, and shorten nothing.")] = False,
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    target: Target,
 ) -> None:
     """Show a run's decision chain as a tree, with its findings."""
-    with Target(data, clickhouse, url, config).backend() as backend:
+    with target.backend() as backend:
         view = backend.run(trace_id)
     suffix = output.suffix.lower() if output else ""
     with output.open("w", encoding="utf-8") if output else nullcontext(sys.stdout) as file:
@@ -145,18 +101,17 @@ def show_trace(
 
 
 @app.command()
+@with_option_groups
 def sql(
+    *,
     query: Annotated[str, Argument(help="One SELECT, SHOW, DESCRIBE or EXPLAIN; or - to read it from standard input.")],
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    target: Target,
 ) -> None:
     """Run read-only SQL on agent_audit_log, runs, agent_audit_anomalies, agent_event_stats_hourly or events."""
     query = sys.stdin.read().lstrip("\ufeff") if query == "-" else query
-    with Target(data, clickhouse, url, config).backend() as backend:
-        table = backend.sql(query)
+    with target.backend() as backend:
+        table = backend.sql(SqlRequest(query=query))
     if not table["rows"]:
         note("No rows. `SHOW TABLES` and `DESCRIBE agent_audit_log` tell what there is.")
     elif as_json:
@@ -165,7 +120,7 @@ def sql(
         print_table(table["columns"], table["rows"])
 
 
-def _rows(fetch: Callable[[_Filter], Json], wanted: _Filter, limit: int | None, as_json: bool) -> Iterator[Json]:
+def _rows(fetch: Callable[[_Filter], Page[_Row]], wanted: _Filter, limit: int | None, as_json: bool) -> Iterator[_Row]:
     left = limit or (sys.maxsize if as_json else _TABLE_ROWS)
     while left > 0:
         page = fetch(replace(wanted, limit=min(left, _PAGE)))
@@ -178,7 +133,7 @@ def _rows(fetch: Callable[[_Filter], Json], wanted: _Filter, limit: int | None, 
         note(f"These are the first {_TABLE_ROWS}; --limit shows more.")
 
 
-def _show(rows: Iterator[Json], as_json: bool, table: Callable[[list[Json]], None]) -> bool:
+def _show(rows: Iterator[_Row], as_json: bool, table: Callable[[list[_Row]], None]) -> bool:
     """Returns whether there were any."""
     first = next(rows, None)
     if first is not None and as_json:
@@ -197,7 +152,7 @@ def _nothing(backend: Backend, target: Target, advice: str) -> None:
         note(f"{where} holds no events yet. Try `spanledger demo`, `spanledger import FILE`, or another --data.")
 
 
-def _event_table(events: list[Json]) -> None:
+def _event_table(events: list[EventRow]) -> None:
     rows = [
         (
             clock(event["timestamp"]),
@@ -207,19 +162,19 @@ def _event_table(events: list[Json]) -> None:
             event["tool_name"] or event["model"],
             event["status"],
             event["approver"] or event["approval"],
-            next(filter(None, map(event.get, _DETAILS)), "")[:400],
+            str(next(filter(None, map(event.get, _DETAILS)), ""))[:400],
         )
         for event in events
     ]
     print_table(("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "APPROVAL", "DETAIL"), rows, "DETAIL")
 
 
-def _cost_table(rows: list[Json]) -> None:
+def _cost_table(rows: list[CostRow]) -> None:
     names = [name for name in rows[0] if name.endswith(("_id", "model", "day"))]
-    counts = [name for name in rows[0] if name not in (*names, "cost_usd") and any(row[name] for row in rows)]
+    counts = [name for name in rows[0] if name not in (*names, "cost_usd") and any(row.get(name) for row in rows)]
     table = [
         (
-            *(row[name] or "(none)" for name in names),
+            *(row.get(name) or "(none)" for name in names),
             *map(row.get, counts),
             "unknown" if row["cost_usd"] is None else f"${row['cost_usd']:,.4f}",
         )
@@ -228,7 +183,7 @@ def _cost_table(rows: list[Json]) -> None:
     print_table([name.removesuffix("_id").replace("_", " ").upper() for name in (*names, *counts, "cost")], table)
 
 
-def finding_table(found: list[Json]) -> None:
+def finding_table(found: Sequence[UnmarkedFindingRow]) -> None:
     rows = [
         (
             clock(finding["timestamp"]),

@@ -7,9 +7,9 @@ from typing import Annotated
 import typer
 
 from spanledger import __version__
-from spanledger.cli import credentials, datasets, evidence, gating, ingest, investigate, rules, serving, stack, upkeep
+from spanledger.cli import credentials, datasets, evidence, ingest, investigate, replay, retention, rules, serve, stack
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.phrases import printable
+from spanledger.text.terminal_text import printable
 
 app = typer.Typer(
     name="spanledger",
@@ -19,7 +19,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for commands in (serving, ingest, investigate, rules, evidence, upkeep, datasets, gating, credentials, stack):
+for commands in (serve, ingest, investigate, rules, evidence, retention, datasets, replay, credentials, stack):
     app.add_typer(commands.app)
 
 

@@ -1,9 +1,13 @@
-"""The options that several commands share."""
+"""Options that several commands share. Those of filters and requests are declared in `model/`."""
 
+import getpass
+from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TypeVar
 
 from typer import Option
+
+from spanledger.model.requests import AdminRequest
 
 Data = Annotated[
     Path | None,
@@ -28,20 +32,9 @@ AsJson = Annotated[bool, Option("--json", help="Print one JSON object a line.")]
 Limit = Annotated[
     int | None, Option("--limit", min=1, metavar="N", help="At most N rows. [default: 50; with --json, all]")
 ]
+_Request = TypeVar("_Request", bound=AdminRequest)
 
-EventType = Annotated[str, Option("--event-type", metavar="TYPE", help="tool_call, decision, approval, model_call…")]
-ToolName = Annotated[str, Option("--tool-name", metavar="NAME", help="A tool's name, in which * matches anything.")]
-Status = Annotated[str, Option("--status", metavar="STATUS", help="success, failure, timeout, rejected…")]
-HasApproval = Annotated[
-    bool | None, Option("--has-approval/--no-approval", help="Granted approvals and their calls, or all else.")
-]
-Text = Annotated[str, Option("--text", metavar="TEXT", help="Text in any content, in either case.")]
-Agent = Annotated[str, Option("--agent", metavar="ID", help="Only this agent.")]
-Tenant = Annotated[str, Option("--tenant", metavar="ID", help="Only this tenant.")]
-Session = Annotated[str, Option("--session", metavar="ID", help="Only this session.")]
-Trace = Annotated[str, Option("--trace", metavar="ID", help="Only this trace.")]
-Since = Annotated[
-    str, Option("--since", metavar="TIME", help="10m, 7d, a date or an ISO time; UTC unless it has a zone.")
-]
-Until = Annotated[str, Option("--until", metavar="TIME", help="Before this time, written as for --since.")]
-By = Annotated[str, Option("--by", metavar="NAME", help="Who. [default: your user name]")]
+
+def by_this_user(request: _Request) -> _Request:
+    """Without --by, the action is recorded under the user's login name."""
+    return replace(request, by=request.by or getpass.getuser())

@@ -1,19 +1,26 @@
-"""The `Backend` that asks a running server. It uses only the standard library, which loads in no time."""
+"""The `Backend` that asks a running server. It uses the standard library's HTTP client, which loads in no time."""
 
 import http.client
 import json
 import ssl
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
 from dataclasses import asdict
 from functools import partial
-from typing import IO
+from typing import IO, TYPE_CHECKING, Any, TypeVar, cast
 from urllib.parse import quote, urlencode, urlsplit
 
-from spanledger.backend import Json
 from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
-from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter
+from spanledger.model import requests, results
+from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
 
+if TYPE_CHECKING:
+    from spanledger.model.datasets import Dataset
+
+_Result = TypeVar("_Result")
+_Body = bytes | Iterator[bytes] | None
+"""A request as JSON, or a file in pieces."""
 _CONNECT_SECONDS = 10
 
 
@@ -29,75 +36,89 @@ class Remote:
             raise SpanledgerError("a server's URL has the form http://127.0.0.1:4318") from None
         self._where = f"{self._url.scheme}://{self._url.netloc.rpartition('@')[2]}"
 
-    def events(self, wanted: EventFilter) -> Json:
-        return self._ask("GET", f"events?{_query(wanted)}")
+    def events(self, wanted: EventFilter) -> Page[EventRow]:
+        return self._ask(Page[EventRow], "GET", f"events?{_query(wanted)}")
 
-    def findings(self, wanted: FindingFilter) -> Json:
-        return self._ask("GET", f"findings?{_query(wanted)}")
+    def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
+        return self._ask(Page[FindingRow], "GET", f"findings?{_query(wanted)}")
 
-    def cost(self, wanted: CostFilter) -> Json:
-        return self._ask("GET", f"cost?{_query(wanted)}")
+    def cost(self, wanted: CostFilter) -> Page[CostRow]:
+        return self._ask(Page[CostRow], "GET", f"cost?{_query(wanted)}")
 
-    def run(self, trace_id: str) -> Json:
-        return self._ask("GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
+    def run(self, trace_id: str) -> results.Timeline:
+        return self._ask(results.Timeline, "GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
 
-    def dataset(self, wanted: DatasetFilter) -> Json:
-        return self._ask("GET", f"dataset?{_query(wanted)}")
+    def dataset(self, wanted: DatasetFilter) -> "Dataset":
+        from spanledger.model.datasets import Dataset
 
-    def sql(self, query: str) -> Json:
-        return self._ask("POST", "sql", {"query": query})
+        # A later release's server may add keys.
+        return Dataset.model_validate(self._ask(object, "GET", f"dataset?{_query(wanted)}"), extra="allow")
 
-    def verify(self, asked: Json | None = None) -> Json:
-        return self._ask("POST", "verify", asked or {})
+    def sql(self, request: requests.SqlRequest) -> results.Table:
+        return self._ask(results.Table, "POST", "sql", _body(request))
 
-    def checkpoints(self) -> Json:
-        return self._ask("GET", "checkpoints")
+    def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
+        return self._ask(results.VerifyResult, "POST", "verify", _body(request))
+
+    def checkpoints(self) -> results.LatestCheckpoints:
+        return self._ask(results.LatestCheckpoints, "GET", "checkpoints")
 
     def evidence(self, wanted: EventFilter) -> bytes:
         return b"".join(self._fetch("GET", f"evidence?{_query(wanted)}"))
 
-    def export(self, wanted: EventFilter, format_: str) -> Iterator[bytes]:
+    def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
         return self._fetch("GET", f"export?{urlencode({'format': format_})}&{_query(wanted)}")
 
-    def erase(self, asked: Json) -> Json:
-        return self._ask("POST", "erase", asked)
+    def erase(self, request: requests.EraseRequest) -> results.EraseResult:
+        return self._ask(results.EraseResult, "POST", "erase", _body(request))
 
-    def upkeep_task(self, task: str, asked: Json) -> Json:
-        return self._ask("POST", task, asked)
+    def hold(self, request: requests.HoldRequest) -> results.HoldResult:
+        return self._ask(results.HoldResult, "POST", "hold", _body(request))
 
-    def mark(self, finding_id: str, asked: Json) -> Json:
-        return self._ask("POST", f"findings/{quote(finding_id, safe='', errors='replace')}/mark", asked)
+    def archive(self, request: requests.ArchiveRequest) -> results.ArchiveResult:
+        return self._ask(results.ArchiveResult, "POST", "archive", _body(request))
 
-    def try_rules(self, asked: Json) -> Json:
-        return self._ask("POST", "rules/run", asked)
+    def restore(self, request: requests.RestoreRequest) -> results.ArchiveResult:
+        return self._ask(results.ArchiveResult, "POST", "restore", _body(request))
 
-    def scan(self, settings: Json | None = None) -> Json:
-        return self._ask("POST", "scan", {"settings": settings})
+    def retention(self, request: requests.RetentionRequest) -> results.RetentionResult:
+        return self._ask(results.RetentionResult, "POST", "retention", _body(request))
 
-    def import_file(self, stream: IO[bytes]) -> Json:
-        return self._ask("POST", "import", iter(partial(stream.read, 1 << 18), b""))
+    def mark(self, finding_id: str, request: requests.MarkRequest) -> FindingRow:
+        path = f"findings/{quote(finding_id, safe='', errors='replace')}/mark"
+        return self._ask(FindingRow, "POST", path, _body(request))
 
-    def status(self) -> Json:
-        return self._ask("GET", "status")
+    def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
+        return self._ask(results.RuleTrialResult, "POST", "rules/run", _body(request))
 
-    def _ask(self, method: str, path: str, body: Json | Iterable[bytes] | None = None) -> Json:
-        return self._parsed(b"".join(self._fetch(method, path, body)))
+    def scan(self, request: requests.ScanRequest) -> results.ScanResult:
+        return self._ask(results.ScanResult, "POST", "scan", _body(request))
 
-    def _parsed(self, answer: bytes) -> Json:
+    def import_file(self, stream: IO[bytes]) -> results.ImportResult:
+        return self._ask(results.ImportResult, "POST", "import", iter(partial(stream.read, 1 << 18), b""))
+
+    def status(self) -> results.Status:
+        return self._ask(results.Status, "GET", "status")
+
+    def _ask(self, kind: type[_Result], method: str, path: str, body: _Body = None) -> _Result:
+        """The server answers with the same types, so its JSON is taken as one without a second check."""
+        return cast("_Result", self._parsed(b"".join(self._fetch(method, path, body))))
+
+    def _parsed(self, answer: bytes) -> dict[str, object]:
         with suppress(ValueError):
             if isinstance(value := json.loads(answer), dict):
                 return value
         raise UnavailableError(f"{self._where} did not answer as spanledger's HTTP port does (4318 by default)")
 
-    def _fetch(self, method: str, path: str, body: Json | Iterable[bytes] | None = None) -> Iterator[bytes]:
+    def _fetch(self, method: str, path: str, body: _Body = None) -> Iterator[bytes]:
         """A refusal is raised before this returns."""
-        url, sent = self._url, json.dumps(body).encode() if isinstance(body, dict) else body
-        headers = {"Content-Type": "application/json" if isinstance(body, dict) else "application/octet-stream"}
+        url = self._url
+        headers = {"Content-Type": "application/json" if isinstance(body, bytes) else "application/octet-stream"}
         with self._reaching():
             connection = self._connect()
             # A server that refuses an upload stops reading it, and its answer says why.
             with suppress(BrokenPipeError, ConnectionResetError):
-                connection.request(method, f"{url.path.rstrip('/')}/api/v1/{path}", sent, headers | self._authorization)
+                connection.request(method, f"{url.path.rstrip('/')}/api/v1/{path}", body, headers | self._authorization)
             response = connection.getresponse()
             if response.status != 200:
                 detail = str(self._parsed(response.read()).get("detail"))
@@ -132,6 +153,10 @@ class Remote:
             raise UnavailableError(
                 f"{self._where} broke off, or is not spanledger's HTTP port (4318 by default)"
             ) from None
+
+
+def _body(request: Any) -> bytes:
+    return json.dumps(asdict(request)).encode()
 
 
 def _query(wanted: Filter) -> str:

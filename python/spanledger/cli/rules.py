@@ -1,7 +1,8 @@
 """`rules`, `mark` and `scan`."""
 
-import getpass
 import tempfile
+from contextlib import closing
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -9,9 +10,12 @@ from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
 from spanledger.cli.investigate import finding_table
-from spanledger.cli.opening import Target
+from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.options import by_this_user
+from spanledger.cli.target import FolderAndSettings, Target
 from spanledger.cli.terminal import note, print_json, print_table
-from spanledger.phrases import counted, printable
+from spanledger.model.requests import By, MarkRequest, RuleTrialRequest, ScanRequest, SettingsDocument, mark_state
+from spanledger.text.terminal_text import counted, printable
 
 app = Typer()
 rules = Typer(name="rules", help="List, test and try out rules.", no_args_is_help=True)
@@ -19,9 +23,9 @@ app.add_typer(rules)
 
 
 @rules.command("list")
-def list_rules(as_json: options.AsJson = False, data: options.Data = None, config: options.Config = None) -> None:
+@with_option_groups
+def list_rules(*, as_json: options.AsJson = False, target: FolderAndSettings) -> None:
     """The shipped rules and your own, as the settings leave them."""
-    target = Target(data, config=config)
     listed = [
         {"rule": name} | rule.model_dump(exclude_none=True)
         for name, rule in target.settings(target.folder).rules.items()
@@ -36,27 +40,27 @@ def list_rules(as_json: options.AsJson = False, data: options.Data = None, confi
 
 
 @rules.command("test")
+@with_option_groups
 def try_cases(
+    *,
     files: Annotated[list[Path] | None, Argument(help="Cases in YAML. [default: those of the shipped rules]")] = None,
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    config: options.Config = None,
+    target: FolderAndSettings,
 ) -> None:
     """Run cases through the real importer, store and analysis, in a store of their own."""
-    from spanledger.cases import SHIPPED, run_cases
-    from spanledger.data_folder import DataFolder
-    from spanledger.settings import Settings
+    from spanledger.app.data_folder import DataFolder
+    from spanledger.app.rule_tests import SHIPPED, run_cases
+    from spanledger.app.settings import Settings
+    from spanledger.app.workspace import Workspace
     from spanledger.store.database import Database
-    from spanledger.workspace import Workspace
 
-    target = Target(data, config=config)
     settings, results = target.settings(target.folder) if files else Settings(), []
     with tempfile.TemporaryDirectory() as scratch, Database.at_path(Path(scratch) / "engine").connect():
 
-        def open_empty(name: str, own: Settings) -> Workspace:
-            return Workspace(Database.at_path(Path(scratch) / "engine", name), DataFolder(Path(scratch)), own)
+        def open_store(name: str, own: Settings) -> closing[Workspace]:
+            return closing(Workspace(Database.at_path(Path(scratch) / "engine", name), DataFolder(Path(scratch)), own))
 
-        for result in (result for file in files or [SHIPPED] for result in run_cases(file, settings, open_empty)):
+        for result in (result for file in files or [SHIPPED] for result in run_cases(file, settings, open_store)):
             results.append(result.ok)
             if as_json:
                 print_json([vars(result)])
@@ -71,26 +75,19 @@ def try_cases(
 
 
 @rules.command("run")
+@with_option_groups
 def run_rules(
+    *,
     rule: Annotated[str, Argument(metavar="[RULE]", help="Only this rule.")] = "",
-    since: options.Since = "",
-    until: options.Until = "",
-    save: Annotated[
-        bool, Option("--save", help="Analyse those runs again and keep the result, costs included.")
-    ] = False,
+    request: RuleTrialRequest,
     as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    target: Target,
 ) -> None:
     """Try the rules of --config on stored runs. Without --save, nothing is changed."""
-    from spanledger.settings import load_settings
-
-    settings = load_settings(config).only_analysis() if config else None
+    request = replace(request, rule=rule, settings=_to_send(target.config))
     # The store catches up under its own rules: those that are being tried must leave no trace.
-    with Target(data, clickhouse, url, config if save else None).backend() as backend:
-        report = backend.try_rules({"rule": rule, "since": since, "until": until, "save": save, "settings": settings})
+    with (target if request.save else replace(target, config=None)).backend() as backend:
+        report = backend.try_rules(request)
     if as_json:
         print_json(report["findings"])
     elif report["findings"]:
@@ -100,35 +97,27 @@ def run_rules(
 
 
 @app.command()
+@with_option_groups
 def mark(
+    *,
     finding: Annotated[str, Argument(metavar="FINDING", help="A finding's id, or a unique start of it.")],
     state: Annotated[str, Argument(metavar="STATE", help="acknowledged, expected, or open to take that back.")],
     reason: Annotated[str, Option("--reason", metavar="TEXT", help="Why. It goes on record.")],
-    by: options.By = "",
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
+    by: By = "",
+    target: Target,
 ) -> None:
     """Mark a finding, which is itself a sealed event."""
-    with Target(data, clickhouse, url, config).backend() as backend:
-        marked = backend.mark(finding, {"state": state, "reason": reason, "by": by or getpass.getuser()})
+    with target.backend() as backend:
+        marked = backend.mark(finding, by_this_user(MarkRequest(state=mark_state(state), reason=reason, by=by)))
     print(f"Finding {marked['finding_id']} ({marked['rule']}) is {marked['state']}.")
 
 
 @app.command()
-def scan(
-    as_json: options.AsJson = False,
-    data: options.Data = None,
-    clickhouse: options.ClickHouse = "",
-    url: options.Url = "",
-    config: options.Config = None,
-) -> None:
+@with_option_groups
+def scan(*, as_json: options.AsJson = False, target: Target) -> None:
     """Look through the store for values that the redaction policy would mask, and exit with 1 if there are any."""
-    from spanledger.settings import load_settings
-
-    with Target(data, clickhouse, url).backend() as backend:
-        found = backend.scan(load_settings(config).only_analysis() if config else None)["findings"]
+    with replace(target, config=None).backend() as backend:
+        found = backend.scan(ScanRequest(settings=_to_send(target.config)))["findings"]
     if as_json:
         print_json(found)
     elif found:
@@ -140,3 +129,9 @@ def scan(
     )
     if found:
         raise Exit(1)
+
+
+def _to_send(config: Path | None) -> SettingsDocument | None:
+    from spanledger.app.settings import load_settings
+
+    return load_settings(config).only_analysis() if config else None

@@ -6,15 +6,17 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
-from spanledger.cli.opening import Target
+from spanledger.cli.option_groups import Without, with_option_groups
+from spanledger.cli.target import Target
 
 app = Typer()
 
 
 @app.command()
-def migrate(data: options.Data = None, clickhouse: options.ClickHouse = "") -> None:
+@with_option_groups
+def migrate(target: Annotated[Target, Without("url", "config")]) -> None:
     """Create or upgrade the tables. Every command does so if it may; this is for a user with just that job."""
-    with Target(data, clickhouse).backend(writing=True) as backend:
+    with target.backend(writing=True) as backend:
         print(f"The store is up to date, and holds {backend.status()['events']:,} events.")
 
 
@@ -25,9 +27,9 @@ def collector_config(
     config: options.Config = None,
 ) -> None:
     """Generate the Collector's redaction, and its test for high-risk tools, from the settings."""
-    from spanledger.collector.config import generated_part, with_generated_part
-    from spanledger.settings import load_settings
-    from spanledger.textfiles import read_text
+    from spanledger.app.settings import load_settings
+    from spanledger.processor.collector_config import generated_part, with_generated_part
+    from spanledger.text.encodings import read_text
 
     settings = load_settings(config)
     part = generated_part(settings.redaction.policy(), settings.tools["high_risk"])

@@ -2,11 +2,10 @@
 
 import json
 import sys
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import IO, TYPE_CHECKING, Any
 
-from spanledger.backend import Json
-from spanledger.phrases import printable, shortened
+from spanledger.text.terminal_text import printable, shortened
 
 if TYPE_CHECKING:
     from rich.console import Console
@@ -32,7 +31,7 @@ def note(text: str) -> None:
     print(text, file=sys.stderr)
 
 
-def print_json(rows: Iterable[Json], file: IO[str] | None = None) -> None:
+def print_json(rows: Iterable[Mapping[str, object]], file: IO[str] | None = None) -> None:
     for row in rows:
         print(json.dumps(row), file=file)
 

@@ -6,17 +6,18 @@ from typing import IO
 
 from rich.text import Text
 
-from spanledger.backend import Json
 from spanledger.cli.terminal import STYLES, clock, console
-from spanledger.phrases import counted, printable, shortened
+from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
+from spanledger.model.rows import FindingRow, RunRow
+from spanledger.runs.internal_spans import without_internal_spans
 from spanledger.runs.model import GAPS
-from spanledger.runs.plumbing import without_plumbing
+from spanledger.text.terminal_text import counted, printable, shortened
 
 _MAX_INDENT = 16
 _TYPE_STYLES = {"tool_call": "bold cyan", "decision": "magenta", "approval": "green", "span": "dim", "log": "dim"}
 
 
-def print_run(view: Json, file: IO[str] | None = None, full: bool = False) -> None:
+def print_run(view: Timeline, file: IO[str] | None = None, full: bool = False) -> None:
     output = console(file)
     lines = [*_header(view["run"]), Text(), *_Tree(view, None if full else output.width).lines(), Text()]
     lines += [_finding(finding) for finding in view["findings"]] or [Text("No findings.", "green")]
@@ -27,11 +28,10 @@ def print_run(view: Json, file: IO[str] | None = None, full: bool = False) -> No
     output.print(Text("\n").join(lines), soft_wrap=True)
 
 
-def _header(run: Json) -> Iterator[Text]:
+def _header(run: RunRow) -> Iterator[Text]:
     yield Text.assemble(("Trace ", "bold"), run["trace_id"], "  ", (run["outcome"], STYLES.get(run["outcome"], "")))
-    context = [
-        f"{name} {printable(run[f'{name}_id'])}" for name in ("agent", "tenant", "session", "user") if run[f"{name}_id"]
-    ]
+    ids = {"agent": run["agent_id"], "tenant": run["tenant_id"], "session": run["session_id"], "user": run["user_id"]}
+    context = [f"{name} {printable(value)}" for name, value in ids.items() if value]
     if context:
         yield Text(" · ".join(context))
     facts = [f"{clock(run['started_at'])} UTC".replace("unknown UTC", "time unknown"), _duration(run["duration_ms"])]
@@ -46,11 +46,11 @@ def _header(run: Json) -> Iterator[Text]:
 
 
 class _Tree:
-    def __init__(self, view: Json, width: int | None) -> None:
+    def __init__(self, view: Timeline, width: int | None) -> None:
         """With no `width`, nothing is shortened or left out."""
         self._width = width
         self._by_id = {event["audit_event_id"]: event for event in (*view["events"], *view["elsewhere"])}
-        self._events = view["events"] if width is None else without_plumbing(view["events"])
+        self._events = view["events"] if width is None else without_internal_spans(view["events"])
         self._left_out = len(view["events"]) - len(self._events)
 
     def lines(self) -> Iterator[Text]:
@@ -76,10 +76,10 @@ class _Tree:
         room = max(self._width - indent, 30)
         return textwrap.wrap(shortened(text, 6 * room), room) if wrap else [shortened(text, room)]
 
-    def _details(self, event: Json) -> Iterator[tuple[str, str, str]]:
+    def _details(self, event: TimelineEvent) -> Iterator[tuple[str, str, str]]:
         kind = event["event_type"]
         brief = self._width is not None and kind in ("model_call", "span")
-        decision = self._by_id.get(event["decision_id"])
+        decision = self._by_id.get(event["decision_id"] or "")
         if event["rationale"]:
             yield "context" if kind == "approval" else "why", event["rationale"], "italic"
         elif decision and decision["trace_id"] != event["trace_id"]:
@@ -90,7 +90,7 @@ class _Tree:
             yield "result", event["result"], ""
         if event["error_type"] or event["error_message"]:
             yield "error", ": ".join(filter(None, (event["error_type"], event["error_message"]))), "red"
-        if kind == "tool_call" and (approval := self._by_id.get(event["approval_id"])):
+        if kind == "tool_call" and (approval := self._by_id.get(event["approval_id"] or "")):
             where = f" in trace {approval['trace_id']}" if approval["trace_id"] != event["trace_id"] else ""
             yield (
                 "approval",
@@ -101,7 +101,7 @@ class _Tree:
             yield "finding", f"{finding['rule']}: {finding['message']}", STYLES[finding["severity"]]
 
 
-def _branches(events: list[Json]) -> list[tuple[Json, bool, bool]]:
+def _branches(events: list[TimelineEvent]) -> list[tuple[TimelineEvent, bool, bool]]:
     """Each event, whether it is the last of its siblings, and whether it has children."""
     branches = []
     later: list[int] = []
@@ -117,7 +117,7 @@ def _branches(events: list[Json]) -> list[tuple[Json, bool, bool]]:
     return branches[::-1]
 
 
-def _title(event: Json) -> Text:
+def _title(event: TimelineEvent) -> Text:
     kind, status = event["event_type"], event["status"]
     subject = (
         event["agent_id"]
@@ -141,13 +141,13 @@ def _title(event: Json) -> Text:
     return title.append("  " + " · ".join(filter(None, notes)), "dim")
 
 
-def _by(event: Json) -> str:
+def _by(event: TimelineEvent) -> str:
     if event["approver"]:
         return f" by {printable(event['approver'])}"
     return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ", approver not named"
 
 
-def _finding(finding: Json) -> Text:
+def _finding(finding: FindingRow) -> Text:
     severity = (finding["severity"].upper(), STYLES[finding["severity"]])
     mark = f" Marked by {finding['marked_by']}: {finding['reason']}" if finding["reason"] else ""
     return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"] + mark))
@@ -157,6 +157,7 @@ def _duration(ms: float | None) -> str:
     return "" if ms is None else f"{ms:.0f} ms" if ms < 1000 else f"{ms / 1000:,.1f} s"
 
 
-def _tokens(row: Json) -> str:
-    counts = [f"{row[f'{way}put_tokens']:,} {way}" for way in ("in", "out") if row[f"{way}put_tokens"] is not None]
+def _tokens(row: RunRow | LinkedEvent) -> str:
+    tokens = {"in": row["input_tokens"], "out": row["output_tokens"]}
+    counts = [f"{count:,} {way}" for way, count in tokens.items() if count is not None]
     return f"tokens {', '.join(counts)}" if counts else ""

@@ -1,8 +1,8 @@
 """Claude Code's log events. Its spans tell less of the same, and are kept as plain spans."""
 
 from spanledger.conventions.draft import Convention, Draft
-from spanledger.event import trace_id_for
-from spanledger.jsonio import as_text, parsed
+from spanledger.model.event import trace_id_for
+from spanledger.text.jsonio import as_text, parsed
 
 _PREFIX = "claude_code."
 _TYPES = {

@@ -1,8 +1,8 @@
 """Codex CLI's log events. The twins that it adds to spans have no content, and stay in their span's metadata."""
 
 from spanledger.conventions.draft import Convention, Draft
-from spanledger.event import Flag
-from spanledger.jsonio import as_text
+from spanledger.model.event import Flag
+from spanledger.text.jsonio import as_text
 
 _TOKENS = {
     "input_tokens": "input_token_count",

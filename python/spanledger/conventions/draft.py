@@ -6,9 +6,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from spanledger.conventions.messages import Message
-from spanledger.event import TOKEN_FIELDS, Event, Flag
-from spanledger.jsonio import as_text
-from spanledger.telemetry import Attributes, SpanEvent
+from spanledger.model.event import TOKEN_FIELDS, Event, Flag
+from spanledger.model.telemetry import Attributes, SpanEvent
+from spanledger.text.jsonio import as_text
 
 _STATUS_WORDS = {
     "success": "success succeeded successful ok done completed complete pass passed true yes "

@@ -4,8 +4,8 @@ from typing import Any
 
 from spanledger.conventions.draft import Draft
 from spanledger.conventions.messages import first, read_messages, result_text
-from spanledger.jsonio import as_text, parsed
-from spanledger.telemetry import MAX_NESTING, Attributes
+from spanledger.model.telemetry import MAX_NESTING, Attributes
+from spanledger.text.jsonio import as_text, parsed
 
 _LANGCHAIN_CONTEXT = {
     "agent_id": ("lc_agent_name",),

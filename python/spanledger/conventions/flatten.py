@@ -12,9 +12,9 @@ from spanledger.conventions import outcomes
 from spanledger.conventions.draft import MAX_NUMBER, Convention, Draft
 from spanledger.conventions.model_calls import prompt_text, read_model_call
 from spanledger.conventions.registry import CONVENTIONS
-from spanledger.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag, span_id_for, trace_id_for
-from spanledger.jsonio import as_text, dumps
-from spanledger.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
+from spanledger.model.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.model.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
+from spanledger.text.jsonio import as_text, dumps
 
 logger = logging.getLogger(__name__)
 

@@ -5,9 +5,9 @@ from typing import Any
 from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import Message, first, read_messages, result_text
 from spanledger.conventions.model_calls import decision, prompt_text, tool_results
-from spanledger.event import Flag
-from spanledger.jsonio import as_text, parsed
-from spanledger.telemetry import Attributes
+from spanledger.model.event import Flag
+from spanledger.model.telemetry import Attributes
+from spanledger.text.jsonio import as_text, parsed
 
 _ROLES = {f"gen_ai.{role}.message": role for role in ("system", "user", "assistant", "tool")}
 _CHOICE = "gen_ai.choice"

@@ -4,7 +4,7 @@ from typing import Any
 
 from spanledger.conventions.draft import Convention, Draft
 from spanledger.conventions.messages import read_messages, text_of
-from spanledger.jsonio import parsed
+from spanledger.text.jsonio import parsed
 
 _PREFIX = "gcp.vertex.agent."
 _USAGE = {

@@ -4,9 +4,9 @@ from typing import Any
 
 from spanledger.conventions.draft import Convention, Draft
 from spanledger.conventions.messages import first, read_messages
-from spanledger.event import Flag
-from spanledger.jsonio import dumps, parsed
-from spanledger.telemetry import SpanEvent
+from spanledger.model.event import Flag
+from spanledger.model.telemetry import SpanEvent
+from spanledger.text.jsonio import dumps, parsed
 
 _TOOL_SPAN = "agent.tool_call."
 _SPAN_TYPES = {

@@ -2,7 +2,7 @@
 
 from spanledger.conventions import envelopes
 from spanledger.conventions.draft import Convention, Draft, as_word
-from spanledger.jsonio import parsed
+from spanledger.text.jsonio import parsed
 
 _KINDS = {
     "llm": "model_call",

@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass, field
 from typing import Any
 
-from spanledger.jsonio import Json, as_text, parsed
+from spanledger.text.jsonio import Json, as_text, parsed
 
 _ROLES = {"human": "user", "ai": "assistant", "model": "assistant", "developer": "system", "function": "tool"}
 _ROLES |= {"tool-call": "assistant", "tool_call": "assistant"}

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 
 from spanledger.conventions.draft import Draft, beside
 from spanledger.conventions.messages import Message, ToolRequest, ToolResponse
-from spanledger.event import Event, Flag
-from spanledger.jsonio import dumps
+from spanledger.model.event import Event, Flag
+from spanledger.text.jsonio import dumps
 
 REPEATED_ON_EVERY_CALL = ("gen_ai.tool.definitions", "llm.tools", "ai.prompt.tools", "model_request_parameters")
 """Attributes that are kept only on the call that opens a turn."""

@@ -1,8 +1,8 @@
 """spanledger's own vocabulary: spans, span events and log events named `agent.<event_type>`."""
 
 from spanledger.conventions.draft import Convention, Draft, is_true
-from spanledger.event import EVENT_TYPES, Flag
-from spanledger.jsonio import parsed
+from spanledger.model.event import EVENT_TYPES, Flag
+from spanledger.text.jsonio import parsed
 from spanledger_sdk import attributes as names
 
 

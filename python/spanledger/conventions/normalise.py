@@ -7,10 +7,10 @@ from itertools import chain, islice
 from operator import attrgetter
 from typing import Any
 
-from spanledger import jsonio
 from spanledger.conventions.flatten import Flattener
-from spanledger.event import Event, Flag, event_id
-from spanledger.telemetry import Rejected, Span, Telemetry
+from spanledger.model.event import Event, Flag, event_id
+from spanledger.model.telemetry import Rejected, Span, Telemetry
+from spanledger.text import jsonio
 from spanledger_sdk.redaction import Scrubber, markers
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
 

@@ -5,7 +5,7 @@ from typing import Any
 from spanledger.conventions import envelopes
 from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages
-from spanledger.jsonio import parsed
+from spanledger.text.jsonio import parsed
 
 _KINDS = {
     "LLM": "model_call",

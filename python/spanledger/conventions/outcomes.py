@@ -4,8 +4,8 @@ import re
 
 from spanledger.conventions.draft import Draft
 from spanledger.conventions.messages import held_back
-from spanledger.event import FAILED, Event
-from spanledger.telemetry import Span
+from spanledger.model.event import FAILED, Event
+from spanledger.model.telemetry import Span
 
 _VERDICTS = ("approval", "policy_check", "guardrail_check")
 """Their status is an answer, which a span that merely ended does not give."""

@@ -2,7 +2,7 @@
 
 from spanledger.conventions.draft import Convention, Draft, is_true
 from spanledger.conventions.messages import read_messages
-from spanledger.jsonio import as_text, parsed
+from spanledger.text.jsonio import as_text, parsed
 
 
 def read(draft: Draft) -> None:

@@ -2,7 +2,7 @@
 
 from spanledger.conventions.draft import Convention, Draft
 from spanledger.conventions.messages import Message, read_messages
-from spanledger.jsonio import as_text, parsed
+from spanledger.text.jsonio import as_text, parsed
 
 _CONTEXT = {"session_id": "sessionId", "user_id": "userId", "tenant_id": "tenantId"}
 

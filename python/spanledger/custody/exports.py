@@ -2,21 +2,20 @@
 
 import csv
 import io
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
-from spanledger.backend import Json
 from spanledger.custody import parquet
-from spanledger.errors import SpanledgerError
-from spanledger.event import CONTEXT_FIELDS, FIELDS, Event
-from spanledger.filters import EventFilter
-from spanledger.jsonio import dumps, parsed
+from spanledger.model.event import CONTEXT_FIELDS, FIELDS, Event
+from spanledger.model.filters import EventFilter
+from spanledger.model.requests import ExportFormat
+from spanledger.model.rows import EVENT_COLUMNS, EventRow, Page
 from spanledger.otlp.encode import encode
 from spanledger.store.conditions import MAX_PAGE
-from spanledger.store.search import EVENT_COLUMNS
-from spanledger.times import parse_iso
+from spanledger.text.jsonio import Json, dumps, parsed
+from spanledger.text.times import parse_iso
 
-Pages = Iterable[list[Json]]
+Pages = Iterable[list[EventRow]]
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "\uff1d", "\uff0b", "\uff0d", "\uff20")
 _PARAMETER_KEYS = {"agent_start": "goal", "policy_check": "policy", "context_observation": "source"}
 _AS_THEY_ARE = (
@@ -32,13 +31,13 @@ _AS_THEY_ARE = (
 )
 
 
-def export(fetch: Callable[[EventFilter], Json], wanted: EventFilter, format_: str) -> Iterator[bytes]:
+def export(
+    fetch: Callable[[EventFilter], Page[EventRow]], wanted: EventFilter, format_: ExportFormat
+) -> Iterator[bytes]:
     """Oldest first. A bad request is refused before the first byte."""
-    if format_ not in _WRITERS:
-        raise SpanledgerError(f"the format is one of {', '.join(_WRITERS)}")
     wanted = replace(wanted, limit=MAX_PAGE, cursor="", oldest_first=True)
 
-    def pages(page: Json) -> Pages:
+    def pages(page: Page[EventRow]) -> Pages:
         yield page["items"]
         while page["next_cursor"]:
             page = fetch(replace(wanted, cursor=page["next_cursor"]))
@@ -47,7 +46,7 @@ def export(fetch: Callable[[EventFilter], Json], wanted: EventFilter, format_: s
     return _WRITERS[format_](pages(fetch(wanted)))
 
 
-def _jsonl(pages: Pages) -> Iterator[bytes]:
+def _jsonl(pages: Iterable[Iterable[Mapping[str, object]]]) -> Iterator[bytes]:
     return ("".join(dumps(row) + "\n" for row in rows).encode() for rows in pages)
 
 
@@ -89,9 +88,9 @@ def _run_trace(pages: Pages) -> Iterator[bytes]:
     return _jsonl([_run_trace_line(row) for row in rows if row["trace_id"]] for rows in pages)
 
 
-def _run_trace_line(row: Json) -> Json:
+def _run_trace_line(row: EventRow) -> Json:
     kind, status, is_approval = row["event_type"], row["status"], row["event_type"] == "approval"
-    line = {
+    line: Json = {
         "run_id": row["trace_id"],
         "type": "human_approval" if is_approval else kind,
         "timestamp": row["timestamp"],
@@ -103,18 +102,22 @@ def _run_trace_line(row: Json) -> Json:
         line["approved" if is_approval else "success"] = status == "success"
     else:
         line["status"] = status
-    line |= {name: row[name] for name in _AS_THEY_ARE}
+    line |= {name: row.get(name) for name in _AS_THEY_ARE}
     # On a call, an approver would be read back as a grant.
     if is_approval or row["approval"] != "rejected":
         line["approver"] = row["approver"]
     return {key: value for key, value in line.items() if value not in ("", None)}
 
 
-def _with_numeric_times(row: Json) -> Json:
-    return row | {name: parse_iso(row[name]) for name in ("timestamp", "received_at")}
+def _with_numeric_times(row: EventRow) -> Json:
+    return {
+        **row,
+        "timestamp": parse_iso(row["timestamp"]),
+        "received_at": parse_iso(row["received_at"] or "1970-01-01"),
+    }
 
 
-_WRITERS: dict[str, Callable[[Pages], Iterator[bytes]]] = {
+_WRITERS: dict[ExportFormat, Callable[[Pages], Iterator[bytes]]] = {
     "jsonl": _jsonl,
     "csv": _csv,
     "parquet": _parquet,

@@ -5,8 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from spanledger.errors import SpanledgerError
-from spanledger.event import TOKEN_FIELDS
 from spanledger.ledger.entries import COLUMNS, Entry
+from spanledger.model.event import TOKEN_FIELDS
 
 _TIMES = ("timestamp", "received_at")
 _NUMBERS = (*TOKEN_FIELDS, "ordinal", "schema_version", "log_index", "leaf_check")

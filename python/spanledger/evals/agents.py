@@ -15,8 +15,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spanledger.errors import SpanledgerError
-from spanledger.evals import callables
-from spanledger.evals.dataset import Case
+from spanledger.evals import user_functions
+from spanledger.model.datasets import Case
 from spanledger_sdk.replaying import CASE_VARIABLE, ENDPOINT_VARIABLE
 
 _LOG_BYTES = 64 << 10
@@ -87,8 +87,10 @@ def _end_group(leader: int) -> None:
 
 def _command(words: list[str]) -> list[str]:
     if len(words) == 1 and not shutil.which(words[0]):
-        if callables.NAME.fullmatch(words[0]) and (" " not in words[0] or Path(words[0].rpartition(":")[0]).exists()):
-            return [sys.executable, "-P", "-m", callables.__name__, words[0]]
+        if user_functions.NAME.fullmatch(words[0]) and (
+            " " not in words[0] or Path(words[0].rpartition(":")[0]).exists()
+        ):
+            return [sys.executable, "-P", "-m", user_functions.__name__, words[0]]
         with suppress(ValueError):
             words = shlex.split(words[0])
     if not words:

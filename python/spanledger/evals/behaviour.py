@@ -4,17 +4,17 @@ from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
-from spanledger.backend import Json
-from spanledger.evals.dataset import Approval, Behaviour, Call, Found
-from spanledger.event import FAILED, Flag
+from spanledger.model.datasets import Approval, Behaviour, Call, Found
+from spanledger.model.event import FAILED, Flag
+from spanledger.model.results import Timeline, TimelineEvent
 from spanledger_sdk.redaction import markers
-from spanledger_sdk.redaction.likeness import value_of
+from spanledger_sdk.redaction.comparison import value_of
 
 _MARKS = {markers.CUT: "cut", markers.WITHHELD: "withheld", markers.SHAPE: "withheld"}
 _by_time = itemgetter("timestamp", "ordinal")
 
 
-def behaviour(views: Sequence[Json], replayed: Mapping[str, Any] | None = None) -> Behaviour:
+def behaviour(views: Sequence[Timeline], replayed: Mapping[str, Any] | None = None) -> Behaviour:
     """Several runs read as one. `replayed` says, by a call's id, what it was given in place of running."""
     views = sorted(views, key=lambda view: view["run"]["started_at"])
     found = Behaviour(outcome=next((v["run"]["outcome"] for v in views if v["run"]["outcome"] in FAILED), "unknown"))
@@ -22,7 +22,9 @@ def behaviour(views: Sequence[Json], replayed: Mapping[str, Any] | None = None) 
         events = [event for event in view["events"] if Flag.CONFLICT not in event["flags"]]
         found.calls += _calls(events, len(found.calls), replayed or {})
         found.approvals += [
-            Approval(tool=event["tool_name"], answer=event["approval"], approver=event["approver"])
+            Approval.model_validate(
+                {"tool": event["tool_name"], "answer": event["approval"], "approver": event["approver"]}
+            )
             for event in sorted((*view["elsewhere"], *events), key=_by_time)
             if event["event_type"] == "approval" and event["approval"]
         ]
@@ -36,10 +38,10 @@ def behaviour(views: Sequence[Json], replayed: Mapping[str, Any] | None = None) 
     return found
 
 
-def _calls(events: list[Json], before: int, replayed: Mapping[str, Any]) -> list[Call]:
+def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]) -> list[Call]:
     """`events` are in the order of the tree."""
     around: dict[str, str] = {}
-    trunk: list[Json] = []
+    trunk: list[TimelineEvent] = []
     for event in events:
         while trunk and trunk[-1]["depth"] >= event["depth"]:
             trunk.pop()
@@ -57,19 +59,23 @@ def _calls(events: list[Json], before: int, replayed: Mapping[str, Any]) -> list
             tool=event["tool_name"],
             parameters=None if _is_hidden(event) else value_of(event["parameters"]),
             inside=steps.get(around.get(event["audit_event_id"], "")),
-            asks_itself=around.get(event["approval_id"]) == event["audit_event_id"],
+            asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"],
             replayed=replayed.get(event["audit_event_id"], ""),
-            **{name: event[name] for name in ("approval", "status", "result", "error_type", "error_message")},
+            **_picked(event, "approval", "status", "result", "error_type", "error_message"),
         )
         for event in ran
     ]
 
 
-def _is_hidden(event: Json) -> bool:
+def _picked(event: Mapping[str, Any], *names: str) -> dict[str, Any]:
+    return {name: event[name] for name in names}
+
+
+def _is_hidden(event: TimelineEvent) -> bool:
     return not event["parameters"] or Flag.DESCRIBED in event["flags"] or markers.SHAPE in event["parameters"]
 
 
-def _read_words(found: Behaviour, events: list[Json]) -> None:
+def _read_words(found: Behaviour, events: list[TimelineEvent]) -> None:
     """Those of the outermost agent. What it says to its helpers is its own doing."""
     agents = [event for event in events if event["event_type"] == "agent_start"]
     agent = min(agents, key=itemgetter("depth"))["agent_id"] if agents else None
@@ -92,7 +98,7 @@ def _from_the_user(value: Any, whole: bool) -> list[Any]:
     return [value] if whole else []
 
 
-def _gaps(events: list[Json]) -> list[str]:
+def _gaps(events: list[TimelineEvent]) -> list[str]:
     gaps = []
     for event in events:
         if event["event_type"] in ("agent_start", "tool_call"):

@@ -9,8 +9,9 @@ from typing import Literal
 from pydantic import Field, ValidationError
 
 from spanledger.errors import SpanledgerError
-from spanledger.evals.dataset import DIFFICULTIES, VERSION, Difficulty, Kind, Result, Strict, first_mistake
-from spanledger.textfiles import read_text
+from spanledger.evals.dataset_files import first_mistake
+from spanledger.model.datasets import DIFFICULTIES, VERSION, Difficulty, Kind, Result, Strict
+from spanledger.text.encodings import read_text
 
 _ROUNDING = 1e-9
 

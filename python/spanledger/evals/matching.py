@@ -9,13 +9,13 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from spanledger.errors import SpanledgerError
-from spanledger.evals.dataset import Call
-from spanledger.event import FAILED
-from spanledger.jsondiff import ABSENT, differences, spelt
-from spanledger.phrases import counted, shortened
-from spanledger.rules.tools import ToolSet
+from spanledger.model.datasets import Call
+from spanledger.model.event import FAILED
+from spanledger.rules.tool_sets import ToolSet
+from spanledger.text.json_diff import ABSENT, differences, spelt
+from spanledger.text.terminal_text import counted, shortened
 from spanledger_sdk.redaction import PolicyError, markers
-from spanledger_sdk.redaction.likeness import alike
+from spanledger_sdk.redaction.comparison import alike
 from spanledger_sdk.redaction.patterns import compile_linear
 
 MODES = ("effects", "exact", "in-order", "any-order")

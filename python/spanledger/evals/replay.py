@@ -6,12 +6,13 @@ from contextlib import ExitStack, closing
 from pathlib import Path
 from queue import SimpleQueue
 
-from spanledger.backend import Json
 from spanledger.evals.agents import Agent
-from spanledger.evals.dataset import Case, Result, write_lines
-from spanledger.evals.judging import Judge
-from spanledger.evals.loose_runs import LooseRuns
-from spanledger.evals.receiving import PrivateReceiver
+from spanledger.evals.dataset_files import write_lines
+from spanledger.evals.in_memory_runs import InMemoryRuns
+from spanledger.evals.private_receiver import PrivateReceiver
+from spanledger.evals.verdicts import Judge
+from spanledger.model.datasets import Case, Result
+from spanledger.model.rows import EventRow
 
 RESULTS, EVENTS = "results.jsonl", "events.jsonl"
 
@@ -20,7 +21,7 @@ def replay(
     cases: Sequence[Case],
     agent: Agent,
     judge: Judge,
-    loose: LooseRuns,
+    in_memory: InMemoryRuns,
     jobs: int,
     folder: Path,
     done: Callable[[Result], None],
@@ -28,7 +29,7 @@ def replay(
     """Writes the results, in the dataset's order, and the audit events to `folder`."""
     idle: SimpleQueue[PrivateReceiver] = SimpleQueue()
 
-    def one(case: Case) -> tuple[Result, list[Json]]:
+    def one(case: Case) -> tuple[Result, list[EventRow]]:
         if case.input is None and (why := {"withheld", "erased"} & set(case.incomplete)):
             return case.result(skipped=f"its input is {min(why)}"), []
         receiver = idle.get()
@@ -42,7 +43,7 @@ def replay(
     (folder / RESULTS).unlink(missing_ok=True)
     with ExitStack() as stack:
         for _ in range(min(jobs, len(cases))):
-            idle.put(stack.enter_context(closing(PrivateReceiver(loose))))
+            idle.put(stack.enter_context(closing(PrivateReceiver(in_memory))))
         pool = ThreadPoolExecutor(jobs)
         stack.callback(pool.shutdown, cancel_futures=True)
         stack.callback(agent.stop)

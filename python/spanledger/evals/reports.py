@@ -3,11 +3,11 @@
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
-from spanledger.evals.dataset import Result
 from spanledger.evals.gate import Baseline, Check
 from spanledger.evals.replay import really_ran
-from spanledger.jsonio import as_text
-from spanledger.phrases import printable, shortened
+from spanledger.model.datasets import Result
+from spanledger.text.jsonio import as_text
+from spanledger.text.terminal_text import printable, shortened
 
 _DETAILED = 50
 """A pull request's comment holds 65,536 characters."""

@@ -7,11 +7,11 @@ from hashlib import sha256
 from itertools import chain, islice, pairwise, zip_longest
 from math import ceil
 
-from spanledger.evals.dataset import Difficulty, Kind
-from spanledger.event import FAILED
-from spanledger.filters import DatasetFilter
-from spanledger.rules.tools import ToolSet
-from spanledger.store.profiles import Profile
+from spanledger.model.datasets import DatasetCounts, Difficulty, Kind
+from spanledger.model.event import FAILED
+from spanledger.model.filters import DatasetFilter
+from spanledger.rules.tool_sets import ToolSet
+from spanledger.store.run_profiles import Profile
 
 LAYERS = ("succeeded", "approved", "well_behaved")
 
@@ -29,9 +29,9 @@ class Candidate:
 
 def classify(
     profiles: Iterable[Profile], wanted: DatasetFilter, high_risk: ToolSet
-) -> tuple[list[Candidate], dict[str, int]]:
+) -> tuple[list[Candidate], DatasetCounts]:
     """The runs that are of some kind, and how many there were at each stage."""
-    counts = dict.fromkeys(("runs", *LAYERS, "golden", "edge", "anomaly"), 0)
+    counts = dict.fromkeys(DatasetCounts.model_fields, 0)
     by_agent: dict[str, list[Candidate]] = defaultdict(list)
     known: dict[frozenset[tuple[str, str]], frozenset[tuple[str, str]]] = {}
     for run in profiles:
@@ -49,7 +49,7 @@ def classify(
     for runs in by_agent.values():
         _mark_edges(runs, wanted.rare)
     candidates = [run for runs in by_agent.values() for run in runs if run.kinds]
-    return candidates, counts | Counter(kind for run in candidates for kind in run.kinds)
+    return candidates, DatasetCounts(**counts | Counter[str](kind for run in candidates for kind in run.kinds))
 
 
 def _layers_passed(run: Profile, wanted: DatasetFilter, high_risk: ToolSet) -> int:

@@ -7,9 +7,9 @@ from contextlib import suppress
 from spanledger.conventions.draft import Draft
 from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
-from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.importers.records import read_time
-from spanledger.jsonio import Json, as_text, dumps, parsed
+from spanledger.model.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.text.jsonio import Json, as_text, dumps, parsed
 
 _ORIGINS = ("span", "event", "log", "message", "record")
 _OURS = (

@@ -9,13 +9,13 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from spanledger.errors import SpanledgerError, TooLargeError
-from spanledger.event import Event
 from spanledger.importers.documents import MAX_DOCUMENT, documents
 from spanledger.importers.formats import read_documents
 from spanledger.importers.streams import opened
+from spanledger.model.event import Event
+from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry
 from spanledger.otlp import protobuf
-from spanledger.telemetry import LogRecord, Rejected, Span, Telemetry
-from spanledger.textfiles import encoding_of
+from spanledger.text.encodings import encoding_of
 
 MAX_PROBLEMS = 100
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 from itertools import groupby
 
 from spanledger.errors import SpanledgerError
-from spanledger.event import Event
 from spanledger.importers import audit_events, jaeger, run_traces, span_dumps, transcripts
 from spanledger.importers.documents import Document
-from spanledger.jsonio import Json
+from spanledger.model.event import Event
+from spanledger.model.telemetry import Rejected, Telemetry
 from spanledger.otlp import json as otlp_json
-from spanledger.telemetry import Rejected, Telemetry
+from spanledger.text.jsonio import Json
 
 _Reader = Callable[[Json], Iterable[Telemetry | Event]]
 _UNKNOWN = (

@@ -4,8 +4,8 @@ from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from spanledger.errors import SpanledgerError
-from spanledger.telemetry import MAX_TIME
-from spanledger.times import SECOND, parse_iso
+from spanledger.model.telemetry import MAX_TIME
+from spanledger.text.times import SECOND, parse_iso
 
 UNTIMED_STEP = SECOND // 100
 """Events with no time are placed this far apart from 1970 on, which keeps their order and shows as unknown."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 from spanledger.conventions.draft import Draft, is_true, status_of
 from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
-from spanledger.event import EVENT_TYPES, Event, Flag, span_id_for, trace_id_for
 from spanledger.importers.records import UNTIMED_STEP, read_time
-from spanledger.jsonio import Json, as_text, dumps
+from spanledger.model.event import EVENT_TYPES, Event, Flag, span_id_for, trace_id_for
+from spanledger.text.jsonio import Json, as_text, dumps
 
 _FIELDS = {
     "agent_id": ("agent_id", "agent"),

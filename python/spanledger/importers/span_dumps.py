@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from spanledger.importers.records import read_time
-from spanledger.jsonio import Json, as_text
+from spanledger.model.telemetry import Rejected, Source, Span, SpanEvent
 from spanledger.otlp.checks import bad_ids, hex_id, optional_id
-from spanledger.telemetry import Rejected, Source, Span, SpanEvent
+from spanledger.text.jsonio import Json, as_text
 
 
 def recognises(document: Json) -> bool:

@@ -8,9 +8,9 @@ from spanledger.conventions.draft import Draft
 from spanledger.conventions.messages import Message, ToolRequest, first, read_messages, text_of
 from spanledger.conventions.model_calls import decision, prompt_text, tool_results
 from spanledger.errors import SpanledgerError
-from spanledger.event import Event, Flag, span_id_for
 from spanledger.importers.records import UNTIMED_STEP, read_time
-from spanledger.jsonio import Json, canonical, dumps
+from spanledger.model.event import Event, Flag, span_id_for
+from spanledger.text.jsonio import Json, canonical, dumps
 
 _LISTS = ("messages", "traj")
 _ROLES = ("system", "user", "assistant", "tool")

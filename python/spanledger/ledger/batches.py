@@ -10,9 +10,9 @@ from itertools import chain, repeat
 from operator import add, attrgetter
 from typing import Any
 
-from spanledger.event import CONTEXT_FIELDS, FIELDS, Event
+from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, duration_bits
 from spanledger.ledger.merkle import digests
-from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, duration_bits
+from spanledger.model.event import CONTEXT_FIELDS, FIELDS, Event
 
 TOLD = FIELDS[: FIELDS.index("received_at")]
 """The writer gives an event the rest of its fields."""

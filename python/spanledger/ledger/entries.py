@@ -3,9 +3,9 @@
 from hashlib import sha256
 from typing import Any
 
-from spanledger.event import FIELDS, Event
-from spanledger.ledger.sealing import CONTENT, content_part, fixed_part, leaf
+from spanledger.ledger.leaves import CONTENT, content_part, fixed_part, leaf
 from spanledger.ledger.verify import StoredRow
+from spanledger.model.event import FIELDS, Event
 
 Entry = dict[str, Any]
 COLUMNS = (*FIELDS, "salt", "leaf_check", "checkpoint", "frontier", "content_digest")

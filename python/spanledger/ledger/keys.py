@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric.ed25519 import Ed25519PrivateKey
 
 from spanledger.errors import SpanledgerError
 from spanledger.ledger.checkpoints import Signer, VerifierKey
-from spanledger.textfiles import read_text
+from spanledger.text.encodings import read_text
 
 
 class KeyFolder:

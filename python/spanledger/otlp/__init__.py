@@ -2,9 +2,9 @@
 
 from collections.abc import Iterator
 
+from spanledger.model.telemetry import Telemetry
 from spanledger.otlp import json, protobuf
 from spanledger.otlp.checks import Signal
-from spanledger.telemetry import Telemetry
 
 
 def decode(body: bytes, signal: Signal, is_json: bool) -> Iterator[Telemetry]:

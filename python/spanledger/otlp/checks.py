@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Iterator, Sequence, Sized
 from typing import Literal, TypeVar
 
-from spanledger.telemetry import Rejected, Source, Telemetry
+from spanledger.model.telemetry import Rejected, Source, Telemetry
 
 Signal = Literal["traces", "logs"]
 

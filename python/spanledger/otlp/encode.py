@@ -7,9 +7,9 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.trace.v1.trace_pb2 import Span, Status
 
-from spanledger.event import FAILED, Event, span_id_for
-from spanledger.jsonio import as_text, parsed
-from spanledger.telemetry import MAX_TIME, Attributes
+from spanledger.model.event import FAILED, Event, span_id_for
+from spanledger.model.telemetry import MAX_TIME, Attributes
+from spanledger.text.jsonio import as_text, parsed
 from spanledger_sdk import attributes as names
 
 _KEYS = names.FIELD_KEYS | {

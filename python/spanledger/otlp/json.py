@@ -13,9 +13,8 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
-from spanledger import jsonio
 from spanledger.errors import SpanledgerError, TooLargeError
-from spanledger.jsonio import Json
+from spanledger.model.telemetry import MAX_NESTING, Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
 from spanledger.otlp.checks import (
     TOO_MANY_VALUES,
     Signal,
@@ -26,7 +25,8 @@ from spanledger.otlp.checks import (
     read_each,
     wrong_route,
 )
-from spanledger.telemetry import MAX_NESTING, Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
+from spanledger.text import jsonio
+from spanledger.text.jsonio import Json
 from spanledger_sdk.redaction.markers import withheld
 from spanledger_sdk.redaction.scrubber import binary_as_text
 

@@ -14,9 +14,9 @@ from opentelemetry.proto.resource.v1.resource_pb2 import Resource
 from opentelemetry.proto.trace.v1 import trace_pb2
 
 from spanledger.errors import SpanledgerError
-from spanledger.otlp import broken_text
+from spanledger.model.telemetry import Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
+from spanledger.otlp import invalid_utf8
 from spanledger.otlp.checks import Signal, bad_ids, bounded, not_a_number, optional_id, read_each, wrong_route
-from spanledger.telemetry import Attributes, LogRecord, Rejected, Source, Span, SpanEvent, Telemetry
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
 _Request = TypeVar("_Request", ExportTraceServiceRequest, ExportLogsServiceRequest)
@@ -51,7 +51,7 @@ def _parse(body: bytes, kind: type[_Request]) -> _Request | None:
         if "alloc" in str(error):
             raise MemoryError from None
         try:
-            return kind.FromString(broken_text.mend(body, kind.DESCRIPTOR))
+            return kind.FromString(invalid_utf8.mend(body, kind.DESCRIPTOR))
         except DecodeError:
             return None
 

@@ -6,12 +6,14 @@ import json
 import time
 from dataclasses import dataclass
 from hashlib import sha256
+from typing import TypedDict
 
 from spanledger.errors import UnavailableError
-from spanledger.jsonio import Json
+from spanledger.model.records import SEVERITIES
+from spanledger.model.rows import FindingRow
 from spanledger.outbound.http import call
 from spanledger.store.outbox import Outbox
-from spanledger.store.records import SEVERITIES
+from spanledger.text.jsonio import Json
 
 MAX_SHOWN = 20
 _BURST = 5
@@ -28,6 +30,18 @@ class Webhook:
     severity: str
     group_seconds: float
     public_url: str
+
+
+class LinkedFinding(FindingRow):
+    url: str
+
+
+class Message(TypedDict):
+    type: str
+    rule: str
+    severity: str
+    count: int
+    findings: list[LinkedFinding]
 
 
 class Alerter:
@@ -48,7 +62,7 @@ class Alerter:
         self.waiting = len(due)
         pause = self._webhook.group_seconds
         self._debts = {group: paid for group, paid in self._debts.items() if paid > now}
-        messages: dict[tuple[str, str], list[tuple[str, Json]]] = {}
+        messages: dict[tuple[str, str], list[tuple[str, FindingRow]]] = {}
         for item, finding in due:
             if self._debts.get(_group(finding), now) - now <= (_BURST - 1) * pause:
                 messages.setdefault((finding["rule"], finding["state"]), []).append((item, finding))
@@ -59,11 +73,11 @@ class Alerter:
             self.waiting -= len(items)
             self._debts |= {group: self._debts.get(group, now) + pause for group in map(_group, findings)}
 
-    def _send(self, items: list[str], findings: list[Json]) -> None:
+    def _send(self, items: list[str], findings: list[FindingRow]) -> None:
         webhook = self._webhook
-        for finding in findings:
-            finding["url"] = f"{webhook.public_url.rstrip('/')}/runs/{finding['trace_id']}"
-        body = json.dumps((_for_slack if webhook.slack else _plain)(findings)).encode()
+        runs = f"{webhook.public_url.rstrip('/')}/runs"
+        linked: list[LinkedFinding] = [{**finding, "url": f"{runs}/{finding['trace_id']}"} for finding in findings]
+        body = json.dumps(_for_slack(linked) if webhook.slack else _plain(linked)).encode()
         message_id = sha256(" ".join(sorted(items)).encode()).hexdigest()[:32]
         try:
             call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
@@ -85,25 +99,26 @@ def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
     return headers
 
 
-def _group(finding: Json) -> tuple[str, ...]:
+def _group(finding: FindingRow) -> tuple[str, ...]:
     return finding["rule"], finding["agent_id"], finding["tenant_id"]
 
 
-def _plain(findings: list[Json]) -> Json:
+def _plain(findings: list[LinkedFinding]) -> Message:
     first = min(findings, key=lambda finding: SEVERITIES.index(finding["severity"]))
     kind = "findings.withdrawn" if first["state"] == "withdrawn" else "findings.opened"
-    about = {"type": kind, "rule": first["rule"], "severity": first["severity"], "count": len(findings)}
-    return about | {"findings": findings[:MAX_SHOWN]}
+    shown = findings[:MAX_SHOWN]
+    return Message(type=kind, rule=first["rule"], severity=first["severity"], count=len(findings), findings=shown)
 
 
-def _for_slack(findings: list[Json]) -> Json:
+def _for_slack(findings: list[LinkedFinding]) -> Json:
     """An agent's text goes in as plain text, where Slack reads neither markup nor mentions."""
     about, shown = _plain(findings), findings[:5]
     title = f"{'Withdrawn' if about['type'].endswith('withdrawn') else about['severity'].upper()}: {about['rule']}"
     title += f" ({len(findings)} findings)" if findings[1:] else ""
     blocks: list[Json] = [{"type": "header", "text": {"type": "plain_text", "text": title}}]
     for finding in shown:
-        where = ", ".join(f"{name} {finding[f'{name}_id']}" for name in ("agent", "tenant") if finding[f"{name}_id"])
+        ids = {"agent": finding["agent_id"], "tenant": finding["tenant_id"]}
+        where = ", ".join(f"{name} {value}" for name, value in ids.items() if value)
         text = {"type": "plain_text", "text": f"{finding['message']}\n{where}"[:2000], "emoji": False}
         blocks.append({"type": "section", "text": text})
         blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": f"<{finding['url']}|See the run>"}]})

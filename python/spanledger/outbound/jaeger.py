@@ -7,7 +7,7 @@ from spanledger.otlp.encode import encode
 from spanledger.outbound.http import call
 from spanledger.store.facts import Facts
 from spanledger.store.outbox import Outbox
-from spanledger.times import DAY, SECOND
+from spanledger.text.times import DAY, SECOND
 
 _DESTINATION = "jaeger"
 _BATCH = 50

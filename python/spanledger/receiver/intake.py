@@ -7,14 +7,14 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from spanledger.conventions.normalise import Normaliser
-from spanledger.event import Event, Flag
 from spanledger.ledger.batches import Batch
+from spanledger.model.event import Event, Flag
+from spanledger.model.telemetry import Rejected, Telemetry
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
-from spanledger.receiver.decoders import SIZES, Decoders
+from spanledger.receiver.decoder_pool import SIZES, DecoderPool
 from spanledger.store.facts import Facts
 from spanledger.store.writer import Receipt, Writer
-from spanledger.telemetry import Rejected, Telemetry
 from spanledger_sdk.redaction import Policy, Scrubber
 
 _PIECE_EVENTS = 8192
@@ -38,7 +38,7 @@ class Intake:
     def __init__(self, policy: Policy, key: bytes, writer: Writer, facts: Facts) -> None:
         self._facts = facts
         self._normaliser = Normaliser(Scrubber(policy, key))
-        self.decoders = Decoders(policy, key)
+        self.decoders = DecoderPool(policy, key)
         self.writer = writer
 
     @property

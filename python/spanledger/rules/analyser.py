@@ -6,19 +6,19 @@ from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-from spanledger.chores import Chore
-from spanledger.event import ADMIN, Event
 from spanledger.ledger.sealing import Sealed
+from spanledger.model.event import ADMIN, Event
+from spanledger.model.records import Finding
+from spanledger.periodic import PeriodicTask
 from spanledger.rules.backlog import Backlog
-from spanledger.rules.conclusions import Conclusions
+from spanledger.rules.cross_run import SECONDS_BETWEEN, CrossRunRules
+from spanledger.rules.derivation import Derivation
 from spanledger.rules.engine import Engine
-from spanledger.rules.recent import Recent
-from spanledger.rules.sweeps import SECONDS_BETWEEN, Sweeps
+from spanledger.rules.write_cache import WriteCache
 from spanledger.runs.prices import Prices
 from spanledger.store.database import Database
 from spanledger.store.derived import SWEEP, Derived
 from spanledger.store.facts import Facts
-from spanledger.store.records import Finding
 
 BATCH_EVENTS = 16_384
 _IDLE_SECONDS = 1.0
@@ -54,18 +54,18 @@ class Analyser:
 
     def __init__(self, database: Database, engine: Engine, prices: Prices) -> None:
         self._facts, self._derived = Facts(database), Derived(database)
-        self.engine, self.conclusions = engine, Conclusions(database, engine, prices)
-        self.sweeps = Sweeps(database, engine, self.conclusions)
+        self.engine, self.derivation = engine, Derivation(database, engine, prices)
+        self.cross_run = CrossRunRules(database, engine, self.derivation)
         self._is_alone = database.embedded
         self._turn = threading.Lock()
-        self._chores: list[Chore] = []
-        self._backlog, self._recent = Backlog(), Recent()
+        self._tasks: list[PeriodicTask] = []
+        self._backlog, self._write_cache = Backlog(), WriteCache()
         self._reached: dict[str, int] = {}
         self._own_log, self._written, self._flood_until = "", 0, 0.0
         self._stood_since: dict[str, tuple[int, float]] = {}
         self._changed: set[str] = set()
         self._before = Logs({}, {})
-        self.conclusions.on_findings.append(self._note_changes)
+        self.derivation.on_findings.append(self._note_changes)
         self.lag = 0
         """Events stored and not yet analysed, when last looked at."""
 
@@ -81,24 +81,24 @@ class Analyser:
             finally:
                 self._turn.release()
         if goal.cursors.get(SWEEP, 0) < goal.version and (patience is None or goal.version <= _SMALL_STORE):
-            self.sweeps.catch_up()
+            self.cross_run.catch_up()
 
     def start(self) -> None:
-        self._chores = [
-            Chore("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS),
-            Chore("Sweeping", self.sweeps.if_rested, SECONDS_BETWEEN),
+        self._tasks = [
+            PeriodicTask("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS),
+            PeriodicTask("Sweeping", self.cross_run.if_rested, SECONDS_BETWEEN),
         ]
 
     def written(self, group: Sealed) -> None:
         self._own_log, self._written = group.log_id, group.tree.size
         self._flood_until = time.monotonic() + _FLOOD_SECONDS if len(group.batch) >= _FLOOD_EVENTS else 0
-        self._recent.add(group)
-        for chore in self._chores[:1]:
-            chore.wake()
+        self._write_cache.add(group)
+        for task in self._tasks[:1]:
+            task.wake()
 
     def stop(self) -> None:
-        for chore in self._chores:
-            chore.stop()
+        for task in self._tasks:
+            task.stop()
 
     @contextmanager
     def turn(self) -> Iterator[int]:
@@ -140,7 +140,7 @@ class Analyser:
                 self._reached[log_id] = self._take(log_id, start, min(sizes[log_id], start + BATCH_EVENTS), logs)
         more = any(self._reached.get(log_id, 0) < sizes[log_id] for log_id in chosen)
         due = [] if more else [*self._backlog.due(everything), *self._derived.traces_due(time.time_ns())]
-        self._draw({*due, *doubtful}, logs.version)
+        self._derive({*due, *doubtful}, logs.version)
         self._before = Logs(sizes, dict(cursors))
         for log_id in chosen:
             if (safe := self._backlog.safe_cursor(log_id, self._reached.get(log_id, 0))) > cursors.get(log_id, -1):
@@ -162,7 +162,7 @@ class Analyser:
 
     def _take(self, log_id: str, start: int, end: int, logs: Logs) -> int:
         """Analyse from `start` to about `end`, and return how far that was."""
-        events, end = self._recent.take(log_id, start, end)
+        events, end = self._write_cache.take(log_id, start, end)
         traces: dict[str, list[Event]] = {}
         for event in events or self._facts.between(log_id, start, end):
             traces.setdefault(event.trace_id, []).append(event)
@@ -175,7 +175,7 @@ class Analyser:
             for each in seen
             if self._backlog.holds_back(each, len(traces[each]), self._is_urgent(traces[each]), log_id, start)
         }
-        self._draw(seen - held, logs.version, {each: traces[each] for each in traces if each not in seen})
+        self._derive(seen - held, logs.version, {each: traces[each] for each in traces if each not in seen})
         return end
 
     def _is_urgent(self, events: list[Event]) -> bool:
@@ -185,7 +185,7 @@ class Analyser:
             for event in events
         )
 
-    def _draw(self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None) -> None:
+    def _derive(self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None) -> None:
         if trace_ids or new:
-            for trace_id, size in self.conclusions.draw(trace_ids, version, new).items():
+            for trace_id, size in self.derivation.derive(trace_ids, version, new).items():
                 self._backlog.analysed(trace_id, size)

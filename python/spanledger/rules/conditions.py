@@ -8,11 +8,11 @@ from functools import lru_cache
 from typing import Any
 
 from spanledger.conventions.draft import as_number
-from spanledger.event import CONTEXT_FIELDS, EVENT_TYPES, FIELDS, STATUSES
-from spanledger.jsonio import as_text, parsed
-from spanledger.rules.tools import ToolSet
+from spanledger.model.event import CONTEXT_FIELDS, EVENT_TYPES, FIELDS, STATUSES
+from spanledger.rules.tool_sets import ToolSet
 from spanledger.runs.model import Step
-from spanledger.yamlfiles import MistakeAt
+from spanledger.text.jsonio import as_text, parsed
+from spanledger.text.yaml_files import MistakeAt
 from spanledger_sdk.redaction import PolicyError, markers
 from spanledger_sdk.redaction.detectors import CREDENTIAL_LABELS
 from spanledger_sdk.redaction.patterns import compile_linear

@@ -7,14 +7,16 @@ from importlib.resources import files
 from typing import Any, Literal, Self
 
 import yaml
-from pydantic import Field, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from spanledger.rules.conditions import compile_condition, getter
-from spanledger.rules.tools import ToolSet
-from spanledger.yamlfiles import Duration, MistakeAt, Section
+from spanledger.rules.tool_sets import ToolSet
+from spanledger.text.yaml_files import Duration, MistakeAt, Section
 
 Severity = Literal["critical", "high", "medium", "low"]
 PLACEHOLDER = re.compile(r"\{([\w.]+)\}")
+_RENAMED_MODULES = {"spanledger.rules.shipped.wholeness": "spanledger.rules.shipped.completeness"}
+"""Released settings files, and those that data folders remember, may name a `check` by its old module."""
 
 
 class Definition(Section):
@@ -39,6 +41,12 @@ class Definition(Section):
 
     check: str | None = None
     options: dict[str, Any] = {}
+
+    @field_validator("check")
+    @classmethod
+    def _at_its_current_path(cls, check: str | None) -> str | None:
+        module, colon, function = (check or "").partition(":")
+        return check and _RENAMED_MODULES.get(module, module) + colon + function
 
     @model_validator(mode="after")
     def _of_one_kind(self) -> Self:

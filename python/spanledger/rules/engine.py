@@ -9,17 +9,17 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from spanledger.errors import SpanledgerError
+from spanledger.model.records import SEVERITIES, WATCHING, Finding, Link
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
 from spanledger.rules.hits import Given, Hit, Trend
 from spanledger.rules.patterns import Pattern
-from spanledger.rules.tools import ToolSet
+from spanledger.rules.tool_sets import ToolSet
 from spanledger.runs.approvals import session_of
 from spanledger.runs.links import RULE, key
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.store.history import History
-from spanledger.store.records import SEVERITIES, WATCHING, Finding, Link
-from spanledger.times import SECOND
+from spanledger.text.times import SECOND
 
 logger = logging.getLogger(__name__)
 

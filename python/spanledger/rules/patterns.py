@@ -2,13 +2,13 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from spanledger.jsonio import as_text, canonical
 from spanledger.rules.conditions import compile_condition, getter
 from spanledger.rules.definitions import PLACEHOLDER, Definition
 from spanledger.rules.hits import Hit
-from spanledger.rules.tools import ToolSet
+from spanledger.rules.tool_sets import ToolSet
 from spanledger.runs.model import Step
-from spanledger.times import SECOND
+from spanledger.text.jsonio import as_text, canonical
+from spanledger.text.times import SECOND
 
 MAX_EVIDENCE = 20
 

@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
-from spanledger.event import Flag
+from spanledger.model.event import Flag
 from spanledger.runs.calls import Waiting
 from spanledger.runs.model import Step, by_time
 from spanledger_sdk.redaction.markers import REDACTED

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from spanledger.event import Event
-from spanledger.runs import repeats
+from spanledger.model.event import Event
+from spanledger.runs import deduplication
 from spanledger.runs.approvals import match_approvals
 from spanledger.runs.calls import join_decisions, join_results
-from spanledger.runs.fragments import join_fragments
+from spanledger.runs.log_fragments import join_fragments
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.tree import build_trees
 
@@ -23,13 +23,13 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
         if step.version_of is None or not _is_another_version(step):
             of_type[step.event.event_type].append(step)
 
-    repeats.fold_repeated_model_calls(of_type["model_call"])
-    repeats.fold_repeated_tool_calls(of_type["tool_call"])
+    deduplication.fold_repeated_model_calls(of_type["model_call"])
+    deduplication.fold_repeated_tool_calls(of_type["tool_call"])
     if of_type["error"]:
-        repeats.fold_repeated_errors(of_type["error"])
+        deduplication.fold_repeated_errors(of_type["error"])
     calls = _counting(of_type["tool_call"])
     if of_type["decision"] or of_type["tool_result"]:
-        repeats.fold_repeated_messages([*of_type["decision"], *of_type["tool_result"]])
+        deduplication.fold_repeated_messages([*of_type["decision"], *of_type["tool_result"]])
         last_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[1]), key=by_time)
         inferred = join_results(calls, _counting(of_type["tool_result"]), last_calls)
         calls = sorted([*calls, *(step for step in inferred if step.event.event_type == "tool_call")], key=by_time)
@@ -37,7 +37,7 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
         first_calls = sorted((call for run in runs for call in calls_at_the_edges(run)[0]), key=by_time)
         join_decisions(calls, _counting(of_type["decision"]), first_calls)
     if len(of_type["approval"]) > 1:
-        repeats.fold_repeated_approvals(of_type["approval"])
+        deduplication.fold_repeated_approvals(of_type["approval"])
     match_approvals(calls, _counting(of_type["approval"]), _counting(of_type["decision"]))
 
     by_id = {run.trace_id: run for run in runs}
@@ -49,7 +49,7 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
     for call in calls:
         by_id[call.fact.trace_id].calls.append(call)
     for run in runs:
-        repeats.drop_repeated_usage(run)
+        deduplication.drop_repeated_usage(run)
     return runs
 
 

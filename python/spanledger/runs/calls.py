@@ -3,11 +3,11 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from spanledger.event import FAILED, Flag
-from spanledger.jsonio import canonical, parsed
+from spanledger.model.event import FAILED, Flag
+from spanledger.runs.deduplication import same_tool
 from spanledger.runs.model import Step, same_json, same_tenant
-from spanledger.runs.repeats import same_tool
-from spanledger.times import SECOND
+from spanledger.text.jsonio import canonical, parsed
+from spanledger.text.times import SECOND
 
 NEAR = 600 * SECOND
 """Without a session to go by, steps of two traces belong together only within this time."""

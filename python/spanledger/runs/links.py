@@ -8,14 +8,14 @@ from collections.abc import Collection, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 
-from spanledger.event import Flag
+from spanledger.model.event import Flag
+from spanledger.model.records import Link
 from spanledger.runs.approvals import session_of
 from spanledger.runs.assemble import calls_at_the_edges
 from spanledger.runs.calls import NEAR, answer_key, call_keys
+from spanledger.runs.deduplication import usage_key
 from spanledger.runs.model import Run, Step
-from spanledger.runs.repeats import usage_key
-from spanledger.store.records import Link
-from spanledger.times import SECOND
+from spanledger.text.times import SECOND
 
 JOINED = "joined"
 """From a trace to one that it was ever joined with, as a change to the one may have to be undone in the other."""

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 
-from spanledger.event import Event
+from spanledger.model.event import Event
+from spanledger.model.records import Link
 from spanledger.runs.assemble import assemble
 from spanledger.runs.links import JOINED, joins_of, key, links_of, partners
 from spanledger.runs.model import Run
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
-from spanledger.store.records import Link
 
 MAX_HOPS = 3
 """A call leads to an approval, that to an earlier call which may have used it up, and that to other approvals.

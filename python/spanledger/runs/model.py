@@ -4,8 +4,8 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from spanledger.event import TOKEN_FIELDS, Event
-from spanledger.jsonio import dumps, parsed
+from spanledger.model.event import TOKEN_FIELDS, Event
+from spanledger.text.jsonio import dumps, parsed
 
 GAPS = {
     "no_root": "its root span or finish has not arrived",

@@ -6,8 +6,8 @@ from fnmatch import fnmatchcase
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
-from spanledger.event import Event
-from spanledger.times import SECOND, to_datetime
+from spanledger.model.event import Event
+from spanledger.text.times import SECOND, to_datetime
 
 if TYPE_CHECKING:
     from genai_prices.types import ModelPrice

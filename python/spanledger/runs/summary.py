@@ -5,11 +5,11 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import TypeVar
 
-from spanledger.event import FAILED, TOKEN_FIELDS, Event, Flag
+from spanledger.model.event import FAILED, TOKEN_FIELDS, Event, Flag
+from spanledger.model.records import Amendment, CallSummary, RunSummary, Usage
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
-from spanledger.store.records import Amendment, CallSummary, RunSummary, Usage
-from spanledger.times import DAY
+from spanledger.text.times import DAY
 
 _Number = TypeVar("_Number", int, float)
 _tokens = attrgetter(*TOKEN_FIELDS)

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
-from spanledger.event import Event, Flag, what_was_told
+from spanledger.model.event import Event, Flag, what_was_told
 from spanledger.runs.model import Context, Run, Step, by_time
 
 _NO_CONTEXT = Context()

@@ -2,16 +2,15 @@
 
 import time
 from collections.abc import Callable
-from typing import Any
 
-from spanledger.event import STATUSES
-from spanledger.filters import Filter, RunFilter
-from spanledger.store.columns import as_json
-from spanledger.store.conditions import Conditions, Page
+from spanledger.model.event import STATUSES
+from spanledger.model.filters import Filter, RunFilter
+from spanledger.model.records import SEVERITIES
+from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, SeriesPoint
+from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, make_row
+from spanledger.store.conditions import Conditions
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
-from spanledger.store.queries import RUN_COLUMNS
-from spanledger.store.records import SEVERITIES
-from spanledger.times import DAY, SECOND, parse_moment, to_iso
+from spanledger.text.times import DAY, SECOND, parse_moment, to_iso
 
 _FAILED = "outcome IN ('failure', 'timeout')"
 _OPEN = "agent_audit_anomalies WHERE state = 'open'"
@@ -34,7 +33,6 @@ _TOTALS = {
     "cost_usd": "round(sum(cost_usd), 9)",
     "unpriced_calls": "sum(unpriced_calls)",
 }
-FIRING = ("findings", "runs", "open", "expected", "last_fired_at")
 _STEPS = (60, 300, 900, 3600, 3 * 3600, 6 * 3600, 86_400, 7 * 86_400, 30 * 86_400, 365 * 86_400)
 _MIN_STEPS, _MAX_STEPS = 24, 60
 
@@ -43,31 +41,31 @@ class Activity:
     def __init__(self, database: Database, identifier: Callable[[str], str]) -> None:
         self._database, self._identifier = database, identifier
 
-    def runs(self, wanted: RunFilter) -> Page:
-        """Each with the severities of its `open_findings`, the worst first."""
+    def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
         where = Conditions(wanted, self._identifier, "started_at")
         where.one_of("outcome", wanted.outcome, STATUSES)
         where.like("arrayExists(name -> name LIKE ?, calls.tool_name)", wanted.tool_name)
         where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
         if wanted.has_findings is not None:
             where.parts.append(f"trace_id {'' if wanted.has_findings else 'NOT '}IN (SELECT trace_id FROM {_OPEN})")
-        page = where.page(self._database, "run_summaries FINAL", RUN_COLUMNS)
-        found = {run["trace_id"]: run.setdefault("open_findings", []) for run in page.items}
+        page = where.page(self._database, "run_summaries FINAL", RunRow)
+        found: dict[str, list[str]] = {run["trace_id"]: [] for run in page["items"]}
         sql = f"SELECT trace_id, severity FROM {_OPEN} AND {IN_TRACES}"
         rows = [row for piece in trace_pieces(found) for row in self._database.rows(sql, piece)]
         for trace_id, severity in sorted(rows, key=lambda row: SEVERITIES.index(row[1])):
             found[trace_id].append(severity)
-        return page
+        items: list[ListedRunRow] = [{**run, "open_findings": found[run["trace_id"]]} for run in page["items"]]
+        return Page(items=items, next_cursor=page["next_cursor"])
 
-    def sessions(self, wanted: Filter) -> Page:
+    def sessions(self, wanted: Filter) -> Page[SessionRow]:
         where = Conditions(wanted, self._identifier, "started_at")
         sql = (
             f"SELECT {', '.join(_SESSION.values())} FROM runs WHERE session_id != '' AND {where} "
             "GROUP BY session_id, tenant_id ORDER BY max(started_at) DESC, session_id, tenant_id"
         )
-        return where.page_of_groups(self._database, sql, list(_SESSION))
+        return where.page_of_groups(self._database, sql, SessionRow, list(_SESSION))
 
-    def overview(self, wanted: Filter) -> dict[str, Any]:
+    def overview(self, wanted: Filter) -> ActivityTotals:
         runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
         now = time.time_ns()
         # A run with no time, or from a clock that is far ahead, would squeeze all others into one bar.
@@ -80,16 +78,17 @@ class Activity:
         if wanted.since and not wanted.until:
             first, last = min(parse_moment(wanted.since, now), now), max(last, now)
         step = next((each for each in _STEPS if last - first < each * SECOND * (_MAX_STEPS - 1)), _STEPS[-1])
-        return as_json(_TOTALS, totals) | {
+        return {
+            **make_row(RunTotals, totals, _TOTALS),
             "open_findings": {severity: counts.get(severity, 0) for severity in SEVERITIES},
             "step_seconds": step,
             "series": self._series(runs, findings, first, last, step * SECOND) if last else [],
         }
 
-    def _series(self, runs: Conditions, findings: Conditions, first: int, last: int, step: int) -> list[dict[str, Any]]:
+    def _series(self, runs: Conditions, findings: Conditions, first: int, last: int, step: int) -> list[SeriesPoint]:
         empty = dict.fromkeys((*_TOTALS, *SEVERITIES), 0) | {"cost_usd": None}
         places = range(max(min(first // step, last // step - _MIN_STEPS + 1), 0), last // step + 1)
-        series = {place: {"start": to_iso(place * step), **empty} for place in places}
+        series: dict[int, dict[str, object]] = {place: {"start": to_iso(place * step), **empty} for place in places}
         by_severity = {severity: f"countIf(severity = '{severity}')" for severity in SEVERITIES}
         for where, column, sums, source in (
             (runs, "started_at", _TOTALS, "runs WHERE"),
@@ -99,9 +98,9 @@ class Activity:
             sql = f"SELECT {place} AS place, {', '.join(sums.values())} FROM {source} {where} GROUP BY place"
             for row in self._database.rows(sql, where.parameters):
                 series.get(row[0], {}).update(zip(sums, row[1:], strict=True))
-        return list(series.values())
+        return [make_row(SeriesPoint, point.values(), point) for point in series.values()]
 
-    def firing(self, wanted: Filter) -> tuple[int, dict[str, dict[str, Any]]]:
+    def firing(self, wanted: Filter) -> tuple[int, dict[str, FiringCounts]]:
         """How many runs there were, and by rule what it found in them."""
         runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
         [[count]] = self._database.rows(f"SELECT count() FROM runs WHERE {runs}", runs.parameters)
@@ -111,4 +110,4 @@ class Activity:
             f"FROM agent_audit_anomalies WHERE state NOT IN ('withdrawn', 'pending') AND {findings} GROUP BY rule",
             findings.parameters,
         )
-        return count, {row[0]: as_json(FIRING, row[1:]) for row in rows}
+        return count, {row[0]: make_row(FiringCounts, row[1:]) for row in rows}

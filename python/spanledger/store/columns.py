@@ -4,11 +4,7 @@ from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
-from spanledger.times import to_iso
-
-TIMES = frozenset(
-    ("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at", "last_run_at", "last_fired_at")
-)
+from spanledger.model.rows import TIMES
 
 
 def expression(name: str) -> str:
@@ -28,14 +24,3 @@ def time_parameter(name: str) -> str:
 
 def as_columns(records: Sequence[object], names: Sequence[str]) -> dict[str, Sequence[Any]]:
     return {name: list(map(attrgetter(name), records)) for name in names}
-
-
-def _shown(name: str, value: Any) -> Any:
-    if name not in TIMES:
-        return value
-    return to_iso(value) if value or name in ("timestamp", "started_at") else None
-
-
-def as_json(names: Iterable[str], values: Iterable[Any]) -> dict[str, Any]:
-    """A row as the command line and the API give it."""
-    return {name: _shown(name, value) for name, value in zip(names, values, strict=True)}

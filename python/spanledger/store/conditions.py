@@ -4,23 +4,18 @@ import copy
 import re
 import time
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import Any
 
 from spanledger.errors import SpanledgerError
-from spanledger.filters import Filter
-from spanledger.store.columns import as_json, select_list, time_parameter
+from spanledger.model.filters import Filter
+from spanledger.model.rows import Page, RowT, columns_of, make_row
+from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
-from spanledger.times import parse_moment
+from spanledger.text.times import parse_moment
 
 MAX_PAGE = 10_000
 _CURSOR = re.compile(r"([0-9]{1,19})_([0-9a-f-]{1,36})")
-
-
-@dataclass
-class Page:
-    items: list[dict[str, Any]]
-    next_cursor: str | None
 
 
 class Conditions:
@@ -85,8 +80,9 @@ class Conditions:
             self.add(f"(toUnixTimestamp64Nano({when}) {past} {cursor[1]} OR toString({key}) {past} ?)", cursor[2])
             self._wanted = replace(wanted, cursor="")
 
-    def page(self, database: Database, source: str, columns: Sequence[str]) -> Page:
+    def page(self, database: Database, source: str, kind: type[RowT]) -> Page[RowT]:
         """The first column is the row's id, which with its time makes the cursor."""
+        columns = columns_of(kind)
         wanted, when, key = self._wanted, self._time_column, f"toString({columns[0]})"
         way = "ASC" if wanted.oldest_first else "DESC"
         self.after_cursor(columns[0])
@@ -97,14 +93,14 @@ class Conditions:
         )
         last = rows[wanted.limit - 1] if len(rows) > wanted.limit else None
         next_cursor = f"{last[columns.index(when)]}_{last[0]}" if last else None
-        return Page([as_json(columns, row) for row in rows[: wanted.limit]], next_cursor)
+        return Page(items=[make_row(kind, row) for row in rows[: wanted.limit]], next_cursor=next_cursor)
 
-    def page_of_groups(self, database: Database, sql: str, columns: Sequence[str]) -> Page:
+    def page_of_groups(self, database: Database, sql: str, kind: type[RowT], columns: Sequence[str]) -> Page[RowT]:
         """Groups have no id, so their cursor is an offset."""
         wanted = self._wanted
         if not re.fullmatch("[0-9]{0,12}", wanted.cursor):
             raise SpanledgerError("this cursor is not from an earlier page")
         offset = int(wanted.cursor or 0)
         rows = database.rows(f"{sql} LIMIT {wanted.limit + 1} OFFSET {offset}", self.parameters)
-        items = [as_json(columns, row) for row in rows[: wanted.limit]]
-        return Page(items, str(offset + wanted.limit) if len(rows) > wanted.limit else None)
+        items = [make_row(kind, row, columns) for row in rows[: wanted.limit]]
+        return Page(items=items, next_cursor=str(offset + wanted.limit) if len(rows) > wanted.limit else None)

@@ -1,19 +1,17 @@
 """Statements for evidence, erasure and archiving. They are the only ones that change or remove a stored fact."""
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from itertools import groupby, starmap
 from operator import itemgetter
 
 from spanledger.errors import UnavailableError
 from spanledger.ledger.entries import COLUMNS, Entry
+from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
-from spanledger.ledger.sealing import CONTENT
+from spanledger.model.results import Subject
 from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
-
-Selector = Mapping[str, str]
-"""One of `user_id`, `session_id`, `tenant_id` and `trace_id`, and its value."""
 
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
 _HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
@@ -22,17 +20,16 @@ _DIGEST = f"lower(hex(SHA256(concatWithSeparator('\\0', salt, {', '.join(CONTENT
 _PURGE_SECONDS = 120
 
 
-class Custody:
+class CustodyTables:
     def __init__(self, database: Database) -> None:
         self._database = database
 
-    def records(self) -> list[Row]:
-        """The name and parameters of what operators did to the store, oldest first."""
-        names = "('erase', 'erase finished', 'archive begun', 'archive', 'restore', 'hold', 'release')"
-        return list(
-            self._database.rows(
-                f"SELECT name, parameters FROM events WHERE origin = 'admin' AND name IN {names} ORDER BY timestamp"
-            )
+    def admin_events(self, names: Iterable[str]) -> Sequence[Row]:
+        """The name and parameters of the operators' events that have one of these names, oldest first."""
+        return self._database.rows(
+            "SELECT name, parameters FROM events WHERE origin = 'admin' AND name IN {names:Array(String)} "
+            "ORDER BY timestamp",
+            {"names": list(names)},
         )
 
     def heads(self, log_id: str) -> Sequence[Row]:
@@ -62,14 +59,14 @@ class Custody:
                 {"insert_deduplicate": 0, "insert_deduplication_token": str(time.time_ns())},
             )
 
-    def traces_with(self, selector: Selector) -> set[str]:
-        [(column, value)] = selector.items()
+    def traces_with(self, subject: Subject) -> set[str]:
+        [(column, value)] = subject.items()
         sql = f"SELECT DISTINCT trace_id FROM events WHERE {column} = {{value:String}} AND trace_id != ''"
         return {row[0] for row in self._database.rows(sql, {"value": value})}
 
-    def with_content(self, trace_ids: Collection[str], selector: Selector) -> Iterator[Row]:
-        """Log and index of the rows of these traces, and of those in no trace that the selector names."""
-        [(column, value)] = selector.items()
+    def with_content(self, trace_ids: Collection[str], subject: Subject) -> Iterator[Row]:
+        """Log and index of the rows of these traces, and of those in no trace that the subject names."""
+        [(column, value)] = subject.items()
         select = f"SELECT log_id, log_index FROM events WHERE {_HAS_CONTENT}"
         yield from self._database.rows(f"{select} AND trace_id = '' AND {column} = {{value:String}}", {"value": value})
         for piece in trace_pieces(trace_ids):

@@ -5,16 +5,17 @@ from functools import cached_property
 from itertools import starmap
 from typing import cast
 
-from spanledger.event import FIELDS, Event
 from spanledger.ledger.batches import Batch, is_constant
-from spanledger.ledger.sealing import CONTENT, FIXED_NUMBERS, FIXED_TEXT, Sealed
+from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT
+from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
+from spanledger.model.event import FIELDS, Event
 from spanledger.store.columns import expression, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 _EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
-# The bytes of `sealing.fixed_part` and `sealing.content_part`. ClickHouse joins them; we do the hashing.
+# The bytes of `leaves.fixed_part` and `leaves.content_part`. ClickHouse joins them; we do the hashing.
 _FIXED = ", ".join(
     (
         *map(expression, FIXED_TEXT),

@@ -16,8 +16,8 @@ from pathlib import Path
 from clickhouse_connect.driver.client import Client
 from clickhouse_connect.driver.exceptions import ClickHouseError
 
-from spanledger.chores import Chore
 from spanledger.errors import DiskError
+from spanledger.periodic import PeriodicTask
 
 logger = logging.getLogger(__name__)
 
@@ -43,10 +43,10 @@ class WriteWatch:
         self._mended = self._failures = _count(self._client)
         self._writing: set[Client] = set()
         self._turn, self._counting = threading.Lock(), threading.Lock()
-        self._chore = Chore("Removing old parts", self._release_old_parts, every=1)
+        self._task = PeriodicTask("Removing old parts", self._release_old_parts, every=1)
 
     def close(self) -> None:
-        self._chore.stop()
+        self._task.stop()
         self._client.close()
 
     @contextmanager

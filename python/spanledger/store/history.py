@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import Database, Row, in_pieces
-from spanledger.times import DAY, SECOND
+from spanledger.text.times import DAY, SECOND
 
 HOUR = 3600 * SECOND
 BINS_PER_DOUBLING = 16

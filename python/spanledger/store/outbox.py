@@ -1,11 +1,10 @@
 """What is still to be sent: whatever the derived tables call for and `deliveries` does not hold."""
 
 from collections.abc import Sequence
-from typing import Any
 
-from spanledger.store.columns import as_json, select_list, time_parameter
+from spanledger.model.rows import FINDING_COLUMNS, FindingRow, make_row
+from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
-from spanledger.store.queries import FINDING_COLUMNS
 
 _UNDELIVERED = "NOT IN (SELECT item FROM deliveries WHERE destination = {destination:String})"
 
@@ -35,7 +34,7 @@ class Outbox:
             self.mark_delivered(destination, [""])
         return int(min(row[0] for row in rows))
 
-    def findings(self, destination: str, since: int, severities: Sequence[str]) -> list[tuple[str, dict[str, Any]]]:
+    def findings(self, destination: str, since: int, severities: Sequence[str]) -> list[tuple[str, FindingRow]]:
         """Item and finding: those that opened or became graver, and those that were sent and then withdrawn."""
         rows = self._database.rows(
             f"""
@@ -48,7 +47,7 @@ class Outbox:
             """,
             {"destination": destination, "since": since, "severities": list(severities)},
         )
-        return [(row[0], as_json(FINDING_COLUMNS, row[1:])) for row in rows]
+        return [(row[0], make_row(FindingRow, row[1:])) for row in rows]
 
     def mark_delivered(self, destination: str, items: Sequence[str]) -> None:
         if items:

@@ -2,34 +2,32 @@
 
 import re
 from collections.abc import Callable
-from typing import Any
 
 from spanledger.errors import NotFoundError, SpanledgerError
-from spanledger.event import TOKEN_FIELDS, trace_id_for
-from spanledger.filters import CostFilter, EventFilter, Filter, FindingFilter
-from spanledger.store.conditions import Conditions, Page
+from spanledger.model.event import TOKEN_FIELDS, trace_id_for
+from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.records import SEVERITIES, STATES
+from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
+from spanledger.store.conditions import Conditions
 from spanledger.store.database import Database
-from spanledger.store.derived import FINDING_FIELDS, RUN_FIELDS
-from spanledger.store.records import SEVERITIES, STATES
 from spanledger.store.search import search
 
-RUN_COLUMNS = tuple(name for name in RUN_FIELDS if name not in ("usage", "calls"))
-FINDING_COLUMNS = (*FINDING_FIELDS, "marked_by", "reason")
 _COST_GROUPS = {"tenant": "tenant_id", "agent": "agent_id", "model": "model", "day": "day", "run": "trace_id"}
 _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
 
 
 class Queries:
-    def __init__(self, database: Database, identifier: Callable[[str], str]) -> None:
+    def __init__(self, database: Database, as_stored: Callable[[str], str]) -> None:
         self._database = database
-        self._identifier = identifier
+        self.as_stored = as_stored
+        """Gives an agent, a session, a tenant or a user as it is stored, which is masked if it was sensitive."""
 
-    def events(self, wanted: EventFilter) -> Page:
+    def events(self, wanted: EventFilter) -> Page[EventRow]:
         trace_id = wanted.trace and self.trace_id(wanted.trace, wanted.tenant)
-        return search(self._database, self._identifier, wanted, trace_id)
+        return search(self._database, self.as_stored, wanted, trace_id)
 
-    def findings(self, wanted: FindingFilter) -> Page:
-        where = Conditions(wanted, self._identifier)
+    def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
+        where = Conditions(wanted, self.as_stored)
         where.add("rule = ?", wanted.rule)
         where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace, wanted.tenant))
         where.one_of("severity", wanted.severity, SEVERITIES)
@@ -37,31 +35,31 @@ class Queries:
             where.parts.append("state != 'withdrawn'")
         elif wanted.state != "all":
             where.one_of("state", wanted.state, (*STATES, "all"))
-        return where.page(self._database, "agent_audit_anomalies", FINDING_COLUMNS)
+        return where.page(self._database, "agent_audit_anomalies", FindingRow)
 
-    def finding(self, typed: str, tenant: str = "") -> dict[str, Any]:
+    def finding(self, typed: str, tenant: str = "") -> FindingRow:
         """By its id, or a unique start of it."""
-        where = Conditions(Filter(tenant=tenant, limit=2), self._identifier)
+        where = Conditions(Filter(tenant=tenant, limit=2), self.as_stored)
         where.add("startsWith(finding_id, ?)", typed.strip().lower().replace("-", "") or "-")
-        found = where.page(self._database, "agent_audit_anomalies", FINDING_COLUMNS).items
+        found = where.page(self._database, "agent_audit_anomalies", FindingRow)["items"]
         if len(found) > 1:
             raise SpanledgerError(f"the id of more than one finding starts with {typed}")
         if not found:
             raise NotFoundError(f"no finding has the id {typed[:80]!r}; `spanledger findings` lists them")
         return found[0]
 
-    def cost(self, wanted: CostFilter) -> Page:
+    def cost(self, wanted: CostFilter) -> Page[CostRow]:
         """The dearest first, or the latest day."""
         if wanted.by and wanted.by not in _COST_GROUPS:
             raise SpanledgerError(f"cost is grouped by one of {', '.join(_COST_GROUPS)}, not by {wanted.by!r}")
-        where, group = Conditions(wanted, self._identifier), _COST_GROUPS.get(wanted.by)
+        where, group = Conditions(wanted, self.as_stored), _COST_GROUPS.get(wanted.by)
         sums = ["round(sum(cost_usd), 9)" if name == "cost_usd" else f"sum({name})" for name in _COST_SUMS]
         order = "day DESC" if group == "day" else f"round(sum(cost_usd), 9) DESC, {group}"
         sql = (
             f"WITH toString(toDate(timestamp)) AS day SELECT {', '.join([group, *sums] if group else sums)} "
             f"FROM model_usage WHERE {where} {f'GROUP BY {group} ORDER BY {order}' if group else ''}"
         )
-        return where.page_of_groups(self._database, sql, (group, *_COST_SUMS) if group else _COST_SUMS)
+        return where.page_of_groups(self._database, sql, CostRow, (group, *_COST_SUMS) if group else _COST_SUMS)
 
     def trace_id(self, typed: str, tenant: str = "") -> str:
         """The trace that a person means: by its id in any spelling, a unique start of it, or a run's own id."""
@@ -73,7 +71,7 @@ class Queries:
             {
                 "exact": exact,
                 "prefix": prefix if re.fullmatch("[0-9a-f]+", prefix) else "-",
-                "tenant": tenant and self._identifier(tenant),
+                "tenant": tenant and self.as_stored(tenant),
             },
         )
         found: list[str] = [row[0] for row in rows]

@@ -6,19 +6,18 @@ page can be, and the view is read only there.
 
 from collections.abc import Callable
 
-from spanledger.event import ADMIN, EVENT_TYPES, FIELDS, STATUSES
-from spanledger.filters import EventFilter
-from spanledger.store.conditions import Conditions, Page
+from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
+from spanledger.model.filters import EventFilter
+from spanledger.model.rows import EventRow, Page
+from spanledger.store.conditions import Conditions
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
 
-_LEADING = ("audit_event_id", "timestamp", "trace_id", "event_type", "status", "tool_name", "approval")
-EVENT_COLUMNS = (*_LEADING, *(name for name in FIELDS if name not in _LEADING))
 _SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint".split()  # noqa: SIM905
 _GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 
 
-def search(database: Database, identifier: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page:
+def search(database: Database, identifier: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page[EventRow]:
     where = Conditions(wanted, identifier)
     may_hold = {
         part: f"({part} OR {_of_traces('run_summaries', part)} OR {_of_traces('amendments', part)})"
@@ -38,11 +37,11 @@ def search(database: Database, identifier: Callable[[str], str], wanted: EventFi
     where.after_cursor("audit_event_id")
     if trace_id:
         where.add("trace_id = ?", trace_id)
-        return where.page(database, "agent_audit_log", EVENT_COLUMNS)
+        return where.page(database, "agent_audit_log", EventRow)
     return _narrowed(database, where, " AND ".join(may_hold.get(part, part) for part in where.parts), wanted)
 
 
-def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: EventFilter) -> Page:
+def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: EventFilter) -> Page[EventRow]:
     """`of_facts` holds for every fact whose row in the view meets `where`, unless an amendment replaces it."""
     way, before = ("ASC", "<") if wanted.oldest_first else ("DESC", ">")
     for count in ((wanted.limit + 20) * times for times in _WIDENINGS):
@@ -58,7 +57,7 @@ def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: Even
             where.parameters,
         )
         if not places:
-            return Page([], None)
+            return Page(items=[], next_cursor=None)
         narrow, is_all = where.copy(), len(places) < count
         if not is_all:
             # More may have the last one's time.
@@ -67,10 +66,10 @@ def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: Even
         if not more:
             narrow.parts.append(IN_TRACES)
             narrow.parameters |= traces
-        page = narrow.page(database, "agent_audit_log", EVENT_COLUMNS)
-        if is_all or page.next_cursor:
+        page = narrow.page(database, "agent_audit_log", EventRow)
+        if is_all or page["next_cursor"]:
             return page
-    return where.page(database, "agent_audit_log", EVENT_COLUMNS)
+    return where.page(database, "agent_audit_log", EventRow)
 
 
 def _holds(column: str) -> str:

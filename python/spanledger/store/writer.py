@@ -11,12 +11,12 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from spanledger.errors import UnavailableError
-from spanledger.event import Event, Flag, event_id, what_was_told
 from spanledger.ledger.batches import Batch
 from spanledger.ledger.checkpoints import BadCheckpointError, Signer, TrustedKeys
+from spanledger.ledger.log_lock import LogLock
 from spanledger.ledger.merkle import Tree
-from spanledger.ledger.own_log import OwnLog
 from spanledger.ledger.sealing import Sealed, seal
+from spanledger.model.event import Event, Flag, event_id, what_was_told
 from spanledger.store.facts import Facts
 
 logger = logging.getLogger(__name__)
@@ -61,7 +61,7 @@ class Writer:
         stored: Callable[[Sealed], None],
     ) -> None:
         self._facts, self._logs, self._signer, self._keys, self._stored = facts, logs, signer, keys, stored
-        self._log = OwnLog(logs)
+        self._log = LogLock(logs)
         self._damaged: set[str] = set()
         self._tree: Tree | None = None
         """None until the head has been read, and again after an INSERT whose outcome is unknown."""
@@ -208,7 +208,7 @@ class Writer:
             self._log.log_id,
         )
         self._damaged.add(self._log.log_id)
-        damaged, self._log = self._log, OwnLog(self._logs, self._damaged)
+        damaged, self._log = self._log, LogLock(self._logs, self._damaged)
         damaged.close()
 
     def _sealed_tree(self) -> Tree | None:

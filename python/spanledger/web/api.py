@@ -1,19 +1,23 @@
 """`/api/v1`: what the commands do, over HTTP."""
 
 import io
-from typing import Annotated, Literal
+from collections.abc import Callable
+from functools import wraps
+from typing import Annotated, ParamSpec
 
-from fastapi import APIRouter, Body, Depends, Query, Request, Response
+from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
-from spanledger.backend import Json
-from spanledger.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
-from spanledger.jsonio import dumps
-from spanledger.web import schemas
-from spanledger.web.guard import Guard
-from spanledger.web.signing_in import guard_of
+from spanledger.app.authorisation import AuthorisedBackend
+from spanledger.model import requests, results
+from spanledger.model.datasets import Dataset
+from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow
+from spanledger.text.jsonio import Json, dumps
+from spanledger.web.authentication import caller_of
 from spanledger.web.uploads import Upload
 
+_Arguments = ParamSpec("_Arguments")
 _REFUSALS: dict[int | str, str] = {
     400: "Something in the request is wrong.",
     401: "There is no valid token.",
@@ -25,171 +29,195 @@ _REFUSALS: dict[int | str, str] = {
 }
 router = APIRouter(
     prefix="/api/v1",
-    responses={status: {"model": schemas.Problem, "description": text} for status, text in _REFUSALS.items()},
+    responses={status: {"model": results.Refusal, "description": text} for status, text in _REFUSALS.items()},
 )
-Guarded = Annotated[Guard, Depends(guard_of)]
+Caller = Annotated[AuthorisedBackend, Depends(caller_of)]
 Events = Annotated[EventFilter, Depends()]
 Scope = Annotated[Filter, Depends()]
 _BYTES: Json = {"content": {"application/octet-stream": {}}}
 _ENDINGS = {"otlp": "binpb", "run-trace": "jsonl"}
 
 
-@router.get("/events", response_model=schemas.EVENTS)
-def events(guard: Guarded, wanted: Events) -> Response:
+def _as_json(handler: Callable[_Arguments, object]) -> Callable[_Arguments, Response]:
+    """FastAPI describes the answer by the handler's return type. Writing it here skips validating every row again."""
+
+    @wraps(handler)
+    def respond(*arguments: _Arguments.args, **named: _Arguments.kwargs) -> Response:
+        return _json(handler(*arguments, **named))
+
+    return respond
+
+
+@router.get("/events")
+@_as_json
+def events(backend: Caller, wanted: Events) -> Page[EventRow]:
     """Rows of `agent_audit_log`, newest first."""
-    return _json(guard.events(wanted))
+    return backend.events(wanted)
 
 
-@router.get("/findings", response_model=schemas.FINDINGS)
-def findings(guard: Guarded, wanted: Annotated[FindingFilter, Depends()]) -> Response:
+@router.get("/findings")
+@_as_json
+def findings(backend: Caller, wanted: Annotated[FindingFilter, Depends()]) -> Page[FindingRow]:
     """Findings, newest first."""
-    return _json(guard.findings(wanted))
+    return backend.findings(wanted)
 
 
-@router.post("/findings/{finding_id}/mark", response_model=schemas.FINDING)
-def mark(guard: Guarded, finding_id: str, asked: schemas.Mark) -> Response:
+@router.post("/findings/{finding_id}/mark")
+@_as_json
+def mark(backend: Caller, finding_id: str, request: requests.MarkRequest) -> FindingRow:
     """Mark a finding, which is itself a sealed event."""
-    return _json(guard.mark(finding_id, asked.model_dump()))
+    return backend.mark(finding_id, request)
 
 
-@router.get("/cost", response_model=schemas.COSTS)
-def cost(guard: Guarded, wanted: Annotated[CostFilter, Depends()]) -> Response:
+@router.get("/cost")
+@_as_json
+def cost(backend: Caller, wanted: Annotated[CostFilter, Depends()]) -> Page[CostRow]:
     """Model calls, tokens and US dollars; with `by`, beside `tenant_id`, `agent_id`, `model`, `day` or `trace_id`."""
-    return _json(guard.cost(wanted))
+    return backend.cost(wanted)
 
 
 @router.get("/overview")
-def overview(guard: Guarded, wanted: Scope) -> Response:
+@_as_json
+def overview(backend: Caller, wanted: Scope) -> results.Overview:
     """Totals of runs, cost and open findings, the same as a `series` in time, and the `last_verification`."""
-    return _json(guard.overview(wanted))
+    return backend.overview(wanted)
 
 
 @router.get("/rules")
-def rules(guard: Guarded, wanted: Scope) -> Response:
+@_as_json
+def rules(backend: Caller, wanted: Scope) -> results.RuleRates:
     """The rules as `items`, each with how often it fired among so many `runs`."""
-    return _json(guard.rules(wanted))
+    return backend.rules(wanted)
 
 
 @router.get("/sessions")
-def sessions(guard: Guarded, wanted: Scope) -> Response:
+@_as_json
+def sessions(backend: Caller, wanted: Scope) -> Page[SessionRow]:
     """Sessions with their totals, the latest first."""
-    return _json(guard.sessions(wanted))
+    return backend.sessions(wanted)
 
 
-@router.get("/runs", response_model=schemas.RUNS)
-def runs(guard: Guarded, wanted: Annotated[RunFilter, Depends()]) -> Response:
+@router.get("/runs")
+@_as_json
+def runs(backend: Caller, wanted: Annotated[RunFilter, Depends()]) -> Page[ListedRunRow]:
     """Rows of `runs`, newest first."""
-    return _json(guard.runs(wanted))
+    return backend.runs(wanted)
 
 
-@router.get("/runs/{trace_id:path}", response_model=schemas.RUN)
-def run(guard: Guarded, trace_id: str) -> Response:
+@router.get("/runs/{trace_id:path}")
+@_as_json
+def run(backend: Caller, trace_id: str) -> results.Timeline:
     """One run, with its events in the order of the tree and its findings."""
-    return _json(guard.run(trace_id))
+    return backend.run(trace_id)
 
 
 @router.get("/export", response_class=Response, responses={200: _BYTES})
 def export(
-    guard: Guarded,
-    wanted: Events,
-    format_: Annotated[Literal["jsonl", "csv", "parquet", "otlp", "run-trace"], Query(alias="format")] = "jsonl",
+    backend: Caller, wanted: Events, format_: Annotated[requests.ExportFormat, Query(alias="format")] = "jsonl"
 ) -> Response:
     """All matching events, oldest first."""
-    return exported(guard, wanted, format_)
-
-
-def exported(guard: Guard, wanted: EventFilter, format_: str) -> Response:
-    return StreamingResponse(
-        guard.export(wanted, format_), headers=_download(f"events.{_ENDINGS.get(format_, format_)}")
-    )
+    pieces = backend.export(wanted, format_)
+    return StreamingResponse(pieces, headers=_download(f"events.{_ENDINGS.get(format_, format_)}"))
 
 
 @router.get("/evidence", response_class=Response, responses={200: _BYTES})
-def evidence(guard: Guarded, wanted: Events) -> Response:
+def evidence(backend: Caller, wanted: Events) -> Response:
     """An evidence bundle of the runs with a matching event."""
-    return Response(guard.evidence(wanted), headers=_download("evidence.zip"))
+    return Response(backend.evidence(wanted), headers=_download("evidence.zip"))
 
 
-@router.get("/dataset")
-def dataset(guard: Guarded, wanted: Annotated[DatasetFilter, Depends()]) -> Response:
+@router.get("/dataset", response_model=Dataset)
+def dataset(backend: Caller, wanted: Annotated[DatasetFilter, Depends()]) -> Response:
     """The `cases` of a dataset, and the `counts` of runs at each stage of choosing them."""
-    return _json(guard.dataset(wanted))
+    return _json(backend.dataset(wanted).as_json())
 
 
-@router.post("/sql", response_model=schemas.Table)
-def sql(guard: Guarded, query: Annotated[str, Body(embed=True)]) -> Response:
+@router.post("/sql")
+@_as_json
+def sql(backend: Caller, request: requests.SqlRequest) -> results.Table:
     """Read-only SQL."""
-    return _json(guard.sql(query))
+    return backend.sql(request)
 
 
 @router.post("/verify")
-def verify(guard: Guarded, asked: schemas.Verification | None = None) -> Response:
+@_as_json
+def verify(backend: Caller, request: requests.VerifyRequest | None = None) -> results.VerifyResult:
     """Recompute every log against its seals."""
-    return _json(guard.verify(asked.model_dump() if asked else None))
+    return backend.verify(request or requests.VerifyRequest())
 
 
 @router.get("/checkpoints")
-def checkpoints(guard: Guarded) -> Response:
+@_as_json
+def checkpoints(backend: Caller) -> results.LatestCheckpoints:
     """The latest signed checkpoint of each log."""
-    return _json(guard.checkpoints())
+    return backend.checkpoints()
 
 
 @router.post("/erase")
-def erase(guard: Guarded, asked: schemas.Erasure) -> Response:
+@_as_json
+def erase(backend: Caller, request: requests.EraseRequest) -> results.EraseResult:
     """Remove the content of a subject's runs."""
-    return _json(guard.erase(asked.model_dump()))
+    return backend.erase(request)
 
 
 @router.post("/hold")
-def hold(guard: Guarded, asked: schemas.Hold) -> Response:
+@_as_json
+def hold(backend: Caller, request: requests.HoldRequest) -> results.HoldResult:
     """Place or release a legal hold; with no subject, list them."""
-    return _json(guard.upkeep_task("hold", asked.model_dump()))
+    return backend.hold(request)
 
 
 @router.post("/archive")
-def archive(guard: Guarded, asked: schemas.Archiving) -> Response:
+@_as_json
+def archive(backend: Caller, request: requests.ArchiveRequest) -> results.ArchiveResult:
     """Move old rows to Parquet. With a token, only to where the settings' retention says."""
-    return _json(guard.upkeep_task("archive", asked.model_dump()))
+    return backend.archive(request)
 
 
 @router.post("/restore")
-def restore(guard: Guarded, asked: schemas.Restoring) -> Response:
+@_as_json
+def restore(backend: Caller, request: requests.RestoreRequest) -> results.ArchiveResult:
     """Bring a day's archives back."""
-    return _json(guard.upkeep_task("restore", asked.model_dump()))
+    return backend.restore(request)
 
 
 @router.post("/retention")
-def retention(guard: Guarded, dry_run: Annotated[bool, Body(embed=True)] = False) -> Response:
+@_as_json
+def retention(backend: Caller, request: requests.RetentionRequest | None = None) -> results.RetentionResult:
     """Apply the settings' retention now."""
-    return _json(guard.upkeep_task("retention", {"dry_run": dry_run}))
+    return backend.retention(request or requests.RetentionRequest())
 
 
 @router.post("/rules/run")
-def try_rules(guard: Guarded, asked: schemas.Trial) -> Response:
+@_as_json
+def try_rules(backend: Caller, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
     """Try rules on stored runs."""
-    return _json(guard.try_rules(asked.model_dump()))
+    return backend.try_rules(request)
 
 
 @router.post("/scan")
-def scan(guard: Guarded, settings: Annotated[Json | None, Body(embed=True)] = None) -> Response:
+@_as_json
+def scan(backend: Caller, request: requests.ScanRequest | None = None) -> results.ScanResult:
     """Look through the store for values that the redaction policy would mask."""
-    return _json(guard.scan(settings))
+    return backend.scan(request or requests.ScanRequest())
 
 
 @router.post("/import", openapi_extra={"requestBody": _BYTES})
-def import_file(guard: Guarded, request: Request) -> Response:
+@_as_json
+def import_file(backend: Caller, request: Request) -> results.ImportResult:
     """Store and analyse the file that is the request's body."""
     with io.BufferedReader(Upload(request)) as body:
-        return _json(guard.import_file(body))
+        return backend.import_file(body)
 
 
 @router.get("/status")
-def status(guard: Guarded) -> Response:
+@_as_json
+def status(backend: Caller) -> results.Status:
     """The server's version, and how many events it holds."""
-    return _json(guard.status())
+    return backend.status()
 
 
-def _json(value: Json) -> Response:
+def _json(value: object) -> Response:
     return Response(dumps(value).encode(errors="replace"), media_type="application/json")
 
 

@@ -6,19 +6,19 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse, PlainTextResponse, RedirectResponse
 from fastapi.staticfiles import StaticFiles
-from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, generate_latest
+from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from starlette.exceptions import HTTPException
 
 from spanledger import __version__
-from spanledger.access import Tokens
+from spanledger.app.server import Services
+from spanledger.app.tokens import Holder
 from spanledger.errors import SpanledgerError
-from spanledger.receiver.exports import Exports
+from spanledger.model.results import Refusal
 from spanledger.receiver.http_routes import HttpReceiver
 from spanledger.web import api, forms, pages
 from spanledger.web.headers import BrowserRules
 from spanledger.web.origins import SameOriginOnly
 from spanledger.web.rendering import link, render, templates
-from spanledger.workspace import Workspace
 
 _FOR_PROGRAMS = ("/api/", "/v1/", "/metrics", "/readyz", "/healthz")
 _TITLES = {403: "Not allowed", 404: "Not found", 503: "The store is away"}
@@ -27,16 +27,14 @@ _TITLES = {403: "Not allowed", 404: "Not found", 503: "The store is away"}
 def _refusal(request: Request, status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
     if request.url.path.startswith(_FOR_PROGRAMS):
         challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else headers
-        return JSONResponse({"detail": reason.encode(errors="replace").decode()}, status, challenge)
+        return JSONResponse(Refusal(detail=reason.encode(errors="replace").decode()), status, challenge)
     if status == 401:
         back = link(request.url.path, dict(request.query_params)) if request.method == "GET" else ""
         return RedirectResponse(link("/sign-in", back=back), 303)
     return render(request, "error", status, problem=reason, title=_TITLES.get(status, "That did not work"))
 
 
-def create_app(
-    workspace: Workspace, tokens: Tokens, exports: Exports, metrics: CollectorRegistry, loopback: bool
-) -> FastAPI:
+def create_app(services: Services) -> FastAPI:
     app = FastAPI(
         title="spanledger",
         version=__version__,
@@ -46,13 +44,12 @@ def create_app(
         redoc_url=None,
         generate_unique_id_function=lambda route: route.name,
     )
-    app.state.workspace, app.state.tokens = workspace, tokens
-    app.state.templates, app.state.signing_key = templates(), workspace.keys.digest_key()
-    app.router.routes.extend(HttpReceiver(exports).routes)
+    app.state.services, app.state.templates = services, templates()
+    app.router.routes.extend(HttpReceiver(services.exports).routes)
     for routes in (api, pages, forms):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(packages=[("spanledger.web", "static")]))
-    app.add_middleware(SameOriginOnly, only_loopback=lambda: loopback and not tokens.on)
+    app.add_middleware(SameOriginOnly, only_loopback=lambda: services.on_loopback and not services.tokens.on)
     app.add_middleware(BrowserRules)
 
     @app.exception_handler(SpanledgerError)
@@ -74,12 +71,12 @@ def create_app(
 
     @app.get("/readyz", include_in_schema=False)
     def ready() -> Response:
-        workspace.status()
+        services.backend_for(Holder()).status()
         return PlainTextResponse("ok\n")
 
     @app.get("/metrics", include_in_schema=False)
-    def scrape(guard: api.Guarded) -> Response:
-        guard.holder.require("read", whole_store=True)
-        return Response(generate_latest(metrics), media_type=CONTENT_TYPE_LATEST)
+    def scrape(backend: api.Caller) -> Response:
+        backend.holder.require("read", whole_store=True)
+        return Response(generate_latest(services.metrics), media_type=CONTENT_TYPE_LATEST)
 
     return app

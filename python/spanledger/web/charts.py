@@ -3,8 +3,10 @@
 import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any
 
-from spanledger.backend import Json
+Point = Mapping[str, Any]
+"""The `start` of a step of time, and its numbers by name."""
 
 
 @dataclass
@@ -27,7 +29,7 @@ class Chart:
     last: str
 
 
-def stacked(title: str, series: Sequence[Json], legend: Mapping[str, str], spell: Callable[[float], str]) -> Chart:
+def stacked(title: str, series: Sequence[Point], legend: Mapping[str, str], spell: Callable[[float], str]) -> Chart:
     """`legend` gives the words for the keys to draw, from the bottom up."""
     top = _round_above(max(sum(point[kind] or 0 for kind in legend) for point in series))
     slot, bars = 100 / len(series), []
@@ -50,5 +52,5 @@ def _round_above(value: float) -> float:
     return math.ceil(value / unit) * unit
 
 
-def _clock(point: Json) -> str:
+def _clock(point: Point) -> str:
     return f"{point['start'][:16].replace('T', ' ')} UTC"

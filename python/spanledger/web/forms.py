@@ -7,34 +7,35 @@ from fastapi import APIRouter, Depends, Request, Response
 from fastapi.responses import RedirectResponse
 
 from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError
-from spanledger.store.console import examples
-from spanledger.web import signing_in
+from spanledger.model.requests import MarkRequest, SqlRequest, VerifyRequest, mark_state
+from spanledger.store.sql_console import examples
+from spanledger.web import authentication
 from spanledger.web.pages import Visitor
 from spanledger.web.rendering import render
 
 router = APIRouter(include_in_schema=False)
-Form = Annotated[dict[str, str], Depends(signing_in.form_of)]
+Form = Annotated[dict[str, str], Depends(authentication.form_of)]
 
 
 @router.post("/findings/{finding_id}/mark")
-def mark(guard: Visitor, form: Form, finding_id: str) -> Response:
-    asked = {name: form.get(name, "") for name in ("state", "reason")}
-    guard.mark(finding_id, asked | {"by": form.get("by", "").strip() or "web page"})
+def mark(backend: Visitor, form: Form, finding_id: str) -> Response:
+    state, by = mark_state(form.get("state", "")), form.get("by", "").strip() or "web page"
+    backend.mark(finding_id, MarkRequest(state=state, reason=form.get("reason", ""), by=by))
     return _back(form)
 
 
 @router.post("/verify")
-def verify(guard: Visitor, form: Form) -> Response:
-    guard.verify()
+def verify(backend: Visitor, form: Form) -> Response:
+    backend.verify(VerifyRequest())
     return _back(form)
 
 
 @router.post("/sql")
-def sql(request: Request, guard: Visitor, form: Form) -> Response:
-    guard.holder.require("read", whole_store=True)
+def sql(request: Request, backend: Visitor, form: Form) -> Response:
+    backend.holder.require("read", whole_store=True)
     shown = {"examples": examples(), "sql": form.get("query", "")}
     try:
-        return render(request, "sql", 200, table=guard.sql(form.get("query", "")), **shown)
+        return render(request, "sql", 200, table=backend.sql(SqlRequest(query=form.get("query", ""))), **shown)
     except SpanledgerError as error:
         return render(request, "sql", error.http_status, table=None, problem=str(error), **shown)
 
@@ -43,7 +44,7 @@ def sql(request: Request, guard: Visitor, form: Form) -> Response:
 def sign_in(request: Request, form: Form) -> Response:
     response = _back(form)
     try:
-        signing_in.sign_in(request, response, form.get("token", "").strip())
+        authentication.sign_in(request, response, form.get("token", "").strip())
     except (UnauthenticatedError, ForbiddenError) as error:
         problem = "This token can only send." if isinstance(error, ForbiddenError) else "This token is not valid."
         return render(request, "sign_in", error.http_status, problem=problem, back=form.get("back", "/"))
@@ -53,7 +54,7 @@ def sign_in(request: Request, form: Form) -> Response:
 @router.post("/sign-out")
 def sign_out(form: Form) -> Response:
     response = _back(form)
-    response.delete_cookie(signing_in.COOKIE)
+    response.delete_cookie(authentication.COOKIE)
     return response
 
 

@@ -1,6 +1,5 @@
 """Keeps web pages of other sites from using the server through their visitor's browser."""
 
-import ipaddress
 from collections.abc import Callable
 from urllib.parse import urlsplit
 
@@ -8,12 +7,7 @@ from starlette.datastructures import Headers
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-
-def is_loopback(host: str) -> bool:
-    try:
-        return ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return host == "localhost" or host.endswith(".localhost")
+from spanledger.app.listening import is_loopback
 
 
 class SameOriginOnly:

@@ -8,12 +8,12 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spanledger import __version__
-from spanledger.event import ADMIN, EVENT_TYPES, STATUSES
-from spanledger.jsondiff import spelt
+from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
+from spanledger.model.records import SEVERITIES, STATES
 from spanledger.runs.model import GAPS
-from spanledger.store.records import SEVERITIES, STATES
-from spanledger.web import formats
-from spanledger.web.signing_in import csrf_token
+from spanledger.text.json_diff import spelt
+from spanledger.web import template_filters
+from spanledger.web.authentication import csrf_token
 
 
 def link(path: str, *kept: dict[str, str], **query: Any) -> str:
@@ -27,12 +27,12 @@ def templates() -> Environment:
         loader=PackageLoader("spanledger.web"),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=formats.visible,
+        finalize=template_filters.visible,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
     )
-    made.filters |= formats.FILTERS | {"spelt": spelt}
+    made.filters |= template_filters.FILTERS | {"spelt": spelt}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"STATUSES": STATUSES, "EVENT_TYPES": (*EVENT_TYPES, ADMIN)}
     return made

@@ -3,10 +3,10 @@
 from collections.abc import Iterator
 from typing import Any
 
-from spanledger.event import FAILED, Event, Flag
-from spanledger.jsonio import canonical, parsed
+from spanledger.model.event import FAILED, Event, Flag
 from spanledger.rules.hits import Given, Hit
 from spanledger.runs.model import Run, Step
+from spanledger.text.jsonio import canonical, parsed
 from spanledger_sdk.redaction import markers
 
 _WHY = {

@@ -3,10 +3,10 @@
 import re
 from collections.abc import Iterator
 
-from spanledger.event import FAILED
+from spanledger.model.event import FAILED
 from spanledger.rules.hits import Given, Hit
+from spanledger.runs.deduplication import same_tool
 from spanledger.runs.model import Run, Step
-from spanledger.runs.repeats import same_tool
 
 _DONE = "(?:updat|delet|insert|creat|process|sav|import|migrat|complet|succeed|remov|upload)ed|sent|written"
 _FEW_WORDS = r"(?: [a-z]{1,20}){0,3}?"

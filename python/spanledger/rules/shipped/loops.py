@@ -6,10 +6,10 @@ from typing import Any
 
 from rapidfuzz.distance import Levenshtein
 
-from spanledger.event import Flag
-from spanledger.jsonio import as_text, canonical, dumps, parsed
+from spanledger.model.event import Flag
 from spanledger.rules.hits import Given, Hit
 from spanledger.runs.model import Run, Step
+from spanledger.text.jsonio import as_text, canonical, dumps, parsed
 from spanledger_sdk.redaction import markers
 from spanledger_sdk.redaction.keys import snake_case
 

@@ -81,9 +81,9 @@ rules:
     severity: low
     description: A run has no tenant. Switch this on where tenants are required.
     enabled: false
-    check: spanledger.rules.shipped.wholeness:missing_tenant
+    check: spanledger.rules.shipped.completeness:missing_tenant
   incomplete_trace:
     severity: low
     description: A run's record is not whole.
-    check: spanledger.rules.shipped.wholeness:incomplete_trace
+    check: spanledger.rules.shipped.completeness:incomplete_trace
     options: {require_policy_check: false}

@@ -9,7 +9,7 @@ from rapidfuzz.distance import DamerauLevenshtein
 
 from spanledger.rules.hits import Given, Trend
 from spanledger.store.history import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
-from spanledger.times import DAY, to_iso
+from spanledger.text.times import DAY, to_iso
 from spanledger_sdk.redaction.keys import snake_case
 
 _USUAL_DAYS = 28

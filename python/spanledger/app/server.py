@@ -1,0 +1,153 @@
+"""The running receiver: both ports, and the analysis behind them."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import uvicorn
+from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
+from starlette.types import ASGIApp
+
+from spanledger.app.authorisation import AuthorisedBackend
+from spanledger.app.listening import Listen, bind, is_loopback, tls_pair
+from spanledger.app.metrics import AgentMetrics
+from spanledger.app.tokens import Holder, Tokens
+from spanledger.app.workspace import Workspace
+from spanledger.custody.checkpoints import Publisher
+from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError, UnavailableError
+from spanledger.model.requests import RetentionRequest, ScanRequest
+from spanledger.outbound.alerts import Alerter, Webhook
+from spanledger.outbound.jaeger import JaegerForwarder
+from spanledger.periodic import PeriodicTask
+from spanledger.receiver.exports import Exports
+from spanledger.receiver.grpc_server import GrpcReceiver
+from spanledger.store.outbox import Outbox
+
+DRAIN_SECONDS = 20
+
+
+@dataclass(frozen=True)
+class Services:
+    """What the server hands to the HTTP application, which is built in the layer above."""
+
+    backend_for: Callable[[Holder], AuthorisedBackend]
+    tokens: Tokens
+    exports: Exports
+    metrics: CollectorRegistry
+    signing_key: bytes
+    """For cookies and forms."""
+    jaeger_url: str
+    """Of Jaeger's UI, or empty."""
+    on_loopback: bool
+
+
+class Server:
+    """Serves from when it is made until `stop`."""
+
+    def __init__(self, workspace: Workspace, listen: Listen, create_app: Callable[[Services], ASGIApp]) -> None:
+        self._workspace = workspace
+        given = {
+            token.secret: Holder(name, token.role, token.tenant) for name, token in workspace.settings.tokens.items()
+        }
+        self.tokens, tls = Tokens(workspace.keys.path, given), tls_pair(listen)
+        if not (is_loopback(listen.host) or self.tokens.on or listen.allow_anyone):
+            raise SpanledgerError(
+                f"on {listen.host} anyone could read and write: "
+                "run `spanledger token create` first, or pass --allow-anyone"
+            )
+
+        # grpc would log a failure to bind in several lines of its own, so the port is tried first.
+        bind(listen.host, listen.grpc_port, "--grpc-port").close()
+        metrics = CollectorRegistry()
+        ProcessCollector(registry=metrics)
+        metrics.register(AgentMetrics(workspace.database, workspace.analyser, workspace.intake))
+        limits = workspace.settings.receiver
+        exports = Exports(
+            workspace.intake, self._tenant_of, limits.max_request_bytes, limits.max_pending_bytes, metrics
+        )
+        host = f"[{listen.host}]" if ":" in listen.host else listen.host
+        self._grpc = GrpcReceiver(exports, f"{host}:{listen.grpc_port}", tls)
+        try:
+            http = bind(listen.host, listen.http_port, "--http-port")
+        except SpanledgerError:
+            self._grpc.stop(0)
+            raise
+        host = {"0.0.0.0": "127.0.0.1", "[::]": "[::1]"}.get(host, host)  # noqa: S104
+        self.grpc_address = f"{host}:{self._grpc.port}"
+        self.url = f"http{'s' if tls else ''}://{host}:{http.getsockname()[1]}"
+
+        jaeger = workspace.settings.jaeger
+        services = Services(
+            backend_for=partial(AuthorisedBackend, workspace),
+            tokens=self.tokens,
+            exports=exports,
+            metrics=metrics,
+            signing_key=workspace.keys.digest_key(),
+            jaeger_url=str(jaeger.ui_url or jaeger.query_url).rstrip("/") if jaeger else "",
+            on_loopback=is_loopback(listen.host),
+        )
+        config = uvicorn.Config(
+            create_app(services),
+            log_config=None,
+            access_log=False,
+            lifespan="off",
+            ssl_certfile=listen.tls_cert,
+            ssl_keyfile=listen.tls_key,
+            timeout_graceful_shutdown=DRAIN_SECONDS,
+        )
+        self._http = uvicorn.Server(config)
+        self._thread = threading.Thread(target=self._http.run, args=([http],), name="http", daemon=True)
+        self._tasks = list(self._start_tasks(metrics))
+        workspace.serving = True
+        self._grpc.start()
+        self._thread.start()
+        workspace.analyser.start()
+        while not self._http.started and self._thread.is_alive():
+            time.sleep(0.01)
+
+    def stop(self) -> None:
+        """Take no more requests, and answer those under way."""
+        self._http.should_exit = True
+        self._grpc.stop(DRAIN_SECONDS).wait()
+        self._thread.join()
+        for task in self._tasks:
+            task.stop()
+
+    def _tenant_of(self, authorization: str) -> str:
+        """Of a sender's token."""
+        try:
+            holder = self.tokens.holder(authorization)
+            holder.require("ingest")
+        except (UnauthenticatedError, ForbiddenError) as error:
+            if self._workspace.settings.receiver.retry_bad_tokens:
+                raise UnavailableError(str(error)) from None
+            raise
+        return holder.tenant and self._workspace.as_stored(holder.tenant)
+
+    def _start_tasks(self, metrics: CollectorRegistry) -> Iterator[PeriodicTask]:
+        workspace = self._workspace
+        settings, outbox = workspace.settings, Outbox(workspace.database)
+        waiting = Gauge("spanledger_alerts_waiting", "Findings not yet sent.", ["destination"], registry=metrics)
+        public_url = str(settings.public_url or self.url)
+        for name, alert in settings.alerts.items():
+            about = alert.format == "slack", alert.secret, alert.severity, alert.group_for, public_url
+            alerter = Alerter(outbox, Webhook(name, str(alert.url), *about))
+            waiting.labels(name).set_function(partial(getattr, alerter, "waiting"))
+            task = PeriodicTask(f"Alerting {name}", alerter.send_due, every=1, rest=0.1)
+            workspace.analyser.derivation.on_findings.append(task.wake)
+            yield task
+        if jaeger := settings.jaeger:
+            urls = str(jaeger.otlp_url), str(jaeger.query_url)
+            forwarder = JaegerForwarder(workspace.facts, outbox, *urls, jaeger.delay)
+            yield PeriodicTask("Sending flagged runs to Jaeger", forwarder.send_due, every=2)
+        for place in settings.checkpoints.to:
+            publisher = Publisher(workspace.facts, workspace.keys, place)
+            yield PeriodicTask("Publishing checkpoints", publisher.publish, settings.checkpoints.every)
+        if settings.retention.is_set:
+            yield PeriodicTask("Retention", partial(workspace.retention, RetentionRequest()), settings.retention.every)
+        if settings.scan_every:
+            yield PeriodicTask(
+                "The scan for leaked values", partial(workspace.scan, ScanRequest()), settings.scan_every
+            )

@@ -1,0 +1,159 @@
+"""The one optional YAML file."""
+
+from pathlib import Path
+from typing import Any, Literal, Self
+
+from pydantic import Field, HttpUrl, NonNegativeFloat, ValidationError, field_validator, model_validator
+
+from spanledger.app.tokens import Role
+from spanledger.errors import SpanledgerError
+from spanledger.model.requests import SettingsDocument
+from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped, shipped
+from spanledger.runs.prices import Prices, Rates
+from spanledger.text.yaml_files import Duration, Section, load_yaml
+from spanledger_sdk.redaction import ContentMode, Policy, PolicyError, Redactor
+
+
+class Redaction(Section):
+    content: ContentMode = "redacted"
+    max_value_bytes: int = Field(default=8192, ge=256, le=1 << 20)
+    keys: list[str] = []
+    patterns: dict[str, str] = {}
+    allow_keys: list[str] = []
+    allow_patterns: list[str] = []
+
+    def policy(self) -> Policy:
+        return Policy(**self.model_dump())
+
+
+class Price(Section):
+    input: NonNegativeFloat
+    output: NonNegativeFloat
+    cache_read: NonNegativeFloat | None = None
+    cache_write: NonNegativeFloat | None = None
+    reasoning: NonNegativeFloat | None = None
+
+
+class Retention(Section):
+    routine_content: Duration | None = None
+    notable_content: Duration | None = None
+    archive_after: Duration | None = None
+    archive_to: str = ""
+    every: Duration = 3600
+
+    @model_validator(mode="after")
+    def _with_a_place(self) -> Self:
+        if self.archive_after is not None and not self.archive_to:
+            raise ValueError("archive_after needs archive_to")
+        return self
+
+    @property
+    def is_set(self) -> bool:
+        return (self.routine_content, self.notable_content, self.archive_after) != (None, None, None)
+
+
+class Analysis(Section):
+    """The settings that decide what is stored and found. A data folder remembers them."""
+
+    redaction: Redaction = Redaction()
+    tools: dict[str, list[str]] = Field(default={}, validate_default=True)
+    rules: dict[str, Definition] = Field(default={}, validate_default=True)
+    grace: Duration = 30
+    retention: Retention = Retention()
+    prices: dict[str, Price] = {}
+
+    @field_validator("tools", mode="before")
+    @classmethod
+    def _over_shipped_tools(cls, given: Any) -> Any:
+        return shipped()["tools"] | given if isinstance(given, dict) else given
+
+    @field_validator("rules", mode="before")
+    @classmethod
+    def _over_shipped_rules(cls, given: Any) -> Any:
+        return over_shipped(given) if isinstance(given, dict) else given
+
+    @model_validator(mode="after")
+    def _with_known_lists(self) -> Self:
+        check_references(self.rules, self.tools)
+        return self
+
+    def price_list(self) -> Prices:
+        return Prices({model: Rates(**price.model_dump()) for model, price in self.prices.items()})
+
+    def only_analysis(self) -> SettingsDocument:
+        """What differs from the shipped settings, so that a later release's rules are not held back by it."""
+        given = self.model_dump(mode="json", include=set(Analysis.model_fields), exclude_unset=True, by_alias=True)
+        defaults = Analysis().model_dump(mode="json", by_alias=True)["rules"]
+        rules = {
+            name: {key: value for key, value in rule.items() if value != defaults.get(name, {}).get(key)}
+            for name, rule in given.get("rules", {}).items()
+        }
+        return given | {"rules": {name: rule for name, rule in rules.items() if rule}}
+
+
+class Receiver(Section):
+    max_request_bytes: int = Field(default=64 << 20, ge=1024, le=1 << 30)
+    max_pending_bytes: int = Field(default=64 << 20, ge=1024)
+    retry_bad_tokens: bool = False
+    """A Collector drops its whole queue if its token is refused, so behind one it is told to try again instead."""
+
+
+class Jaeger(Section):
+    otlp_url: HttpUrl
+    query_url: HttpUrl
+    ui_url: HttpUrl | None = None
+    delay: Duration = 10
+
+
+class Alert(Section):
+    url: HttpUrl
+    format: Literal["json", "slack"] = "json"
+    secret: str = ""
+    severity: Severity = "high"
+    group_for: Duration = 30
+
+
+class Checkpoints(Section):
+    to: list[str] = []
+    every: Duration = 600
+
+
+class Token(Section):
+    secret: str = Field(min_length=16)
+    role: Role
+    tenant: str = ""
+
+
+class Settings(Analysis):
+    receiver: Receiver = Receiver()
+    jaeger: Jaeger | None = None
+    alerts: dict[str, Alert] = {}
+    checkpoints: Checkpoints = Checkpoints()
+    tokens: dict[str, Token] = {}
+    public_url: HttpUrl | None = None
+    scan_every: Duration | None = None
+
+
+def load_settings(file: Path | None) -> Settings:
+    if file is None:
+        return Settings()
+    settings = load_yaml(file, Settings)
+    try:
+        Redactor(settings.redaction.policy())
+    except PolicyError as error:
+        raise SpanledgerError(f"{file}: {error}") from None
+    return settings
+
+
+def sent_settings(sent: SettingsDocument, own: Analysis, serving: bool) -> Analysis:
+    """Settings that came with a request. They must not read the environment, nor load new code into a server."""
+    if "${" in str(sent):
+        raise SpanledgerError("settings that are sent cannot read environment variables")
+    try:
+        settings = Analysis.model_validate(sent)
+    except ValidationError as error:
+        raise SpanledgerError(f"the settings are not valid: {error.errors()[0]['msg']}") from None
+    known = {rule.check for rule in own.rules.values()} | {None}
+    if serving and any(rule.check not in known for rule in settings.rules.values()):
+        raise SpanledgerError("a running server loads only the Python rules of its own settings")
+    return settings

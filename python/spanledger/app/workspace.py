@@ -1,0 +1,171 @@
+"""A store that is open in this process. It builds the parts, and hands each use case the ones that it needs."""
+
+import threading
+from collections.abc import Iterator
+from functools import cached_property
+from typing import IO
+
+from spanledger import __version__
+from spanledger.app import datasets, findings, imports, leak_scan, retention, rule_trials, runs
+from spanledger.app.data_folder import DataFolder
+from spanledger.app.settings import Analysis, Settings, sent_settings
+from spanledger.custody import exports, holds
+from spanledger.custody.admin_log import AdminLog
+from spanledger.custody.archives import Archiver
+from spanledger.custody.checkpoints import latest_checkpoints
+from spanledger.custody.erasure import Eraser
+from spanledger.custody.evidence import Bundler
+from spanledger.custody.subjects import stored_subject
+from spanledger.custody.verification import Verifier
+from spanledger.ledger.checkpoints import TrustedKeys
+from spanledger.ledger.keys import KeyFolder
+from spanledger.model import requests, results
+from spanledger.model.datasets import Dataset
+from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow
+from spanledger.receiver.intake import Intake
+from spanledger.rules.analyser import Analyser
+from spanledger.rules.engine import Engine
+from spanledger.rules.tool_sets import ToolSet
+from spanledger.store import schema
+from spanledger.store.activity import Activity
+from spanledger.store.custody import CustodyTables
+from spanledger.store.database import Database
+from spanledger.store.derived import Derived
+from spanledger.store.facts import Facts
+from spanledger.store.queries import Queries
+from spanledger.store.sql_console import run_read_only
+from spanledger.store.writer import Writer
+from spanledger_sdk.redaction import Redactor, Scrubber
+
+
+class Workspace:
+    """The `Backend` that does the work. It takes keys and a log from the data folder only once it needs them.
+
+    Where a method takes a `tenant`, it reaches only that tenant's runs.
+    """
+
+    def __init__(self, database: Database, folder: DataFolder, settings: Settings) -> None:
+        schema.migrate(database)
+        self.database, self.settings = database, settings
+        self.keys = KeyFolder(folder.keys)
+        self.logs = folder.logs / schema.store_id(database)
+        self.facts, self.derived, self.custody = Facts(database), Derived(database), CustodyTables(database)
+        self.queries = Queries(database, self.as_stored)
+        self.activity = Activity(database, self.as_stored)
+        self.prices = settings.price_list()
+        self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self.prices)
+        self.admin_log = log = AdminLog(self.custody, lambda: self.intake.writer, lambda: self.scrubber)
+        # It is held while rows are moved or blanked, and while they are read to be proved.
+        lock = threading.RLock()
+        self.eraser = Eraser(self.custody, log, self.analyser, lock, lambda user: self.scrubber.digest(user))
+        self.archiver = Archiver(self.facts, self.custody, log, self.analyser, self.eraser, lock)
+        self.verifier = Verifier(self.facts, log, self.keys, self.logs, lock)
+        self.bundler = Bundler(self.queries, self.facts, self.derived, self.custody, log, self.keys, lock)
+        self.serving = False
+        self._intake: Intake | None = None
+        self._opening = threading.Lock()
+
+    @cached_property
+    def _redactor(self) -> Redactor:
+        return Redactor(self.settings.redaction.policy())
+
+    @cached_property
+    def scrubber(self) -> Scrubber:
+        return Scrubber(self.settings.redaction.policy(), self.keys.digest_key())
+
+    @property
+    def intake(self) -> Intake:
+        with self._opening:
+            if self._intake is None:
+                signer = self.keys.signer()
+                trusted = TrustedKeys(self.keys.public_keys())
+                writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written)
+                self._intake = Intake(self.settings.redaction.policy(), self.keys.digest_key(), writer, self.facts)
+            return self._intake
+
+    def as_stored(self, identifier: str) -> str:
+        is_plain = self._redactor.redact(identifier) == identifier
+        return identifier if is_plain else self.scrubber.identifier(identifier)
+
+    def close(self) -> None:
+        if self._intake is not None:
+            self._intake.close()
+        self.analyser.stop()
+        self.database.close()
+
+    def events(self, wanted: EventFilter) -> Page[EventRow]:
+        return self.queries.events(wanted)
+
+    def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
+        return self.queries.findings(wanted)
+
+    def cost(self, wanted: CostFilter) -> Page[CostRow]:
+        return self.queries.cost(wanted)
+
+    def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
+        return self.activity.runs(wanted)
+
+    def sessions(self, wanted: Filter) -> Page[SessionRow]:
+        return self.activity.sessions(wanted)
+
+    def overview(self, wanted: Filter) -> results.Overview:
+        return {**self.activity.overview(wanted), "last_verification": self.verifier.last_result()}
+
+    def rules(self, wanted: Filter) -> results.RuleRates:
+        return findings.firing_rates(wanted, self.activity, self.settings.rules)
+
+    def run(self, trace_id: str, tenant: str = "") -> results.Timeline:
+        return runs.show_run(trace_id, tenant, self.database, self.queries, self.prices)
+
+    def dataset(self, wanted: DatasetFilter) -> Dataset:
+        high_risk = ToolSet(self.settings.tools["high_risk"])
+        return datasets.make_dataset(wanted, self.database, self.as_stored, high_risk, self.prices)
+
+    def sql(self, request: requests.SqlRequest) -> results.Table:
+        return run_read_only(self.database, request.query)
+
+    def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
+        return self.verifier.verify(request)
+
+    def checkpoints(self) -> results.LatestCheckpoints:
+        return latest_checkpoints(self.facts, self.keys)
+
+    def evidence(self, wanted: EventFilter) -> bytes:
+        return self.bundler.bundle(wanted, self.settings.tools["high_risk"])
+
+    def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
+        return exports.export(self.queries.events, wanted, format_)
+
+    def erase(self, request: requests.EraseRequest, tenant: str = "") -> results.EraseResult:
+        return self.eraser.erase(stored_subject(request, self.queries), request, tenant)
+
+    def hold(self, request: requests.HoldRequest) -> results.HoldResult:
+        return holds.hold(request, self.admin_log, self.queries)
+
+    def archive(self, request: requests.ArchiveRequest) -> results.ArchiveResult:
+        return self.archiver.archive(request)
+
+    def restore(self, request: requests.RestoreRequest) -> results.ArchiveResult:
+        return self.archiver.restore(request)
+
+    def retention(self, request: requests.RetentionRequest) -> results.RetentionResult:
+        return retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver)
+
+    def mark(self, finding_id: str, request: requests.MarkRequest, tenant: str = "") -> FindingRow:
+        return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)
+
+    def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
+        return rule_trials.try_rules(request, self._analysis(request.settings), self.database, self.analyser)
+
+    def scan(self, request: requests.ScanRequest) -> results.ScanResult:
+        return leak_scan.scan(self._analysis(request.settings), self.facts, self.derived, self.analyser)
+
+    def import_file(self, stream: IO[bytes], tenant: str = "") -> results.ImportResult:
+        return imports.import_file(stream, tenant, self.intake, self.analyser)
+
+    def status(self) -> results.Status:
+        return {"version": __version__, "events": self.analyser.logs().version}
+
+    def _analysis(self, sent: requests.SettingsDocument | None) -> Analysis:
+        return self.settings if sent is None else sent_settings(sent, self.settings, self.serving)

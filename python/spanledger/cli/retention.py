@@ -1,0 +1,97 @@
+"""`erase`, `hold`, `archive`, `restore` and `retention`."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Argument, Exit, Typer
+
+from spanledger.cli import options
+from spanledger.cli.option_groups import Without, with_option_groups
+from spanledger.cli.options import by_this_user
+from spanledger.cli.target import Target
+from spanledger.cli.terminal import note, print_json
+from spanledger.custody.archive_storage import absolute
+from spanledger.model.requests import ArchiveRequest, EraseRequest, HoldRequest, RestoreRequest, RetentionRequest
+from spanledger.model.results import ArchiveResult, ErasedCounts
+from spanledger.text.terminal_text import counted, printable
+
+app = Typer()
+
+
+@app.command()
+@with_option_groups
+def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Target) -> None:
+    """Remove the content of a user's, session's, trace's or tenant's runs, for good. The seals still verify."""
+    with target.backend() as backend:
+        report = backend.erase(by_this_user(request))
+    _tell(
+        report, as_json, f"{'Would erase' if request.dry_run else 'Erased'} the content of {_events_in_runs(report)}."
+    )
+    if report["held_runs"]:
+        note(
+            f"{counted(report['held_runs'], 'run')} under a legal hold kept theirs; `spanledger hold` lists the holds."
+        )
+        raise Exit(1)
+
+
+@app.command()
+@with_option_groups
+def hold(*, request: HoldRequest, as_json: options.AsJson = False, target: Target) -> None:
+    """Keep runs from erasure and retention, and list the holds."""
+    with target.backend() as backend:
+        report = backend.hold(by_this_user(request))
+    held = [f"{column.removesuffix('_id')} {value}" for each in report["holds"] for column, value in each.items()]
+    _tell(report, as_json, f"Held: {', '.join(held) or 'nothing'}.")
+
+
+@app.command()
+@with_option_groups
+def archive(
+    *, request: Annotated[ArchiveRequest, Without("reason", "by")], as_json: options.AsJson = False, target: Target
+) -> None:
+    """Move old events to Parquet. `search --archive PLACE` reads them there, and `verify` still checks them."""
+    with target.backend() as backend:
+        report = backend.archive(by_this_user(replace(request, to=absolute(request.to))))
+    _tell(report, as_json, f"{'Would archive' if request.dry_run else 'Archived'} {_events_in_files(report)}.")
+
+
+@app.command()
+@with_option_groups
+def restore(
+    *,
+    day: Annotated[str, Argument(help="The day of receipt, or its start: 2026-03-01, 2026-03.")],
+    as_json: options.AsJson = False,
+    target: Target,
+) -> None:
+    """Bring archived events back into the store."""
+    with target.backend() as backend:
+        report = backend.restore(by_this_user(RestoreRequest(day=day)))
+    _tell(report, as_json, f"Restored {_events_in_files(report)}.")
+
+
+@app.command()
+@with_option_groups
+def retention(*, request: RetentionRequest, as_json: options.AsJson = False, target: Target) -> None:
+    """Apply the settings' retention now, as `serve` does on a schedule."""
+    with target.backend() as backend:
+        report = backend.retention(request)
+    done = (
+        f"erase the content of {_events_in_runs(report['erased'])}, and archive {_events_in_files(report['archived'])}"
+    )
+    _tell(report, as_json, f"Retention {'would' if request.dry_run else 'did'} {done}.")
+
+
+def _tell(report: Mapping[str, object], as_json: bool, sentence: str) -> None:
+    if as_json:
+        print_json([report])
+    else:
+        print(printable(sentence))
+
+
+def _events_in_runs(report: ErasedCounts) -> str:
+    return f"{counted(report['events'], 'event')} in {counted(report['runs'], 'run')}"
+
+
+def _events_in_files(report: ArchiveResult) -> str:
+    return f"{counted(report['events'], 'event')} in {counted(len(report['files']), 'file')}"

@@ -1,0 +1,120 @@
+"""`serve` and `demo`."""
+
+import gc
+import logging
+import signal
+import socket
+import sys
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+from typer import Option, Typer
+
+from spanledger.app.listening import Listen
+from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.target import LocalTarget, Target
+
+if TYPE_CHECKING:
+    from spanledger.app.server import Server
+    from spanledger.app.workspace import Workspace
+
+app = Typer()
+Host = Annotated[str, Option("--host", metavar="ADDRESS", help="Where to listen.")]
+_GRPC_PORT = Option("--grpc-port", min=0, max=65535, metavar="PORT", help="For OTLP/gRPC; 0 takes any free port.")
+_HTTP_PORT = Option("--http-port", min=0, max=65535, metavar="PORT", help="For OTLP/HTTP, the API and the pages.")
+
+
+@app.command()
+@with_option_groups
+def serve(
+    *,
+    host: Host = "127.0.0.1",
+    grpc_port: Annotated[int, _GRPC_PORT] = 4317,
+    http_port: Annotated[int, _HTTP_PORT] = 4318,
+    tls_cert: Annotated[Path | None, Option(metavar="FILE", help="A certificate chain in PEM, for both ports.")] = None,
+    tls_key: Annotated[Path | None, Option(metavar="FILE", help="Its private key.")] = None,
+    allow_anyone: Annotated[bool, Option("--allow-anyone", help="Listen beyond loopback with no tokens.")] = False,
+    target: LocalTarget,
+) -> None:
+    """Receive OTLP, store it as sealed audit events, and run the rules on them."""
+    stop = _stop_signal()
+    with _serving(target, Listen(host, grpc_port, http_port, tls_cert, tls_key, allow_anyone)) as (server, _):
+        print(
+            f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the pages on {server.url}",
+            flush=True,
+        )
+        stop.wait()
+
+
+@app.command()
+@with_option_groups
+def demo(
+    *,
+    then_exit: Annotated[bool, Option("--exit", help="Stop after the example, and do not stay up.")] = False,
+    host: Host = "127.0.0.1",
+    grpc_port: Annotated[int | None, _GRPC_PORT] = None,
+    http_port: Annotated[int | None, _HTTP_PORT] = None,
+    target: LocalTarget,
+) -> None:
+    """Serve, run an example agent against the server, and explain the incident that it causes."""
+    from spanledger.cli.demo_agent import run_examples
+    from spanledger.cli.demo_output import next_steps, tell
+
+    grpc_port = _if_free(host, 4317) if grpc_port is None else grpc_port
+    http_port = _if_free(host, 4318) if http_port is None else http_port
+    stop = _stop_signal()
+    with _serving(target, Listen(host, grpc_port, http_port)) as (server, workspace):
+        runs = run_examples(server.grpc_address, server.tokens.owners_secret)
+        workspace.analyser.catch_up()
+        tell(workspace, runs)
+        next_steps(runs[-1].trace_id, target.as_options, None if then_exit else server.url)
+        if not then_exit:
+            stop.wait()
+
+
+@contextmanager
+def _serving(target: Target, listen: Listen) -> Iterator[tuple["Server", "Workspace"]]:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    folder = target.folder
+    with target.to_serve(folder) as workspace:
+        from spanledger.app.server import Server
+        from spanledger.web.app import create_app
+
+        server = Server(workspace, listen, create_app)
+        folder.announce(server.url, server.tokens.owners_secret)
+        workspace.intake.decoders.start()
+        threading.Thread(target=workspace.prices.load, daemon=True).start()
+        # Events live briefly and come by the thousand, so by default most of the time would go to collecting.
+        gc.freeze()
+        gc.set_threshold(100_000, 20, 20)
+        # A thread that comes back from ClickHouse or a socket otherwise waits 5 ms for its turn, many times a batch.
+        sys.setswitchinterval(0.001)
+        try:
+            yield server, workspace
+        finally:
+            folder.announce("")
+            server.stop()
+
+
+def _stop_signal() -> threading.Event:
+    """Set by SIGTERM or Ctrl-C. A second one ends the process at once, which loses nothing that was acknowledged."""
+    stop = threading.Event()
+
+    def handle(number: int, frame: object) -> None:
+        signal.signal(number, signal.SIG_DFL)
+        stop.set()
+
+    for number in (signal.SIGTERM, signal.SIGINT):
+        signal.signal(number, handle)
+    return stop
+
+
+def _if_free(host: str, port: int) -> int:
+    try:
+        socket.create_server((host, port)).close()
+    except OSError:
+        return 0
+    return port

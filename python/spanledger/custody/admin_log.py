@@ -1,0 +1,124 @@
+"""The sealed events that record what operators did. `verify` checks them like any others."""
+
+import time
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any, TypedDict, cast
+
+from spanledger.ledger.batches import Batch
+from spanledger.ledger.ranges import Ranges
+from spanledger.model.event import ADMIN, Event, event_id
+from spanledger.model.results import Subject
+from spanledger.store.custody import CustodyTables
+from spanledger.store.writer import Writer
+from spanledger.text.jsonio import Json, dumps, parsed
+from spanledger_sdk.redaction import Scrubber
+
+
+class Action(StrEnum):
+    """The names of the events that `CustodyState` is read from. They are part of the stored format."""
+
+    ERASE = "erase"
+    ERASE_FINISHED = "erase finished"
+    ARCHIVE_BEGUN = "archive begun"
+    ARCHIVE = "archive"
+    RESTORE = "restore"
+    HOLD = "hold"
+    RELEASE = "release"
+
+
+class ArchiveFile(TypedDict):
+    """A range of one log's rows in a file, with the checkpoint and frontier of the last of them."""
+
+    file: str
+    log: str
+    first: int
+    last: int
+    checkpoint: str
+    frontier: str
+
+
+@dataclass
+class CustodyState:
+    """Which rows are erased, archived or held, according to the log."""
+
+    erasures: dict[str, list[tuple[str, int, int]]] = field(default_factory=dict)
+    """By job, its ranges of rows."""
+    finished: set[str] = field(default_factory=set)
+    """The jobs that were carried out to the end."""
+    files: dict[str, ArchiveFile] = field(default_factory=dict)
+    """Every archive file that was ever begun."""
+    archived: dict[str, ArchiveFile] = field(default_factory=dict)
+    """The files whose rows are not in the store."""
+    holds: list[Subject] = field(default_factory=list)
+
+    def erased(self, only_unfinished: bool = False) -> Ranges:
+        jobs = self.erasures.keys() - self.finished if only_unfinished else self.erasures.keys()
+        return Ranges(rows for job in jobs for rows in self.erasures[job])
+
+    def apply(self, action: Action, about: Json) -> None:
+        match action:
+            case Action.ERASE:
+                rows = [(str(log), int(first), int(last)) for log, first, last in about["rows"]]
+                self.erasures.setdefault(about["job"], []).extend(rows)
+            case Action.ERASE_FINISHED:
+                self.finished.add(about["job"])
+            case Action.ARCHIVE_BEGUN:
+                self.files[about["file"]] = _archive_file(about)
+            case Action.ARCHIVE:
+                self.files[about["file"]] = self.archived[about["file"]] = _archive_file(about)
+            case Action.RESTORE:
+                self.archived.pop(about["file"], None)
+            case Action.HOLD | Action.RELEASE:
+                subject = cast("Subject", dict(about))
+                self.holds = [each for each in self.holds if each != subject]
+                if action is Action.HOLD:
+                    self.holds.append(subject)
+
+
+class AdminLog:
+    """`writer` and `scrubber` are called only to record, so that reading needs no private key and claims no log."""
+
+    def __init__(self, tables: CustodyTables, writer: Callable[[], Writer], scrubber: Callable[[], Scrubber]) -> None:
+        self._tables, self._writer, self._scrubber = tables, writer, scrubber
+
+    def record(
+        self,
+        action: str,
+        about: Mapping[Any, object],
+        *,
+        by: str = "",
+        reason: str = "",
+        tenant: str = "",
+        finding_id: str = "",
+    ) -> None:
+        """Returns once the event is sealed. `about` is not redacted, as it must be read back exactly."""
+        event = Event(time.time_ns(), span_id=finding_id, origin=ADMIN, name=str(action), event_type=ADMIN)
+        event.tenant_id, event.status, event.parameters = tenant, "success", dumps(about)
+        scrubber = self._scrubber()
+        event.approver = scrubber.approver(by).replace("\0", "")
+        event.rationale = scrubber.text(reason).replace("\0", "")
+        event.audit_event_id = event_id(event, by_content=True)
+        self._writer().submit(Batch.of([event])).result()
+
+    def state(self) -> CustodyState:
+        state = CustodyState()
+        for name, text in self._tables.admin_events(map(str, Action)):
+            try:
+                state.apply(Action(name), parsed(text))
+            except (KeyError, TypeError, ValueError):
+                # Only tampering leaves such a record, and verification will name it.
+                continue
+        return state
+
+
+def _archive_file(about: Json) -> ArchiveFile:
+    return ArchiveFile(
+        file=about["file"],
+        log=str(about["log"]),
+        first=int(about["first"]),
+        last=int(about["last"]),
+        checkpoint=about["checkpoint"],
+        frontier=about["frontier"],
+    )

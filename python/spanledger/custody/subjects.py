@@ -1,0 +1,26 @@
+"""Whose runs an erasure or a legal hold is about."""
+
+from spanledger.errors import SpanledgerError
+from spanledger.model.requests import SubjectRequest
+from spanledger.model.results import Subject
+from spanledger.store.queries import Queries
+
+
+def named_in(request: SubjectRequest) -> Subject:
+    """The subjects that a request names, as they were typed."""
+    typed: Subject = {
+        "user_id": request.user,
+        "session_id": request.session,
+        "trace_id": request.trace,
+        "tenant_id": request.tenant,
+    }
+    return {column: value for column, value in typed.items() if value}
+
+
+def stored_subject(request: SubjectRequest, queries: Queries) -> Subject:
+    """The one subject of a request, as the store spells it."""
+    named = named_in(request)
+    if len(named) != 1:
+        raise SpanledgerError("name exactly one of: user, session, trace, tenant")
+    [(column, value)] = named.items()
+    return {column: queries.trace_id(value) if column == "trace_id" else queries.as_stored(value)}

@@ -1,0 +1,103 @@
+"""The derived records. Their fields are the columns of their tables."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+from spanledger.model.event import Event
+
+SEVERITIES = ("critical", "high", "medium", "low")
+STATES = ("pending", "open", "withdrawn", "acknowledged", "expected")
+WATCHING, GONE = "watching", "gone"
+"""What `pending` and `withdrawn` are for a finding that is not shown until it opens."""
+
+
+class Usage(NamedTuple):
+    """The model calls of one run that share a day, an agent, a tenant and a model."""
+
+    first_call_ns: int
+    first_event_id: str
+    agent_id: str
+    tenant_id: str
+    model: str
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    cache_read_tokens: int | None
+    cache_write_tokens: int | None
+    reasoning_tokens: int | None
+    cost_usd: float | None
+    unpriced_calls: int
+
+
+class CallSummary(NamedTuple):
+    time_ns: int
+    event_id: str
+    agent_id: str
+    tool_name: str
+    before: str
+    """The tool that the same agent called before this one."""
+    status: str
+    duration_ms: float | None
+    approved: bool
+
+
+@dataclass(slots=True)
+class RunSummary:
+    trace_id: str
+    started_at: int
+    duration_ms: float | None
+    name: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    user_id: str
+    outcome: str
+    events: int
+    tool_calls: int
+    failed_tool_calls: int
+    approvals: int
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    cost_usd: float | None
+    """Of the calls that have a price."""
+    unpriced_calls: int
+    complete: bool
+    gaps: list[str]
+    received_at: int
+    usage: list[Usage]
+    calls: list[CallSummary]
+
+
+@dataclass(slots=True)
+class Amendment:
+    action: str
+    """`hide`, `replace` or `annotate`."""
+    event: Event
+    approval: str = ""
+
+
+@dataclass(slots=True)
+class Finding:
+    finding_id: str
+    rule: str
+    severity: str
+    state: str
+    timestamp: int
+    trace_id: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    tool_name: str
+    message: str
+    evidence_ids: list[str]
+    detected_at: int = 0
+    opened_at: int = 0
+    due_at: int = 0
+    """When a pending finding opens, if its run is still not whole by then."""
+
+
+class Link(NamedTuple):
+    side: str
+    key: int
+    trace_id: str

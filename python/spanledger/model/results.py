@@ -1,0 +1,202 @@
+"""What a store answers. Each class is the result of a use case, the JSON of its route, and what `--json` prints."""
+
+from typing import Any, Literal
+
+from typing_extensions import TypedDict
+
+from spanledger.model.rows import EventRow, FindingRow, RunRow, UnmarkedFindingRow
+
+ProblemKind = Literal["changed", "removed", "added", "reordered", "seal", "rewritten"]
+SubjectColumn = Literal["user_id", "session_id", "trace_id", "tenant_id"]
+Subject = dict[SubjectColumn, str]
+"""One column and its stored value: whose runs an erasure or a hold is about."""
+
+
+class LinkedEvent(EventRow):
+    """An event with the ids of its decision and its approval, and its cost."""
+
+    decision_id: str | None
+    approval_id: str | None
+    cost_usd: float | None
+
+
+class TimelineEvent(LinkedEvent):
+    depth: int
+    findings: list[FindingRow]
+
+
+class Timeline(TypedDict):
+    """`events` are in the order of the tree. `elsewhere` has its calls' decisions and approvals in other traces."""
+
+    run: RunRow
+    events: list[TimelineEvent]
+    elsewhere: list[LinkedEvent]
+    findings: list[FindingRow]
+
+
+class RunTotals(TypedDict):
+    runs: int
+    failed_runs: int
+    tool_calls: int
+    cost_usd: float | None
+    unpriced_calls: int
+
+
+class SeriesPoint(RunTotals):
+    """The runs and the open findings of one step of time."""
+
+    start: str
+    critical: int
+    high: int
+    medium: int
+    low: int
+
+
+class ActivityTotals(RunTotals):
+    open_findings: dict[str, int]
+    step_seconds: int
+    series: list[SeriesPoint]
+
+
+class LastVerification(TypedDict):
+    at: str
+    ok: bool
+    events: int
+    problems: int
+
+
+class Overview(ActivityTotals):
+    last_verification: LastVerification | None
+
+
+class FiringCounts(TypedDict):
+    findings: int
+    runs: int
+    open: int
+    expected: int
+    last_fired_at: str | None
+
+
+class RuleRate(FiringCounts):
+    rule: str
+    severity: str
+    description: str
+    enabled: bool
+
+
+class RuleRates(TypedDict):
+    """How often each rule fired among so many `runs`."""
+
+    runs: int
+    items: list[RuleRate]
+
+
+class RuleTrialResult(TypedDict):
+    """`count` is of all findings, and `findings` holds the newest of them."""
+
+    runs: int
+    count: int
+    runs_by_rule: dict[str, int]
+    findings: list[UnmarkedFindingRow]
+
+
+class ScanResult(TypedDict):
+    findings: list[UnmarkedFindingRow]
+
+
+class Table(TypedDict):
+    columns: list[str]
+    rows: list[list[Any]]
+
+
+class LogProblem(TypedDict):
+    """Rows of a log that are not as they were sealed. The kind `seal` means that a checkpoint is not valid."""
+
+    kind: ProblemKind
+    first_index: int
+    last_index: int
+    message: str
+    audit_event_id: str
+    trace_id: str
+
+
+class LogReport(TypedDict):
+    """`problems` holds only the first few."""
+
+    log_id: str
+    events: int
+    ok: bool
+    problems: list[LogProblem]
+
+
+class VerifyResult(TypedDict):
+    ok: bool
+    logs: list[LogReport]
+    notes: list[str]
+
+
+class BundleVerifyResult(TypedDict):
+    ok: bool
+    events: int
+    problems: list[str]
+    notes: list[str]
+
+
+class LogHead(TypedDict):
+    log_id: str
+    size: int
+    checkpoint: str
+
+
+class LatestCheckpoints(TypedDict):
+    checkpoints: list[LogHead]
+    keys: list[str]
+
+
+class ErasedCounts(TypedDict):
+    events: int
+    runs: int
+
+
+class EraseResult(ErasedCounts):
+    """`held_runs` are under a legal hold, and have kept their content."""
+
+    held_runs: int
+
+
+class HoldResult(TypedDict):
+    holds: list[Subject]
+
+
+class ArchiveResult(TypedDict):
+    """What was archived or restored."""
+
+    events: int
+    files: list[str]
+
+
+class RetentionResult(TypedDict):
+    erased: ErasedCounts
+    archived: ArchiveResult
+
+
+class ImportResult(TypedDict):
+    """Counts of events, and the first few `problems`."""
+
+    stored: int
+    repeated: int
+    conflicts: int
+    repaired: int
+    problem_count: int
+    problems: list[str]
+
+
+class Status(TypedDict):
+    """A tenant's token is not told the number of `events`."""
+
+    version: str
+    events: int | None
+
+
+class Refusal(TypedDict):
+    detail: str

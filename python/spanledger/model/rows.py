@@ -1,0 +1,195 @@
+"""Rows as the commands and the API give them: JSON objects, with times as ISO text.
+
+The order of a row's keys is the order in which its columns are selected and printed.
+"""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, Generic, NotRequired, TypeVar, cast
+
+# Before Python 3.12, pydantic can describe only this TypedDict, and not the standard library's.
+from typing_extensions import TypedDict
+
+from spanledger.model.event import Event
+from spanledger.text.times import to_iso
+
+RowT = TypeVar("RowT")
+TIMES = frozenset(
+    ("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at", "last_run_at", "last_fired_at")
+)
+
+
+class Page(TypedDict, Generic[RowT]):
+    items: list[RowT]
+    next_cursor: str | None
+
+
+class EventRow(TypedDict):
+    """A row of `agent_audit_log`."""
+
+    audit_event_id: str
+    timestamp: str
+    trace_id: str
+    event_type: str
+    status: str
+    tool_name: str
+    approval: str
+    span_id: str
+    parent_span_id: str
+    origin: str
+    ordinal: int
+    name: str
+    service_name: str
+    scope: str
+    agent_id: str
+    agent_version: str
+    session_id: str
+    tenant_id: str
+    tool_call_id: str
+    approver: str
+    approver_kind: str
+    error_type: str
+    duration_ms: float | None
+    provider: str
+    model: str
+    response_id: str
+    input_tokens: int | None
+    output_tokens: int | None
+    cache_read_tokens: int | None
+    cache_write_tokens: int | None
+    reasoning_tokens: int | None
+    flags: str
+    user_id: str
+    fingerprint: str
+    parameters: str
+    result: str
+    rationale: str
+    error_message: str
+    metadata: str
+    resource: str
+    schema_version: int
+    received_at: str | None
+    log_id: str
+    log_index: int
+
+
+class RunRow(TypedDict):
+    """A row of `runs`."""
+
+    trace_id: str
+    started_at: str
+    duration_ms: float | None
+    name: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    user_id: str
+    outcome: str
+    events: int
+    tool_calls: int
+    failed_tool_calls: int
+    approvals: int
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    cost_usd: float | None
+    unpriced_calls: int
+    complete: bool
+    gaps: list[str]
+    received_at: str | None
+
+
+class ListedRunRow(RunRow):
+    """A run with the severities of its open findings, the worst first."""
+
+    open_findings: list[str]
+
+
+class UnmarkedFindingRow(TypedDict):
+    """A finding as its rule made it."""
+
+    finding_id: str
+    rule: str
+    severity: str
+    state: str
+    timestamp: str
+    trace_id: str
+    agent_id: str
+    session_id: str
+    tenant_id: str
+    tool_name: str
+    message: str
+    evidence_ids: list[str]
+    detected_at: str | None
+    opened_at: str | None
+    due_at: str | None
+
+
+class FindingRow(UnmarkedFindingRow):
+    """A row of `agent_audit_anomalies`: a finding with its latest mark."""
+
+    marked_by: str
+    reason: str
+
+
+class SessionRow(TypedDict):
+    session_id: str
+    tenant_id: str
+    agents: list[str]
+    runs: int
+    failed_runs: int
+    runs_with_findings: int
+    tool_calls: int
+    cost_usd: float | None
+    started_at: str
+    last_run_at: str | None
+
+
+class CostRow(TypedDict):
+    """Of the first five keys it has only the one that the rows are grouped by."""
+
+    tenant_id: NotRequired[str]
+    agent_id: NotRequired[str]
+    model: NotRequired[str]
+    day: NotRequired[str]
+    trace_id: NotRequired[str]
+    model_calls: int
+    input_tokens: int | None
+    output_tokens: int | None
+    cache_read_tokens: int | None
+    cache_write_tokens: int | None
+    reasoning_tokens: int | None
+    cost_usd: float | None
+    unpriced_calls: int
+
+
+def columns_of(kind: type) -> tuple[str, ...]:
+    return tuple(kind.__annotations__)
+
+
+def make_row(kind: type[RowT], values: Iterable[Any], columns: Iterable[str] | None = None) -> RowT:
+    """`values` are those of `columns`, by default all of the row's, with times in nanoseconds."""
+    pairs = zip(columns or columns_of(kind), values, strict=True)
+    return cast("RowT", {name: _as_time(name, value) if name in TIMES else value for name, value in pairs})
+
+
+def row_of(kind: type[RowT], record: object) -> RowT:
+    """From a record that has a field for each of the row's columns."""
+    return make_row(kind, (getattr(record, name) for name in columns_of(kind)))
+
+
+def narrowed(kind: type[RowT], row: Mapping[str, object]) -> RowT:
+    """A row without the keys that a subclass of `kind` has added."""
+    return cast("RowT", {name: row[name] for name in columns_of(kind)})
+
+
+def event_row(event: Event, approval: str = "") -> EventRow:
+    return make_row(EventRow, (approval if name == "approval" else getattr(event, name) for name in EVENT_COLUMNS))
+
+
+def _as_time(name: str, nanoseconds: int) -> str | None:
+    """A time of 0 has not come, and is null. A row's own time is always given, as rows are sorted by it."""
+    return to_iso(nanoseconds) if nanoseconds or name in ("timestamp", "started_at") else None
+
+
+EVENT_COLUMNS = columns_of(EventRow)
+FINDING_COLUMNS = columns_of(FindingRow)

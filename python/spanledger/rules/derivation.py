@@ -1,0 +1,101 @@
+"""Works out what follows from some traces, and brings the derived tables in line with it."""
+
+import time
+from collections.abc import Callable, Collection, Iterable, Mapping
+from dataclasses import dataclass, field
+
+from spanledger.model.event import Event, Flag
+from spanledger.model.records import Amendment, Finding, Link, RunSummary
+from spanledger.rules import finding_states
+from spanledger.rules.engine import Engine
+from spanledger.runs.assemble import assemble
+from spanledger.runs.links import joins_of, links_of
+from spanledger.runs.loading import load_runs, with_partners
+from spanledger.runs.model import Run
+from spanledger.runs.prices import Prices
+from spanledger.runs.summary import amendments, summarise
+from spanledger.store.database import Database, in_pieces
+from spanledger.store.derived import Derived
+from spanledger.store.facts import Facts
+
+_AT_A_TIME = 32
+"""Runs. So few stay in the processor's cache through all the passes over them, which saves a third of the time."""
+
+
+@dataclass(slots=True)
+class _OfRun:
+    summary: RunSummary
+    amendments: list[Amendment]
+    size: int
+    erased: bool
+    findings: list[Finding] = field(default_factory=list)
+
+
+class Derivation:
+    def __init__(self, database: Database, engine: Engine, prices: Prices) -> None:
+        self._facts, self._derived = Facts(database), Derived(database)
+        self._engine, self._prices = engine, prices
+        self.on_findings: list[Callable[[list[Finding]], None]] = []
+
+    def derive(
+        self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None
+    ) -> dict[str, int]:
+        """Returns each run's number of events. `new` has all the events of other traces, which have no summary yet."""
+        new, failed = new or {}, set[str]()
+        found: dict[str, _OfRun] = {}
+        links: set[Link] = set()
+        for piece in in_pieces(list(new.items()), _AT_A_TIME):
+            runs = assemble(dict(piece))
+            links.update(*(each(run) for each in (links_of, self._engine.links, joins_of) for run in runs))
+            found |= self._of_runs(runs, failed)
+        # Links are saved before they are looked up, so of two receivers at work at once, one finds the other's.
+        self._derived.save_links(links)
+        related = {each: new[each] for each in with_partners(self._derived, links)}
+
+        def save_links(more: set[Link]) -> None:
+            self._derived.save_links(more - links)
+            links.update(more)
+
+        if trace_ids or related:
+            runs = load_runs(
+                self._facts, self._derived, {*trace_ids, *related}, self._engine.links, related, save_links
+            )
+            found |= self._of_runs(runs, failed)
+        self._save(found, {*trace_ids, *found} - new.keys(), failed, version)
+        return dict.fromkeys(trace_ids, 0) | {trace_id: each.size for trace_id, each in found.items()}
+
+    def _of_runs(self, runs: list[Run], failed: set[str]) -> dict[str, _OfRun]:
+        found = {
+            run.trace_id: _OfRun(
+                summarise(run, self._prices),
+                list(amendments(run)),
+                len(run.all_steps),
+                run.all_steps[0].fact.has(Flag.ERASED),
+            )
+            for run in runs
+        }
+        for finding in self._engine.check(runs, failed):
+            found[finding.trace_id].findings.append(finding)
+        return found
+
+    def _save(self, found: Mapping[str, _OfRun], old: set[str], failed: set[str], version: int) -> None:
+        """Summaries go first, so that a trace with none has nothing else stored either."""
+        self._derived.save_runs([each.summary for each in found.values()], version)
+        self._derived.amend(old, (amendment for each in found.values() for amendment in each.amendments), version)
+        findings = [finding for each in found.values() for finding in each.findings]
+        # What is open stays so when its rule is off or fails, or its content is gone. What waits must not for ever.
+        ran = {rule.name for rule in self._engine.reaching("run", "session")} - failed
+        kept = {finding.finding_id for finding in findings}
+        erased = {trace_id for trace_id, each in found.items() if each.erased}
+        stored = [
+            each
+            for each in self._derived.findings_of(old)
+            if (each.rule in ran and each.trace_id not in erased) or each.finding_id in kept or not each.opened_at
+        ]
+        self.save_findings(stored, findings, version)
+
+    def save_findings(self, stored: Iterable[Finding], found: Iterable[Finding], version: int) -> None:
+        if changed := list(finding_states.changes(stored, found, time.time_ns())):
+            self._derived.save_findings(changed, version)
+            for listener in self.on_findings:
+                listener(changed)

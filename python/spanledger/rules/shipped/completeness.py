@@ -1,0 +1,34 @@
+"""Rules on whether a run's record is complete."""
+
+from collections.abc import Iterator
+
+from spanledger.rules.hits import Given, Hit
+from spanledger.runs.model import GAPS, Run
+
+_AGENT_WORK = ("agent_start", "agent_finish", "model_call", "tool_call", "decision", "approval")
+
+
+def missing_tenant(run: Run, given: Given) -> Iterator[Hit]:
+    if not run.context.tenant_id and _is_an_agents(run):
+        yield Hit("The run has no tenant.", run.steps[:1], key="run", absence=True)
+
+
+def incomplete_trace(run: Run, given: Given) -> Iterator[Hit]:
+    gaps = run.gaps
+    if gaps and all(step.fact.origin == "log" for step in run.steps):
+        # Programs that write only log events never say that a run is over.
+        gaps = gaps - {"no_root"}
+    problems = [text for gap, text in GAPS.items() if gap in gaps]
+    if given.options["require_policy_check"] and run.calls:
+        first = next(step for step in run.steps if step.event.event_type in ("policy_check", "tool_call"))
+        if first.event.event_type == "tool_call":
+            problems.append("a tool ran before any policy check")
+    if problems and _is_an_agents(run):
+        message = f"The run's record is not whole: {'; '.join(problems)}."
+        may_yet_come = bool(gaps) and gaps <= {"no_root", "orphans"}
+        yield Hit(message, run.steps[:1], key="run", absence=not gaps, patient=may_yet_come)
+
+
+def _is_an_agents(run: Run) -> bool:
+    """Traces of other services pass through too."""
+    return any(step.event.event_type in _AGENT_WORK for step in run.steps)

@@ -1,0 +1,1 @@
+"""JSON, YAML, times and text, as people write and read them."""

@@ -1,0 +1,67 @@
+"""How values read on a page."""
+
+import json
+import re
+from typing import Any
+
+from markupsafe import Markup
+
+from spanledger.text.jsonio import parsed
+from spanledger.text.terminal_text import counted
+
+_MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+_ONE_LINE = 100
+
+
+def visible(value: Any) -> Any:
+    """Characters that hide or turn around what follows them are spelt out."""
+    if type(value) is str and not value.isprintable():
+        return _MISLEADING.sub(lambda found: ascii(found[0])[1:-1], value)
+    return "" if value is None else value
+
+
+def when(iso: str | None, precise: bool = False) -> Markup:
+    if not iso or iso.startswith("1970-01-01"):
+        return Markup('<span class="quiet">unknown</span>')
+    text = iso[11:23] if precise else iso[:19].replace("T", " ")
+    return Markup('<time datetime="{}Z">{} UTC</time>').format(iso[:23], text)
+
+
+def duration(ms: float | None) -> str:
+    if ms is None:
+        return ""
+    if ms < 1000:
+        return "<1 ms" if ms < 1 else f"{ms:.0f} ms"
+    return f"{ms / 1000:.1f} s" if ms < 120_000 else f"{ms / 60_000:,.1f} min"
+
+
+def usd(amount: float | None) -> str:
+    if amount is None:
+        return "unknown"
+    return f"${amount:,.2f}" if amount >= 1 or not amount else "<$0.0001" if amount < 0.00005 else f"${amount:.4f}"
+
+
+def number(count: float | None) -> str:
+    return "" if count is None else f"{count:,}"
+
+
+def words(name: str) -> str:
+    return name.replace("_", " ")
+
+
+def pretty(text: str) -> str:
+    """Long JSON is laid out. Only its white space changes."""
+    if len(text) <= _ONE_LINE or (value := parsed(text)) is text:
+        return text
+    try:
+        laid_out = json.dumps(value, indent=2, ensure_ascii=False)
+    except RecursionError:
+        return text
+    return laid_out if "".join(laid_out.split()) == "".join(text.split()) else text
+
+
+def cell(value: Any) -> str:
+    return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
+
+
+FILTERS = {each.__name__: each for each in (when, duration, usd, number, counted, words, pretty, cell)}

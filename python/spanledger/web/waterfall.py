@@ -1,0 +1,91 @@
+"""Lays a run out as a waterfall: the agent's work in rows, with internal spans folded between them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from itertools import groupby, islice
+
+from spanledger.model.event import Flag
+from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
+from spanledger.runs.internal_spans import without_internal_spans
+from spanledger.text.json_diff import Difference, differences
+from spanledger.text.jsonio import parsed
+from spanledger.text.times import parse_iso
+from spanledger_sdk.redaction import markers
+
+ROWS_A_PAGE = 300
+_LISTED_IN_A_FOLD = 12
+_MAX_DIFFERENCES = 50
+
+
+@dataclass
+class Row:
+    event: TimelineEvent
+    start: float
+    width: float
+    """Both in percent of the run's duration."""
+    decision: LinkedEvent | None = None
+    approval: LinkedEvent | None = None
+    before: str = ""
+    """What `changes` are against: `Approved` or `Proposed`."""
+    changes: list[Difference] = field(default_factory=list)
+
+    @property
+    def lacks_approval(self) -> bool:
+        return any(finding["rule"] == "missing_approval" for finding in self.event["findings"])
+
+
+@dataclass
+class Fold:
+    count: int
+    first: list[Row]
+
+
+@dataclass
+class Waterfall:
+    rows: list[Row | Fold]
+    page: int
+    pages: int
+
+
+def waterfall(view: Timeline, unfolded: bool, page: int, at: str) -> Waterfall:
+    """`at` is an event's id, whose page is then the one shown."""
+    events = view["events"]
+    told = {each["audit_event_id"]: each for each in (events if unfolded else without_internal_spans(events, at))}
+    lines: list[TimelineEvent | list[TimelineEvent]] = []
+    for is_told, group in groupby(events, lambda event: event["audit_event_id"] in told):
+        together = list(group)
+        lines += [told[event["audit_event_id"]] for event in together] if is_told else [together]
+    if at in told:
+        page = next(place for place, line in enumerate(lines) if line is told[at]) // ROWS_A_PAGE + 1
+    pages = max(-(-len(lines) // ROWS_A_PAGE), 1)
+    page = min(max(page, 1), pages)
+    return Waterfall(list(_rows(view, lines[(page - 1) * ROWS_A_PAGE : page * ROWS_A_PAGE])), page, pages)
+
+
+def _rows(view: Timeline, lines: list[TimelineEvent | list[TimelineEvent]]) -> Iterator[Row | Fold]:
+    by_id = {event["audit_event_id"]: event for event in (*view["events"], *view["elsewhere"])}
+    began, length = parse_iso(view["run"]["started_at"]), view["run"]["duration_ms"] or 1
+
+    def placed(event: TimelineEvent) -> Row:
+        start = min(max((parse_iso(event["timestamp"]) - began) / 1e4 / length, 0), 99.2)
+        took = event["duration_ms"] or 0
+        if event["origin"] not in ("span", "record") or event["event_type"] == "agent_finish":
+            took = 0
+        return Row(event, round(start, 2), round(min(max(100 * took / length, 0.8), 100 - start), 2))
+
+    for line in lines:
+        if isinstance(line, list):
+            yield Fold(len(line), list(map(placed, line[:_LISTED_IN_A_FOLD])))
+            continue
+        row = placed(line)
+        row.decision, row.approval = by_id.get(line["decision_id"] or ""), by_id.get(line["approval_id"] or "")
+        for label, earlier in (("Approved", row.approval), ("Proposed", row.decision)):
+            if earlier and not row.changes and _comparable(earlier) and _comparable(line):
+                found = differences(parsed(earlier["parameters"]), parsed(line["parameters"]))
+                row.before, row.changes = label, list(islice(found, _MAX_DIFFERENCES))
+        yield row
+
+
+def _comparable(event: LinkedEvent) -> bool:
+    parameters = event["parameters"]
+    return bool(parameters) and Flag.DESCRIBED not in event["flags"] and not markers.is_partial(parameters)

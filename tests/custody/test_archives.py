@@ -1,0 +1,106 @@
+import time
+from pathlib import Path
+
+import pytest
+import urllib3
+from moto.server import ThreadedMotoServer
+from pyarrow import parquet
+
+from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.model.filters import EventFilter
+from spanledger.model.requests import (
+    ArchiveRequest,
+    EraseRequest,
+    RestoreRequest,
+)
+from tests.custody.samples import HERS, HIS, WHY
+from tests.support.otlp import root, tool, trace_id
+from tests.support.program import rows, run
+from tests.support.store import picked
+
+
+@pytest.fixture
+def s3(monkeypatch):
+    server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
+    server.start()
+    url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"
+    made = {
+        "ENDPOINT_URL": url,
+        "ACCESS_KEY_ID": "a",
+        "SECRET_ACCESS_KEY": "b",
+        "REGION": "us-east-1",
+        "EC2_METADATA_DISABLED": "true",
+    }
+    for name, value in made.items():
+        monkeypatch.setenv(f"AWS_{name}", value)
+    urllib3.request("PUT", f"{url}/audit")
+    yield "s3://audit/old"
+    server.stop()
+
+
+@pytest.mark.parametrize("where", ["folder", "s3"])
+def test_archives_are_verified_searched_erased_from_and_restored(store, tmp_path, request, where):
+    place = request.getfixturevalue("s3") if where == "s3" else str(tmp_path / "old")
+    store.send(*HERS)
+    store.send(*HIS)
+    before = store.search()
+    assert store.archive(ArchiveRequest(before="1d", to=place))["events"] == 0
+    assert store.archive(ArchiveRequest(before="0s", to=place))["events"] == 8
+    assert ("Zanzibar" in store.everything(), store.verify()["ok"], store.verify(skip_archives=True)["ok"]) == (
+        False,
+        True,
+        True,
+    )
+    store.send(root(trace=3), tool("drop_db", trace=3))
+    assert store.evidence(EventFilter(trace="a3"))
+    store.erase(EraseRequest(user="annabel", **WHY))
+    assert picked(
+        rows("search", "--event-type", "tool_call", "--archive", place, "--data", tmp_path / "none"), "result"
+    ) == ["Timbuktu", ""]
+    assert store.verify()["ok"]
+    store.restore(RestoreRequest(day=time.strftime("%Y", time.gmtime())))
+    assert store.search(trace=trace_id(2)) == [row for row in before if row["trace_id"] == trace_id(2)]
+    assert ("Zanzibar" in store.everything(), store.verify()["ok"]) == (False, True)
+
+
+def test_an_archive_that_is_changed_or_lost_fails_and_one_that_reads_back_wrong_drops_nothing(
+    store, tmp_path, monkeypatch
+):
+    asked = ArchiveRequest(before="0s", to=str(tmp_path / "old"))
+    store.send(*HIS)
+    with monkeypatch.context() as patched:
+        patched.setattr("spanledger.custody.archive_storage.read", lambda file: b"PAR1")
+        with pytest.raises(SpanledgerError, match="damaged"):
+            store.archive(asked)
+    assert "Timbuktu" in store.everything()
+    [file] = store.archive(asked)["files"]
+    table = parquet.read_table(file)
+    parquet.write_table(table.set_column(table.column_names.index("result"), "result", [["x"] * len(table)]), file)
+    assert picked(store.verify()["logs"][0]["problems"], "kind")[0] == "changed"
+    (tmp_path / "old").rename(tmp_path / "lost")
+    assert (store.verify()["ok"], "is missing" in store.verify()["notes"][0]) == (False, True)
+
+
+def test_an_archive_out_of_reach_gives_no_verdict_and_hides_no_tampering(store, tmp_path):
+    store.send(*HIS)
+    [file] = store.archive(ArchiveRequest(before="0s", to=str(tmp_path / "old")))["files"]
+    store.send(*HERS)
+    Path(file).unlink()
+    Path(file).mkdir()
+    with pytest.raises(UnavailableError, match=r"cannot read .*parquet: Is a directory"):
+        store.verify()
+    assert store.verifier.last_result() is None
+    store.tamper("ALTER TABLE events UPDATE approver = 'Ann' WHERE event_type = 'approval'")
+    report = store.verify()
+    assert (picked(report["logs"][0]["problems"], "kind"), store.verifier.last_result()["ok"]) == (["changed"], False)
+    assert "cannot read" in report["notes"][0]
+
+
+@pytest.mark.parametrize("where", ["folder", "s3"])
+def test_a_search_of_archives_takes_one_file_and_says_when_there_is_none(store, tmp_path, request, where):
+    place = request.getfixturevalue("s3") if where == "s3" else str(tmp_path / "old")
+    store.send(*HIS)
+    [file] = store.archive(ArchiveRequest(before="0s", to=place))["files"]
+    search = ("search", "--tool-name", "lookup", "--data", tmp_path / "none", "--archive")
+    assert picked(rows(*search, file), "result") == ["Timbuktu"]
+    assert f"no archives in {place}/1999" in run(*search, f"{place}/1999", status=2).stderr

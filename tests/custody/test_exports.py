@@ -1,0 +1,41 @@
+import csv
+import io
+import json
+
+from pyarrow import parquet
+
+from spanledger.model.filters import EventFilter
+from tests.support.captures import load
+from tests.support.otlp import approval, chat, root, tool, trace_id
+
+
+def exported(store, format_):
+    return b"".join(store.export(EventFilter(), format_))
+
+
+def test_a_jsonl_export_imports_as_the_same_audit_events(open_store):
+    store, copy = open_store("a"), open_store("b")
+    for name in ("pydantic-ai-approval", "openai-otel-v2", "langgraph-denied-double", "google-adk", "openlit-stream"):
+        load(store, name)
+    assert copy.load(exported(store, "jsonl"))["problems"] == []
+    ours = {"received_at": "", "log_id": "", "log_index": 0}
+    assert [row | ours for row in copy.search()] == [row | ours for row in store.search()]
+
+
+def test_the_other_formats_hold_the_same_story_and_formulas_stay_text(open_store, monkeypatch):
+    monkeypatch.setattr("spanledger.custody.exports.MAX_PAGE", 2)
+    store = open_store()
+    store.send(root(), chat(), approval("drop_db"), tool("drop_db", {"n": 1}, result='=HYPERLINK("é")'))
+    cells = list(csv.DictReader(io.StringIO(exported(store, "csv").decode("utf-8-sig"))))
+    assert (len(cells), cells[3]["result"]) == (5, '\'=HYPERLINK("é")')
+    assert parquet.read_table(io.BytesIO(exported(store, "parquet")))["trace_id"].to_pylist() == [trace_id()] * 5
+    for format_ in ("otlp", "run-trace"):
+        copy = open_store(format_[:3])
+        assert copy.load(exported(store, format_))["problems"] == []
+        [call] = copy.search(event_type="tool_call")
+        assert (json.loads(call["parameters"]), call["approver"], call["agent_id"]) == (
+            {"n": 1},
+            "lead@example.com",
+            "helper",
+        )
+        assert copy.select("SELECT input_tokens, outcome FROM runs") == [{"input_tokens": 10, "outcome": "success"}]
