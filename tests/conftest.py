@@ -1,3 +1,4 @@
+import gc
 import os
 from contextlib import ExitStack, closing
 
@@ -20,11 +21,16 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_collection_finish():
+    """What has been imported stays to the end, so the garbage collector need not walk it again and again."""
+    gc.freeze()
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _forked_commands():
-    """In tests, `program.run` forks its process. Benchmarks, which time it, start a whole one."""
+    """In tests, `run` and `Serving` fork their processes. Benchmarks, which time them, start whole ones."""
     with closing(ForkServer(program.environment())) as server, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "_start_python", server.run)
+        patch.setattr(program, "_start_python", server.start)
         yield
 
 
@@ -50,6 +56,13 @@ def databases(connect):
 def open_store(databases, tmp_path):
     """Opens stores. Those with one `name` share a database, and those with one `folder` share keys and logs."""
     with closing(Stores(databases, tmp_path)) as stores:
+        yield stores.open
+
+
+@pytest.fixture(scope="module")
+def open_shared_store(databases, tmp_path_factory):
+    """For a module's fixtures. Tests that share a store only read it."""
+    with closing(Stores(databases, tmp_path_factory.mktemp("shared"))) as stores:
         yield stores.open
 
 

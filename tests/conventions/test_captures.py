@@ -2,13 +2,15 @@
 
 import json
 import random
+from itertools import zip_longest
 
 import pytest
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.model.filters import CostFilter
 from spanledger.otlp import protobuf
-from tests.support.captures import CAPTURES, expected, load
+from spanledger_sdk.redaction import Policy, Scrubber
+from tests.support.captures import CAPTURES, expected, files_of, load
 from tests.support.store import picked
 
 TOTALS = ("model_calls", "input_tokens", "output_tokens")
@@ -19,10 +21,9 @@ def calls_of(truth):
 
 
 @pytest.mark.parametrize("name", CAPTURES)
-def test_a_capture_gives_its_calls_and_tokens_in_any_order_and_none_of_its_secrets(open_store, name):
-    truth, store, backwards = expected(name), open_store("a"), open_store("b")
-    load(store, name)
-    load(backwards, name, -1)
+def test_a_capture_gives_its_calls_and_tokens_and_none_of_its_secrets(store, name):
+    truth = expected(name)
+    store.load_together(files_of(name))
     calls = store.search(event_type="tool_call")
     assert sorted(picked(calls, "tool_name", "status")) == sorted(calls_of(truth))
     assert picked(store.cost(CostFilter())["items"], *TOTALS) == picked([truth], *TOTALS)
@@ -31,31 +32,49 @@ def test_a_capture_gives_its_calls_and_tokens_in_any_order_and_none_of_its_secre
     assert {"inferred" in call["flags"] for call in calls} == {not truth["tools_spanned"]}
     if truth["content_captured"]:
         assert all(isinstance(json.loads(call["parameters"]), dict) for call in calls)
-    shown = "SELECT * EXCEPT (received_at, log_id, log_index) FROM agent_audit_log ORDER BY audit_event_id"
-    assert store.select(shown) == backwards.select(shown)
     assert store.one("SELECT sum(input_tokens) FROM agent_audit_log") == truth["input_tokens"]
     assert store.one("SELECT count() FROM events WHERE flags LIKE '%unread%'") == 0
 
 
-def test_all_captures_shuffled_into_one_store_stay_apart(store):
-    files = [file for folder in CAPTURES.values() for file in sorted(folder.glob("*-*"))]
+def one_request_of_each(step):
+    """Each capture's first request, then each one's second, and so on; with a `step` of -1, from the last."""
+    return [list(filter(None, files)) for files in zip_longest(*(files_of(name)[::step] for name in CAPTURES))]
+
+
+def shuffled():
+    files = files_of(*CAPTURES)
     random.Random(1).shuffle(files)
-    for file in files:
-        store.load(file.read_bytes())
-    truths = list(map(expected, CAPTURES))
-    assert len(store.search(event_type="tool_call")) == sum(len(truth["tool_calls"]) for truth in truths)
-    assert picked(store.cost(CostFilter())["items"], *TOTALS) == [
-        tuple(sum(truth[name] or 0 for truth in truths) for name in TOTALS)
-    ]
+    return [files[start::8] for start in range(8)]
 
 
-def test_spans_that_are_decoded_together_give_the_events_that_each_gives_alone(store):
+def test_all_captures_in_one_store_stay_apart_and_give_the_same_rows_in_any_order(open_store):
+    orders = {
+        "at once": [files_of(*CAPTURES)],
+        "forwards": one_request_of_each(1),
+        "backwards": one_request_of_each(-1),
+        "shuffled": shuffled(),
+    }
+    shown = "SELECT * EXCEPT (received_at, log_id, log_index) FROM agent_audit_log ORDER BY audit_event_id"
+    truths, rows = list(map(expected, CAPTURES)), {}
+    for order, rounds in orders.items():
+        store = open_store(order)
+        for files in rounds:
+            store.load_together(files)
+        assert len(store.search(event_type="tool_call")) == sum(len(truth["tool_calls"]) for truth in truths), order
+        assert picked(store.cost(CostFilter())["items"], *TOTALS) == [
+            tuple(sum(truth[name] or 0 for truth in truths) for name in TOTALS)
+        ], order
+        rows[order] = store.select(shown)
+        assert rows[order] == rows["at once"], order
+
+
+def test_spans_that_are_decoded_together_give_the_events_that_each_gives_alone():
     files = [file for folder in CAPTURES.values() for file in sorted(folder.glob("*.binpb"))]
     items = [item for file in files for item in protobuf.decode(file.read_bytes())]
     random.Random(1).shuffle(items)
-    alone = list(Normaliser(store.scrubber).events(items))
+    alone = list(Normaliser(Scrubber(Policy(), b"key")).events(items))
     assert len(alone) > len(items) > 128
-    assert list(Normaliser(store.scrubber).events(items, at_a_time=128)) == alone
+    assert list(Normaliser(Scrubber(Policy(), b"key")).events(items, at_a_time=128)) == alone
 
 
 @pytest.mark.parametrize("name", [name for name in CAPTURES if "denied" in name])

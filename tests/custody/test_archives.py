@@ -3,7 +3,6 @@ from pathlib import Path
 
 import pytest
 import urllib3
-from moto.server import ThreadedMotoServer
 from pyarrow import parquet
 
 from spanledger.errors import SpanledgerError, UnavailableError
@@ -21,6 +20,9 @@ from tests.support.store import picked
 
 @pytest.fixture
 def s3(monkeypatch):
+    # It takes seconds to import, and only one worker needs it.
+    from moto.server import ThreadedMotoServer
+
     server = ThreadedMotoServer("127.0.0.1", 0, verbose=False)
     server.start()
     url = f"http://127.0.0.1:{server.get_host_and_port()[1]}"

@@ -52,10 +52,8 @@ def test_retention_keeps_notable_runs_longer_and_held_ones_for_ever(open_store):
     assert "Timbuktu" in store.everything()
     store.retention(RetentionRequest(dry_run=False))
     assert store.erase(EraseRequest(trace="a3", **WHY))["held_runs"] == 1
-    assert [word for word in ("Zanzibar", "Timbuktu", "Samarkand") if word in store.everything()] == [
-        "Zanzibar",
-        "Samarkand",
-    ]
+    text = store.everything()
+    assert [word for word in ("Zanzibar", "Timbuktu", "Samarkand") if word in text] == ["Zanzibar", "Samarkand"]
     assert store.hold(HoldRequest(tenant="sued", reason="settled", release=True)) == {"holds": []}
     assert store.retention(RetentionRequest(dry_run=False))["erased"]["runs"] == 1
     assert store.verify()["ok"]

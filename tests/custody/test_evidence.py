@@ -11,7 +11,12 @@ from tests.support.otlp import approval, root, span, tool
 SESSION = {"agent.session_id": "s"}
 
 
-@pytest.fixture
+@pytest.fixture(scope="module")
+def store(open_shared_store):
+    return open_shared_store()
+
+
+@pytest.fixture(scope="module")
 def bundled(store):
     store.send(root(SESSION), approval("drop_db"))
     store.send(*(span("noise", trace=9, at=n) for n in range(20)))

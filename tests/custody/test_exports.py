@@ -5,7 +5,7 @@ import json
 from pyarrow import parquet
 
 from spanledger.model.filters import EventFilter
-from tests.support.captures import load
+from tests.support.captures import files_of
 from tests.support.otlp import approval, chat, root, tool, trace_id
 
 
@@ -15,8 +15,8 @@ def exported(store, format_):
 
 def test_a_jsonl_export_imports_as_the_same_audit_events(open_store):
     store, copy = open_store("a"), open_store("b")
-    for name in ("pydantic-ai-approval", "openai-otel-v2", "langgraph-denied-double", "google-adk", "openlit-stream"):
-        load(store, name)
+    names = "pydantic-ai-approval", "openai-otel-v2", "langgraph-denied-double", "google-adk", "openlit-stream"
+    store.load_together(files_of(*names))
     assert copy.load(exported(store, "jsonl"))["problems"] == []
     ours = {"received_at": "", "log_id": "", "log_index": 0}
     assert [row | ours for row in copy.search()] == [row | ours for row in store.search()]

@@ -24,6 +24,7 @@ from spanledger.conventions import normalise
 from spanledger.model.event import Event
 from spanledger.receiver import exports
 from spanledger.store.facts import Facts
+from spanledger_sdk.redaction import Policy, Scrubber
 from tests.support.otlp import as_json, chat, event, pairs, record, request, root, span, tool
 from tests.support.program import wait_for
 from tests.support.secrets import CREDENTIALS
@@ -212,10 +213,10 @@ def test_a_secret_is_stored_and_logged_from_nowhere(store, receiver, caplog):
 
 
 @pytest.mark.parametrize("field", normalise._TEXT)
-def test_every_text_field_of_a_small_event_is_scanned(store, field):
+def test_every_text_field_of_a_small_event_is_scanned(field):
     key = CREDENTIALS[0][1]
     event = Event(**{field: json.dumps({"a": key}) if field in ("metadata", "resource") else key})
-    normalise.Normaliser(store.scrubber).sanitise(event)
+    normalise.Normaliser(Scrubber(Policy(), b"key")).sanitise(event)
     assert "[REDACTED:aws_key" in getattr(event, field)
 
 

@@ -1,13 +1,9 @@
 import json
 import random
 import re
-import tempfile
-from contextlib import closing
-from pathlib import Path
+from itertools import chain, zip_longest
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from spanledger.app.rule_tests import SHIPPED, Cases
 from spanledger.app.settings import Settings, load_settings
@@ -19,10 +15,10 @@ from spanledger.otlp import protobuf
 from spanledger.rules import Hit
 from spanledger.rules.engine import Engine
 from spanledger.text.yaml_files import load_yaml
-from tests.support.captures import CAPTURES, load
+from tests.support.captures import CAPTURES, files_of
 from tests.support.otlp import approval, chat, event, request, root, span, tool, trace_id
 from tests.support.program import Serving, public_data, rows, run, wait_for
-from tests.support.store import Stores, picked
+from tests.support.store import picked
 
 SESSION = {"agent.session_id": "s"}
 
@@ -219,8 +215,8 @@ def test_a_growing_run_is_held_back_but_not_past_a_risky_call_or_a_restart(open_
 def story(seed):
     """Three runs of one session, with approvals, refusals, loops, failures and secrets at random."""
     rng, spans = random.Random(seed), []
-    for trace in range(3):
-        spans.append(root(SESSION, trace=trace, at=trace * 1000))
+    for trace in range(3 * seed, 3 * seed + 3):
+        spans.append(root({"agent.session_id": f"s{seed}"}, trace=trace, at=trace * 1000))
         for step in range(8):
             where = {"trace": trace, "at": trace * 1000 + 10 * step + 1}
             name, arguments = (
@@ -242,22 +238,27 @@ def story(seed):
     return spans
 
 
-@settings(max_examples=12)
-@given(seed=st.integers(0, 1000), order=st.randoms(use_true_random=False))
-def test_the_final_findings_are_the_same_under_any_order_batching_and_repetition(databases, tmp_path, seed, order):
+def in_random_batches(spans, chance):
+    """Five of them come twice."""
+    spans = chance.sample(spans + chance.sample(spans, 5), len(spans) + 5)
+    while spans:
+        size = chance.randint(1, 9)
+        yield spans[:size]
+        spans = spans[size:]
+
+
+def test_the_final_findings_are_the_same_under_any_order_batching_and_repetition(open_store):
+    """The sessions have nothing to do with each other, so each send takes one batch of every session."""
     rules = {"busy": {"per": "session", "match": {"event_type": "tool_call"}, "more_than": 9}}
     rules["budget_exceeded"] = {"options": {"run_tokens": 150}}
-    with closing(Stores(databases, Path(tempfile.mkdtemp(dir=tmp_path)))) as stores:
-        whole, pieces = (stores.open(name, rules=rules) for name in "ab")
-        spans = story(seed)
-        whole.send(*spans)
-        spans = order.sample(spans + order.sample(spans, 5), len(spans) + 5)
-        while spans:
-            size = order.randint(1, 9)
-            pieces.send(*spans[:size])
-            spans = spans[size:]
-        shown = "finding_id", "rule", "severity", "state", "trace_id", "message", "evidence_ids"
-        assert picked(pieces.found(), *shown) == picked(whole.found(), *shown) != []
+    whole, pieces = (open_store(name, rules=rules) for name in "ab")
+    stories, chance = list(map(story, range(24))), random.Random(1)
+    whole.send(*chain(*stories))
+    for batches in zip_longest(*(in_random_batches(spans, chance) for spans in stories), fillvalue=()):
+        pieces.send(*chain(*batches))
+    shown = "finding_id", "rule", "severity", "state", "trace_id", "message", "evidence_ids"
+    assert picked(pieces.found(), *shown) == picked(whole.found(), *shown)
+    assert len(set(picked(whole.found(), "session_id")) - {""}) == len(stories)
 
 
 def test_history_may_arrive_after_the_call_that_stands_out_from_it(store):
@@ -296,8 +297,7 @@ def test_rules_are_tried_on_history_and_a_folder_remembers_its_settings(tmp_path
 
 def test_real_frameworks_raise_no_false_alarm(open_store):
     store = open_store(tools={"high_risk": []}, grace=0)
-    for name in CAPTURES:
-        load(store, name)
+    store.load_together(files_of(*CAPTURES))
     assert [each for each in picked(store.found(), "rule", "severity", "message") if each[1] != "low"] == []
 
 

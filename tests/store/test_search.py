@@ -9,6 +9,15 @@ from tests.support.program import ROOT
 from tests.support.store import picked
 
 
+@pytest.fixture(scope="module")
+def two_calls(open_shared_store):
+    store = open_shared_store()
+    context = {"agent.tenant_id": "acme", "agent.session_id": "ann@example.com"}
+    store.send(root(context), approval("delete_a"), tool("delete_a", result="été' or 1 --\\"))
+    store.send(tool("deleteXa", trace=2, at=120_000, error="no"))
+    return store
+
+
 @pytest.mark.parametrize(
     ("wanted", "tools"),
     [
@@ -29,11 +38,8 @@ from tests.support.store import picked
         ({"since": "9999d"}, ["delete_a", "deleteXa"]),
     ],
 )
-def test_search_filters(store, wanted, tools):
-    context = {"agent.tenant_id": "acme", "agent.session_id": "ann@example.com"}
-    store.send(root(context), approval("delete_a"), tool("delete_a", result="été' or 1 --\\"))
-    store.send(tool("deleteXa", trace=2, at=120_000, error="no"))
-    assert picked(store.search(event_type="tool_call", **wanted), "tool_name") == tools
+def test_search_filters(two_calls, wanted, tools):
+    assert picked(two_calls.search(event_type="tool_call", **wanted), "tool_name") == tools
 
 
 @pytest.mark.parametrize(
@@ -56,8 +62,7 @@ def test_pages_cover_every_event_once_though_times_are_equal(store):
 
 
 def test_a_search_finds_what_the_whole_view_has_where_rows_are_hidden_replaced_or_inherit(store):
-    for file in sorted(ROOT.glob("tests/captures/[lo][ap]*/*.binpb")):
-        store.load(file.read_bytes())
+    store.load_together(sorted(ROOT.glob("tests/captures/[lo][ap]*/*.binpb")))
     store.send(root({"agent.tenant_id": "acme"}), approval("a"), *(tool("a", label=n + 1) for n in range(40)))
     [[agent]] = store.database.rows("SELECT topK(1)(agent_id)[1] FROM agent_audit_log")
     for wanted, condition in [

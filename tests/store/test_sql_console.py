@@ -69,6 +69,13 @@ def test_sql_cannot_reach_a_file_or_a_url(store, tmp_path):
     assert not new.exists()
 
 
+@pytest.fixture(scope="module")
+def one_call(open_shared_store):
+    store = open_shared_store()
+    store.send(root(), tool("file", {"url": "a"}))
+    return store
+
+
 @pytest.mark.parametrize(
     ("query", "first"),
     [
@@ -84,9 +91,8 @@ def test_sql_cannot_reach_a_file_or_a_url(store, tmp_path):
         ("show tables like 'runs'", "runs"),
     ],
 )
-def test_ordinary_queries_run(store, query, first):
-    store.send(root(), tool("file", {"url": "a"}))
-    assert store.query(query)["rows"][0][0] == first
+def test_ordinary_queries_run(one_call, query, first):
+    assert one_call.query(query)["rows"][0][0] == first
 
 
 def test_a_mistake_or_too_many_rows_is_explained(store):

@@ -11,6 +11,11 @@ def expected(name):
     return json.loads((CAPTURES[name] / "expected.json").read_text())
 
 
-def load(store, name, step=1):
-    for file in sorted(CAPTURES[name].glob("*-*"))[::step]:
+def files_of(*names):
+    """In the order in which they were sent."""
+    return [file for name in names for file in sorted(CAPTURES[name].glob("*-*"))]
+
+
+def load(store, name):
+    for file in files_of(name):
         assert store.load(file.read_bytes())["problems"] == []

@@ -6,8 +6,9 @@ import os
 import re
 import subprocess
 import sys
+import tempfile
 import time
-from contextlib import closing
+from contextlib import ExitStack, closing
 from pathlib import Path
 from urllib.parse import urlencode
 
@@ -15,6 +16,8 @@ import grpc
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PATIENCE = 180
+"""Seconds to wait for what is sure to come. It is long, so that a busy machine fails no test."""
 SERVICES = {"traces": "trace.v1.Trace", "logs": "logs.v1.Logs", "metrics": "metrics.v1.Metrics"}
 
 
@@ -34,14 +37,22 @@ def command(*arguments):
     return [sys.executable, "-m", "spanledger", *map(str, arguments)]
 
 
-def _start_python(arguments, stdin, env, timeout):
-    command_ = [sys.executable, *arguments]
-    return subprocess.run(command_, capture_output=True, text=True, input=stdin, timeout=timeout, env=env)
+def _start_python(arguments, env, stdin, stdout, stderr):
+    return subprocess.Popen([sys.executable, *arguments], env=env, stdin=stdin, stdout=stdout, stderr=stderr)
 
 
 def python(*arguments, stdin=None, **env):
     """Runs `-m MODULE …` or `-c CODE …` to its end."""
-    return _start_python(list(map(str, arguments)), stdin, environment(**env), 120)
+    with ExitStack() as stack:
+        given, out, err = (stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3))
+        given.write(stdin or "")
+        given.seek(0)
+        process = _start_python(list(map(str, arguments)), environment(**env), given, out, err)
+        stack.callback(process.kill)
+        status = process.wait(PATIENCE)
+        out.seek(0)
+        err.seek(0)
+        return subprocess.CompletedProcess(arguments, status, out.read(), err.read())
 
 
 def run(*arguments, status=0, stdin=None, **env):
@@ -55,7 +66,7 @@ def rows(*arguments, **options):
     return [json.loads(line) for line in run(*arguments, "--json", **options).stdout.splitlines()]
 
 
-def wait_for(condition, seconds=30):
+def wait_for(condition, seconds=PATIENCE):
     deadline = time.monotonic() + seconds
     while not (result := condition()):
         assert time.monotonic() < deadline, f"waited {seconds} s in vain"
@@ -74,12 +85,12 @@ class Sender:
         body = body if isinstance(body, bytes) else body.SerializeToString()
         with grpc.insecure_channel(self.grpc_address, [("grpc.enable_http_proxy", 0)]) as channel:
             call = channel.unary_unary(f"/opentelemetry.proto.collector.{SERVICES[signal]}Service/Export")
-            return call(body, **{"timeout": 60} | options)
+            return call(body, **{"timeout": PATIENCE} | options)
 
     def http(self, path, body=None, media_type="application/x-protobuf", method=None, **headers):
         """The response, with its body read into `data`."""
         headers = {name.replace("_", "-"): value for name, value in headers.items()} | {"Content-Type": media_type}
-        with closing(http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=60)) as connection:
+        with closing(http.client.HTTPConnection(self.url.removeprefix("http://"), timeout=PATIENCE)) as connection:
             connection.request(method or ("GET" if body is None else "POST"), path, body, headers)
             response = connection.getresponse()
             response.data = response.read()
@@ -104,15 +115,12 @@ class Serving(Sender):
 
     def __init__(self, data, *arguments, log=None, **env):
         self.log = log or Path(f"{data}.log")
-        with self.log.open("a") as errors:
-            self.process = subprocess.Popen(
-                command("serve", "--data", data, "--grpc-port", 0, "--http-port", 0, *arguments),
-                stdout=subprocess.PIPE,
-                stderr=errors,
-                text=True,
-                env=environment(**env),
-            )
-        ready = re.search(r"gRPC on (\S+),.* on (http\S+)", self.process.stdout.readline())
+        words = ("-m", "spanledger", "serve", "--data", data, "--grpc-port", 0, "--http-port", 0, *arguments)
+        reading, writing = os.pipe()
+        self._output = os.fdopen(reading)
+        with Path(os.devnull).open() as nothing, os.fdopen(writing, "w") as output, self.log.open("a") as errors:
+            self.process = _start_python(list(map(str, words)), environment(**env), nothing, output, errors)
+        ready = re.search(r"gRPC on (\S+),.* on (http\S+)", self._output.readline())
         assert ready, self.log.read_text()
         super().__init__(*ready.groups())
 
@@ -125,8 +133,8 @@ class Serving(Sender):
     def kill(self):
         self.process.kill()
         self.process.wait()
-        self.process.stdout.close()
+        self._output.close()
 
     def terminate(self):
         self.process.terminate()
-        return self.process.wait(40)
+        return self.process.wait(PATIENCE)

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from spanledger.app.data_folder import DataFolder
 from spanledger.app.settings import Settings
 from spanledger.app.workspace import Workspace
+from spanledger.importers.files import Problems, read_file
 from spanledger.model.filters import EventFilter, FindingFilter
 from spanledger.model.requests import SqlRequest, VerifyRequest
 from spanledger.otlp import protobuf
@@ -20,6 +21,15 @@ class Store(Workspace):
 
     def load(self, data):
         return self.import_file(io.BytesIO(data.encode() if isinstance(data, str) else data))
+
+    def load_together(self, files):
+        """As `load` of each file, with one analysis after them all."""
+        for file in files:
+            problems = Problems()
+            with file.open("rb") as stream:
+                rejected = self.intake.store(read_file(stream, problems)).rejected
+            assert (problems.first, rejected) == ([], {}), file
+        self.analyser.catch_up()
 
     def search(self, **wanted):
         """Oldest first."""

@@ -9,8 +9,11 @@ from spanledger.cli.demo_agent import run_examples
 from tests.support.program import environment
 
 
-def test_no_request_causes_a_server_error_and_answers_are_as_described(store, receiver, tmp_path):
+def test_no_request_causes_a_server_error_and_answers_are_as_described(store, receiver, tmp_path, monkeypatch):
     run_examples(receiver.grpc_address)
+    store.analyser.catch_up()
+    # Each of 1,500 requests would wait for the analysis of the last one's record, which doubles the time.
+    monkeypatch.setattr(store.analyser, "catch_up", lambda patience=None: None)
     # With a token, `archive` can write nowhere that a request names.
     secret = Tokens(store.keys.path).create(Holder("fuzzer", "admin"))
     command = [Path(sys.executable).with_name("schemathesis"), "run", f"{receiver.url}/api/v1/openapi.json"]
