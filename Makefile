@@ -4,13 +4,18 @@ BIN := .venv/bin
 # As the Collector is built, so that Jaeger shares what is compiled; with no debug data, which is quicker.
 GO_BUILD := build -trimpath -gcflags=all=-dwarf=false -ldflags='-s -w'
 
-.PHONY: demo test test-install test-stack test-browser test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
+.PHONY: demo test test-exhaustive test-install test-stack test-browser test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
 
 demo: .venv/installed
 	$(BIN)/spanledger demo $(ARGS)
 
+# Three workers keep two cores busy, as some tests only wait.
+WORKERS ?= 3
 test: .venv/installed
-	$(BIN)/pytest --numprocesses 2 --dist worksteal $(ARGS)
+	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
+
+test-exhaustive: .venv/installed
+	$(BIN)/pytest -m exhaustive $(ARGS)
 
 test-install: .venv/installed
 	$(BIN)/pytest tests/install

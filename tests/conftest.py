@@ -1,5 +1,7 @@
 import gc
 import os
+import socket
+import time
 from contextlib import ExitStack, closing
 
 import pytest
@@ -21,6 +23,12 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+def pytest_make_parametrize_id(val, argname):
+    """Bytes would go into the test's id, and gzip's hold the time, so two workers would collect different tests."""
+    if isinstance(val, bytes):
+        raise pytest.UsageError(f"the parameter {argname} holds bytes: name its cases with `ids=[…]`")
+
+
 def pytest_collection_finish():
     """What has been imported stays to the end, so the garbage collector need not walk it again and again."""
     gc.freeze()
@@ -30,8 +38,14 @@ def pytest_collection_finish():
 def _forked_commands():
     """In tests, `run` and `Serving` fork their processes. Benchmarks, which time them, start whole ones."""
     with closing(ForkServer(program.environment())) as server, pytest.MonkeyPatch.context() as patch:
-        patch.setattr(program, "_start_python", server.start)
+        patch.setattr(program, "start_python", server.start)
         yield
+
+
+@pytest.fixture
+def whole_processes(monkeypatch):
+    """For tests of how the program itself starts and ends."""
+    monkeypatch.setattr(program, "start_python", program.start_whole)
 
 
 @pytest.fixture(scope="session")
@@ -64,6 +78,25 @@ def open_shared_store(databases, tmp_path_factory):
     """For a module's fixtures. Tests that share a store only read it."""
     with closing(Stores(databases, tmp_path_factory.mktemp("shared"))) as stores:
         yield stores.open
+
+
+@pytest.fixture
+def skip_ahead(monkeypatch):
+    """Moves the clock of this process forwards by some seconds, in place of waiting."""
+
+    def skip(seconds):
+        before = time.time_ns
+        monkeypatch.setattr(time, "time_ns", lambda: before() + seconds * 10**9)
+
+    return skip
+
+
+@pytest.fixture
+def closed_port():
+    """A port that refuses connections. It stays bound, or another test's server could be given it."""
+    with socket.socket() as bound:
+        bound.bind(("127.0.0.1", 0))
+        yield bound.getsockname()[1]
 
 
 @pytest.fixture

@@ -11,7 +11,7 @@ from cryptography.hazmat.primitives.asymmetric import ec
 from spanledger.app.tokens import Holder, Tokens, hashed
 from spanledger.web import api, forms, pages
 from tests.support.otlp import approval, as_json, chat, request, root, tool, trace_id
-from tests.support.program import SERVICES, Serving, csrf_of, post_form, rows, run
+from tests.support.program import PATIENCE, SERVICES, Serving, csrf_of, post_form, rows, run
 from tests.support.store import picked
 
 HOLDERS = {role: Holder(role, role) for role in ("ingest", "read", "admin")}
@@ -170,7 +170,9 @@ def test_tokens_are_hashed_and_revoked_at_once_and_both_ports_speak_tls(tmp_path
     with Serving(data, "--tls-cert", cert, "--tls-key", key) as server:
         with grpc.secure_channel(server.grpc_address, grpc.ssl_channel_credentials(cert.read_bytes())) as channel:
             export = channel.unary_unary("/opentelemetry.proto.collector.trace.v1.TraceService/Export")
-            export(request(root()).SerializeToString(), metadata=[("authorization", f"Bearer {secret}")], timeout=30)
+            export(
+                request(root()).SerializeToString(), metadata=[("authorization", f"Bearer {secret}")], timeout=PATIENCE
+            )
         remote = {"SPANLEDGER_URL": server.url, "SPANLEDGER_TOKEN": secret}
         assert "certificate verify failed" in run("search", status=2, **remote).stderr
         assert len(rows("search", SSL_CERT_FILE=str(cert), **remote)) == len(rows("search", "--data", data)) == 2

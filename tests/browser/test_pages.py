@@ -102,11 +102,11 @@ def test_an_empty_overview_and_a_run_in_progress_update_themselves(page, store, 
     page.goto("/")
     expect(page.locator("pre")).to_contain_text(f"OTEL_EXPORTER_OTLP_ENDPOINT={receiver.url}")
     store.send(chat(at=now))
-    page.get_by_role("link", name=trace_id()[:12]).click(timeout=30_000)
+    page.get_by_role("link", name=trace_id()[:12]).click()
     expect(page.locator("h1")).to_contain_text("running")
     page.locator("summary", has_text="gpt-4o").click()
     store.send(tool("lookup", at=now + 5), root(at=now))
-    expect(page.locator("h1")).to_contain_text("success", timeout=30_000)
+    expect(page.locator("h1")).to_contain_text("success")
     expect(page.locator("details[open]")).to_contain_text("gpt-4o")
 
 

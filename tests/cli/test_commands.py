@@ -15,7 +15,7 @@ def data(tmp_path):
     return tmp_path / "my data"
 
 
-def test_the_demo_explains_its_incident_and_leaves_it_to_be_searched(data):
+def test_the_demo_explains_its_incident_and_leaves_it_to_be_searched(data, whole_processes):
     shown = run("demo", "--exit", "--data", data, "--grpc-port", 0, "--http-port", 0).stdout
     for expected in ("have not logged in since 2023", "nobody approved it", "[REDACTED:password]", "What to do next"):
         assert expected in shown
@@ -39,7 +39,7 @@ def test_acknowledged_spans_survive_kill_9_and_a_resend_changes_nothing(data):
     with Serving(data) as server:
         load(server)
     with Serving(data) as server:
-        wait_for(lambda: state()[1] == 40, 120)
+        wait_for(lambda: state()[1] == 40)
         assert state() == (12_000, 40, [(36_000, True)])
         load(server)
         assert state() == (12_000, 40, [(36_000, True)])
@@ -62,7 +62,7 @@ def test_commands_answer_the_same_with_the_server_up_and_down(data, tmp_path):
     assert "drop_table" in up[0]
 
 
-def test_sigterm_answers_what_is_under_way(data):
+def test_sigterm_answers_what_is_under_way(data, whole_processes):
     with Serving(data) as server, ThreadPoolExecutor(1) as pool:
         call = pool.submit(server.export, request(*(span("s", at=n) for n in range(20_000))))
         wait_for(lambda: call.done() or b"spanledger_pending_bytes 0.0" not in server.http("/metrics").data)
@@ -115,9 +115,7 @@ def test_redact_applies_the_settings(tmp_path):
     assert shown == '[REDACTED:badge] [REDACTED:email]\n{"token": "[REDACTED:token]"}\n'
 
 
-def test_a_server_that_is_not_there_gets_one_line_without_the_password(data):
-    with socket.create_server(("127.0.0.1", 0)) as unused:
-        port = unused.getsockname()[1]
+def test_a_server_that_is_not_there_gets_one_line_without_the_password(data, closed_port):
     for option in ("--url", "--clickhouse"):
-        said = run("search", option, f"http://ann:hunter2@127.0.0.1:{port}", "--data", data, status=2).stderr
+        said = run("search", option, f"http://ann:hunter2@127.0.0.1:{closed_port}", "--data", data, status=2).stderr
         assert (said.count("\n"), "hunter2" in said) == (1, False), said

@@ -1,4 +1,3 @@
-import time
 from pathlib import Path
 
 import pytest
@@ -47,7 +46,8 @@ def test_archives_are_verified_searched_erased_from_and_restored(store, tmp_path
     store.send(*HIS)
     before = store.search()
     assert store.archive(ArchiveRequest(before="1d", to=place))["events"] == 0
-    assert store.archive(ArchiveRequest(before="0s", to=place))["events"] == 8
+    archived = store.archive(ArchiveRequest(before="0s", to=place))
+    assert archived["events"] == 8
     assert ("Zanzibar" in store.everything(), store.verify()["ok"], store.verify(skip_archives=True)["ok"]) == (
         False,
         True,
@@ -60,7 +60,8 @@ def test_archives_are_verified_searched_erased_from_and_restored(store, tmp_path
         rows("search", "--event-type", "tool_call", "--archive", place, "--data", tmp_path / "none"), "result"
     ) == ["Timbuktu", ""]
     assert store.verify()["ok"]
-    store.restore(RestoreRequest(day=time.strftime("%Y", time.gmtime())))
+    for year in {Path(file).parent.name[:4] for file in archived["files"]}:
+        store.restore(RestoreRequest(day=year))
     assert store.search(trace=trace_id(2)) == [row for row in before if row["trace_id"] == trace_id(2)]
     assert ("Zanzibar" in store.everything(), store.verify()["ok"]) == (False, True)
 

@@ -18,7 +18,7 @@ def test_erasure_leaves_no_text_in_any_part_and_a_record_and_seals_that_hold(sto
     assert store.erase(EraseRequest(**subject, dry_run=True)) == {"events": 5, "runs": 1, "held_runs": 0}
     before = set(
         store.database.rows(
-            "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND table = 'events'"
+            "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND table = 'events' AND rows > 0"
         )
     )
     store.erase(EraseRequest(**subject, **WHY))

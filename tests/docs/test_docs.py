@@ -14,7 +14,7 @@ import yaml
 
 from spanledger.app.settings import Settings, load_settings
 from spanledger.cli.main import app
-from tests.support.program import ROOT, Serving, environment, python, rows, run
+from tests.support.program import PATIENCE, ROOT, Serving, environment, python, rows, run
 
 PAGES = {page.name: page for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md")))}
 NOT_RUN_HERE = ("docker ", "pip ")
@@ -76,7 +76,7 @@ def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path):
 def _as_typed(line, words, options):
     """A line that needs no shell is forked, which is quicker."""
     if words[0] != "spanledger" or re.search(r"[|<>&;$`*~]", re.sub(r"'[^']*'|#.*", "", line)):
-        return subprocess.run(["sh", "-c", line], capture_output=True, timeout=120, **options)
+        return subprocess.run(["sh", "-c", line], capture_output=True, timeout=PATIENCE, **options)
     with chdir(options["cwd"]):
         return python("-m", *words, **options["env"])
 
@@ -136,3 +136,11 @@ def test_every_command_and_page_is_listed():
     assert [
         page.name for page in ROOT.glob("docs/*.md") if f"docs/{page.name}" not in PAGES["README.md"].read_text()
     ] == []
+
+
+def test_the_architecture_page_names_every_folder_and_only_files_that_exist():
+    page, package = PAGES["architecture.md"].read_text(), ROOT / "python" / "spanledger"
+    folders = {file.parent.name for file in package.glob("*/__init__.py")}
+    assert set(re.findall(r"(?m)^\| `(\w+)/` \|", page)) == folders
+    assert folders <= {file.parent.name for file in ROOT.glob("tests/*/test_*.py")}
+    assert [name for name in re.findall(r"`([\w/]+\.py)`", page) if not (package / name).exists()] == []

@@ -2,6 +2,7 @@ import json
 import os
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -138,10 +139,16 @@ def handle(tools):
 
 def test_an_agent_that_hangs_is_ended_with_its_children(gate):
     hang = ("sh", "-c", "sleep 600 & echo $! > child; wait")
-    [result] = gate("", [{}], "--timeout", 1, agent=hang, status=1)[1]
+    [result] = gate("", [{}], "--timeout", 5, agent=hang, status=1)[1]
     assert "stopped after" in result["problems"][0]
     state = Path(f"/proc/{Path('child').read_text().strip()}/cmdline")
-    assert wait_for(lambda: not state.exists() or not state.read_bytes())
+    assert wait_for(lambda: not _read_if_there(state))
+
+
+def _read_if_there(file):
+    with suppress(OSError):
+        return file.read_bytes()
+    return b""
 
 
 def test_nothing_to_replay_and_nothing_emitted_both_fail_whatever_the_thresholds(gate):

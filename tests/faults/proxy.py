@@ -6,6 +6,7 @@ from contextlib import closing
 from http.server import ThreadingHTTPServer
 
 from tests.stack import clickhouse_front
+from tests.support.program import PATIENCE
 
 
 class Proxy(ThreadingHTTPServer):
@@ -22,7 +23,7 @@ class Proxy(ThreadingHTTPServer):
         self.server_close()
 
     def forward(self, path, body, headers):
-        with closing(http.client.HTTPConnection("127.0.0.1", self.target, timeout=60)) as connection:
+        with closing(http.client.HTTPConnection("127.0.0.1", self.target, timeout=PATIENCE)) as connection:
             connection.request("POST", path, body, headers)
             response = connection.getresponse()
             return response.status, response.getheaders(), response.read()

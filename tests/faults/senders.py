@@ -12,12 +12,12 @@ from itertools import count
 import grpc
 
 from tests.support.otlp import chat, request, root, tool, trace_id
-from tests.support.program import wait_for
+from tests.support.program import PATIENCE, wait_for
 
 SEED = int(os.environ.get("FAULT_SEED", "1"))
 ROUNDS = int(os.environ.get("FAULT_ROUNDS", "3"))
 EVENTS_PER_RUN = 4
-_MAX_REQUESTS, _MAX_SECONDS = 20_000, 120
+_MAX_REQUESTS, _MAX_SECONDS = 20_000, 5 * PATIENCE
 
 
 def run_of(number):
@@ -45,7 +45,7 @@ class Senders:
     def send(self, receiver, new=False):
         numbers = self._numbers(new)
         try:
-            receiver.export(request(*(span for number in numbers for span in run_of(number))), timeout=30)
+            receiver.export(request(*(span for number in numbers for span in run_of(number))))
         except grpc.RpcError as error:
             self.refusals.append(error.code())
             self._unanswered.append(numbers)
@@ -77,11 +77,11 @@ class Senders:
             return self._taken_by[receiver] if receiver else len(self.acknowledged)
 
         before = taken()
-        wait_for(lambda: taken() > before + 50, 60)
+        wait_for(lambda: taken() > before + 50)
 
     def wait_for_refusals(self):
         before = len(self.refusals)
-        wait_for(lambda: len(self.refusals) > before + 5, 60)
+        wait_for(lambda: len(self.refusals) > before + 5)
 
     def check(self, receiver):
         """Before anything is sent again, since that would hide a loss."""
@@ -96,9 +96,9 @@ class Senders:
 
     def finish(self, receiver):
         """Send what is left. Then every run is there once, analysed, with its one finding."""
-        wait_for(lambda: not self._unanswered or (self.send(receiver) and not self._unanswered), 60)
+        wait_for(lambda: not self._unanswered or (self.send(receiver) and not self._unanswered))
         report = self.check(receiver)
-        wait_for(lambda: receiver.select("SELECT count() FROM runs WHERE complete") == [[len(self.acknowledged)]], 60)
+        wait_for(lambda: receiver.select("SELECT count() FROM runs WHERE complete") == [[len(self.acknowledged)]])
         found = receiver.select("SELECT trace_id FROM agent_audit_anomalies WHERE rule = 'missing_approval'")
         assert sorted(row[0] for row in found) == sorted(trace_id(n) for n in self.acknowledged if n % 10 == 0)
         print(f"{len(self.acknowledged):,} runs acknowledged, {len(self.refusals):,} requests sent again")

@@ -1,4 +1,4 @@
-"""Input that is made to exhaust us gets a refusal that names its limit, under a cap on memory and time."""
+"""Input that is made to exhaust us gets a refusal that names its limit, under a cap on memory and processor time."""
 
 import gzip
 import subprocess
@@ -12,10 +12,10 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 
 from benchmarks.otlp_load import build_requests
 from tests.support.otlp import as_json, request, span
-from tests.support.processes import megabytes
-from tests.support.program import Serving, command, environment, rows
+from tests.support.processes import cpu_seconds, megabytes
+from tests.support.program import PATIENCE, Serving, command, environment, rows
 
-MAX_MEGABYTES, MAX_SECONDS = 2048, 30
+MAX_MEGABYTES, MAX_CPU_SECONDS = 2048, 30
 JSON = "application/json"
 
 
@@ -23,12 +23,13 @@ JSON = "application/json"
 def capped(process):
     """Past either cap the process is killed, and the test fails."""
     done, began, peak = threading.Event(), time.monotonic(), 0
+    cpu_cap = cpu_seconds(process.pid) + MAX_CPU_SECONDS
 
     def watch():
         nonlocal peak
         while not done.wait(0.02):
             peak = max(peak, megabytes(process.pid))
-            if peak > MAX_MEGABYTES or time.monotonic() - began > MAX_SECONDS:
+            if peak > MAX_MEGABYTES or cpu_seconds(process.pid) > cpu_cap or time.monotonic() - began > PATIENCE:
                 process.kill()
 
     watcher = threading.Thread(target=watch)

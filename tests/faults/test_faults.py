@@ -144,7 +144,7 @@ def test_a_stalled_webhook_holds_up_neither_ingest_nor_analysis_and_loses_no_ale
                 by_id = {headers["webhook-id"]: body for _, headers, body in hook.received}
                 return sum(json.loads(body)["count"] for body in by_id.values())
 
-            wait_for(lambda: alerted() >= critical > 0, 60)
+            wait_for(lambda: alerted() >= critical > 0)
             wait_for(
                 lambda: 'spanledger_alerts_waiting{destination="pager"} 0.0' in server.http("/metrics").data.decode()
             )

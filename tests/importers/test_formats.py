@@ -141,6 +141,7 @@ def test_transcripts_may_be_a_list_lists_on_lines_or_objects_that_hold_one(store
         ('[{"role": "asistant", "content": "hi"}]', "role is not one of"),
         ('{"hello": 1}', "no known format"),
     ],
+    ids=["event type", "no trace id", "no role", "Jaeger", "code page", "role", "unknown format"],
 )
 def test_a_bad_document_says_what_is_wrong(store, data, cause):
     assert cause in store.load(data)["problems"][0]

@@ -1,6 +1,8 @@
 import base64
 import hmac
 import json
+import time
+from types import SimpleNamespace
 
 import pytest
 
@@ -39,23 +41,26 @@ def test_a_withdrawal_follows_its_alert_and_slack_gets_an_agents_text_as_text(op
     assert [block["text"]["type"] for block in opened["blocks"] if "<!" in str(block)] == ["plain_text"]
 
 
-def test_a_storm_is_grouped_and_none_of_it_is_lost(open_store, listen, hook):
+def test_a_storm_is_grouped_and_none_of_it_is_lost(open_store, listen, hook, monkeypatch):
+    clock = SimpleNamespace(time=time.time, monotonic=lambda: 0)
+    monkeypatch.setattr("spanledger.outbound.alerts.time", clock)
     store = open_store(alerts={"pager": {"url": hook.url, "group_for": "3s"}})
     listen(store)
-    for number in range(30):
+    for number in range(8):
         store.send(root(trace=number), tool("drop_db", trace=number))
+        wait_for(lambda number=number: len(hook.received) == min(number + 1, 5))
+    store.send(*(span for number in range(8, 30) for span in (root(trace=number), tool("drop_db", trace=number))))
+    clock.monotonic = lambda: 3
     wait_for(lambda: sum(picked(hook.messages(), "count")) == 30)
-    assert len(hook.received) < 15
+    assert picked(hook.messages(), "count") == [1, 1, 1, 1, 1, 25]
 
 
 def test_an_alert_is_tried_again_across_a_restart_and_then_not_repeated(tmp_path, hook):
     data, config = tmp_path / "data", tmp_path / "settings.yaml"
     config.write_text("alerts:\n  pager: {url: '${HOOK}'}")
-    hook.status = 500
-    with Serving(data, "--config", config, HOOK=hook.url) as server:
+    with Hook(status=500) as broken, Serving(data, "--config", config, HOOK=broken.url) as server:
         server.export(request(root(), tool("drop_db")))
-        wait_for(lambda: hook.refused >= 2)
-    hook.status = 200
+        wait_for(lambda: broken.refused >= 2)
     with Serving(data, "--config", config, HOOK=hook.url) as server:
         wait_for(lambda: hook.received)
         assert server.terminate() == 0

@@ -26,7 +26,7 @@ from spanledger.receiver import exports
 from spanledger.store.facts import Facts
 from spanledger_sdk.redaction import Policy, Scrubber
 from tests.support.otlp import as_json, chat, event, pairs, record, request, root, span, tool
-from tests.support.program import wait_for
+from tests.support.program import PATIENCE, wait_for
 from tests.support.secrets import CREDENTIALS
 from tests.support.store import picked
 
@@ -146,7 +146,7 @@ def test_while_the_store_is_away_senders_are_told_to_retry(store, receiver):
 def stalled(monkeypatch):
     """Holds every INSERT of events until it is set."""
     release, append = threading.Event(), Facts.append
-    monkeypatch.setattr(Facts, "append", lambda self, sealed: release.wait(60) and append(self, sealed))
+    monkeypatch.setattr(Facts, "append", lambda self, sealed: release.wait(PATIENCE) and append(self, sealed))
     yield release
     release.set()
 

@@ -17,7 +17,7 @@ from spanledger.rules.engine import Engine
 from spanledger.text.yaml_files import load_yaml
 from tests.support.captures import CAPTURES, files_of
 from tests.support.otlp import approval, chat, event, request, root, span, tool, trace_id
-from tests.support.program import Serving, public_data, rows, run, wait_for
+from tests.support.program import Serving, public_data, rows, run
 from tests.support.store import picked
 
 SESSION = {"agent.session_id": "s"}
@@ -159,12 +159,13 @@ def test_a_sender_cannot_mark_a_finding(store):
     assert picked(store.found(), "state") == ["open"]
 
 
-def test_a_run_in_progress_is_no_finding_until_it_has_gone_quiet(open_store):
-    store = open_store(grace="2s")
+def test_a_run_in_progress_is_no_finding_until_it_has_gone_quiet(open_store, skip_ahead):
+    store = open_store(grace="1h")
     store.send(tool("a"), tool("a", trace=2))
     store.send(root())
     assert store.found(state="all") == []
-    wait_for(lambda: store.analyser.catch_up() or store.found())
+    skip_ahead(3600)
+    store.analyser.catch_up()
     assert picked(store.found(state="all"), "rule", "trace_id") == [("incomplete_trace", trace_id(2))]
 
 

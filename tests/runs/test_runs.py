@@ -1,8 +1,9 @@
+import copy
 import itertools
-import time
 
 import pytest
 
+from spanledger.app.settings import Settings
 from tests.support.otlp import approval, chat, event, record, root, span, tool, trace_id
 from tests.support.store import picked
 
@@ -64,11 +65,26 @@ CASES = {
 }
 
 
+def in_trace(number, spans):
+    copies = [copy.copy(each) for each in spans]
+    for each in copies:
+        each.trace_id = bytes.fromhex(trace_id(number))
+    return copies
+
+
+@pytest.fixture(scope="module")
+def unapproved_by_case(open_shared_store):
+    """Each case is a run of its own in one store."""
+    store, numbered = open_shared_store(), dict(enumerate(CASES))
+    store.send(*(each for number, case in numbered.items() for each in in_trace(number, (root(), *CASES[case][1:]))))
+    assert store.one("SELECT count() FROM runs") == len(CASES)
+    found = picked(unapproved(store), "trace_id")
+    return {case: found.count(trace_id(number)) for number, case in numbered.items()}
+
+
 @pytest.mark.parametrize("case", CASES)
-def test_what_counts_as_approved(store, case):
-    expected, *spans = CASES[case]
-    store.send(root(), *spans)
-    assert len(unapproved(store)) == expected
+def test_what_counts_as_approved(unapproved_by_case, case):
+    assert unapproved_by_case[case] == CASES[case][0]
 
 
 def test_a_finding_waits_for_the_root_and_late_evidence_withdraws_it(store):
@@ -84,23 +100,29 @@ def test_a_finding_waits_for_the_root_and_late_evidence_withdraws_it(store):
     assert store.one("SELECT complete FROM runs") is True
 
 
-def test_a_finding_opens_when_the_root_never_comes(store, monkeypatch):
+def test_a_finding_opens_when_the_root_never_comes(open_store, skip_ahead):
+    store = open_store(grace=Settings().grace)
     store.send(CALL)
-    now = time.time_ns()
-    monkeypatch.setattr(time, "time_ns", lambda: now + 31 * 10**9)
+    skip_ahead(31)
     store.analyser.catch_up()
     assert picked(unapproved(store), "state") == ["open"]
 
 
-def test_an_approval_covers_one_later_call_in_its_session_in_any_order_of_arrival(open_store):
-    asked = (root(SESSION), approval("drop_db"))
-    first, second = ((root(SESSION, trace=n, at=n * HOUR), tool("drop_db", trace=n, at=n * HOUR + 1)) for n in (2, 3))
-    for place, order in enumerate(itertools.permutations((asked, first, second))):
-        store = open_store(f"n{place}")
-        for spans in order:
-            store.send(*spans)
-        assert picked(unapproved(store), "trace_id") == [trace_id(3)]
-        assert picked(store.search(event_type="tool_call"), "approver") == ["lead@example.com", ""]
+def test_an_approval_covers_one_later_call_in_its_session_in_any_order_of_arrival(store):
+    """Each of the six orders has a session of its own, whose traces are numbered from ten times its place."""
+
+    def run_of(place, step):
+        where = {"trace": 10 * place + step, "at": step * HOUR}
+        start = root(SESSION | {"agent.session_id": f"s{place}"}, **where)
+        return start, (tool if step else approval)("drop_db", **where | {"at": step * HOUR + 1})
+
+    orders = list(enumerate(itertools.permutations(range(3))))
+    for turn in range(3):
+        store.send(*(each for place, order in orders for each in run_of(place, order[turn])))
+    for place, _ in orders:
+        assert picked(unapproved(store, session=f"s{place}"), "trace_id") == [trace_id(10 * place + 2)]
+        calls = store.search(event_type="tool_call", session=f"s{place}")
+        assert picked(calls, "approver") == ["lead@example.com", ""]
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,6 @@
 import asyncio
 import inspect
 import json
-import socket
 import subprocess
 import sys
 import textwrap
@@ -17,7 +16,7 @@ import spanledger_sdk
 from spanledger_sdk.testing import capture
 from tests.capturing.make import HERE, run_agent
 from tests.capturing.model import Model
-from tests.support.program import ROOT, environment, wait_for
+from tests.support.program import PATIENCE, ROOT, environment, wait_for
 from tests.support.store import picked
 
 
@@ -43,7 +42,7 @@ def python(script, **env):
         env=environment() | env,
         capture_output=True,
         text=True,
-        timeout=60,
+        timeout=PATIENCE,
     )
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -67,7 +66,7 @@ def test_everything_that_the_sdk_records_is_understood_by_the_receiver(store, li
         delete_rows("t", "hunter2")
         live.budget_stop("steps", limit=1, used=1)
         run.set_result("done")
-    assert live.flush()
+    assert live.flush(PATIENCE)
     store.analyser.catch_up()
     events = store.search(agent="helper", session="s", tenant="acme")
     assert " ".join(picked(events, "event_type")) == (
@@ -182,9 +181,8 @@ def test_a_broken_span_processor_does_not_break_the_agent(audit):
 
 
 @pytest.mark.parametrize("protocol", ["grpc", "http/protobuf"])
-def test_with_the_endpoint_down_the_result_is_the_same(protocol):
-    with socket.create_server(("127.0.0.1", 0)) as unused:
-        endpoint = f"http://127.0.0.1:{unused.getsockname()[1]}"
+def test_with_the_endpoint_down_the_result_is_the_same(protocol, closed_port):
+    endpoint = f"http://127.0.0.1:{closed_port}"
     script = """
         import spanledger_sdk
         audit = spanledger_sdk.setup()
@@ -242,24 +240,31 @@ def test_the_run_crosses_into_a_subprocess_which_follows_the_otel_variables(stor
     script = "import spanledger_sdk; spanledger_sdk.setup('named in code').tool(abs)(-1)"
     env |= {"OTEL_EXPORTER_OTLP_ENDPOINT": f"http://{receiver.grpc_address}", "OTEL_EXPORTER_OTLP_PROTOCOL": "grpc"}
     python(script, **env, OTEL_SERVICE_NAME="child")
-    assert picked(store.search(), "trace_id", "tenant_id", "service_name") == [(run.trace_id, "acme", "child")]
+    assert picked(wait_for(store.search), "trace_id", "tenant_id", "service_name") == [(run.trace_id, "acme", "child")]
 
 
 def test_a_real_mcp_client_and_server_give_each_call_once_in_the_clients_run(store, receiver):
+    query = "SELECT count() FROM events WHERE service_name = 'database-tools' AND event_type = 'tool_call'"
     script = f"""
-        import asyncio, sys, spanledger_sdk
+        import asyncio, sys, urllib3, spanledger_sdk
         from mcp import Client, StdioServerParameters
         audit = spanledger_sdk.setup("client")
         program = {str(ROOT / "examples" / "mcp_server.py")!r}
         server = StdioServerParameters(command=sys.executable, args=[program], env=audit.environment())
+
+        def stored():
+            return urllib3.request("POST", "{receiver.url}/api/v1/sql", json={{"query": {query!r}}}).json()["rows"]
 
         async def main():
             async with Client(server) as client:
                 with audit.run("helper", tenant="acme"):
                     for table in ("old", "missing"):
                         await client.call_tool("delete_records", {{"table": table, "api_key": "hunter2"}})
-                await asyncio.sleep(0.5)
+                # Leaving kills the server, so its two spans of each call must have arrived.
+                while stored() != [[4]]:
+                    await asyncio.sleep(0.1)
         asyncio.run(main())
+        audit.flush({PATIENCE})
     """
     python(script, OTEL_EXPORTER_OTLP_ENDPOINT=receiver.url)
     store.analyser.catch_up()

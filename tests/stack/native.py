@@ -5,13 +5,13 @@ import os
 import socket
 import subprocess
 import sys
-from contextlib import ExitStack, closing
+from contextlib import closing
 
 import urllib3
 
 from spanledger.store.database import Database
 from tests.stack import kafka
-from tests.support.program import ROOT, Sender, command, environment, wait_for
+from tests.support.program import PATIENCE, ROOT, Sender, command, environment, wait_for
 
 PORTS = """
 collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse
@@ -19,9 +19,20 @@ kafka kafka_controller
 """
 
 
+_CANDIDATES = iter(range(10_000 + os.getpid() % 20 * 1000, 32_000))
+"""Below the ports that the system hands out, so that no connection takes one while its program is not running."""
+
+
 def free_ports(names):
-    with ExitStack() as stack:
-        return {name: stack.enter_context(socket.create_server(("127.0.0.1", 0))).getsockname()[1] for name in names}
+    return {name: next(filter(_is_free, _CANDIDATES)) for name in names}
+
+
+def _is_free(port):
+    try:
+        socket.create_server(("127.0.0.1", port)).close()
+    except OSError:
+        return False
+    return True
 
 
 def listens(port):
@@ -39,7 +50,7 @@ def otelcol(*configs, action=None):
 
 def jaeger_trace(query_url, trace_id):
     """Its spans; none if Jaeger does not have it."""
-    response = urllib3.request("GET", f"{query_url}/api/v3/traces/{trace_id}", timeout=30)
+    response = urllib3.request("GET", f"{query_url}/api/v3/traces/{trace_id}", timeout=PATIENCE)
     if response.status == 404:
         return []
     groups = json.loads(response.data)["result"]["resourceSpans"]
@@ -119,7 +130,7 @@ class Stack:
                     arguments, cwd=ROOT, env=environment(**self.variables), stdout=output, stderr=output
                 )
             self.processes[name] = process
-            wait_for(lambda: process.poll() is not None or listens(ports[port]), 60)  # noqa: B023
+            wait_for(lambda: process.poll() is not None or listens(ports[port]))  # noqa: B023
             assert process.poll() is None, log.read_text()
 
     def start_kafka(self):

@@ -15,8 +15,8 @@ def smoke(collector, clickhouse_url, query_url):
     incident = run_examples(collector)[-1].trace_id
     with closing(Database.at_url(clickhouse_url)) as database:
         query = "SELECT 1 FROM agent_audit_anomalies WHERE trace_id = {id:String} AND rule = 'missing_approval'"
-        wait_for(lambda: database.rows(query, {"id": incident}), 60)
-    wait_for(lambda: jaeger_trace(query_url, incident), 60)
+        wait_for(lambda: database.rows(query, {"id": incident}))
+    wait_for(lambda: jaeger_trace(query_url, incident))
     return incident
 
 

@@ -12,7 +12,7 @@ import yaml
 
 from tests.stack.native import Stack, otelcol
 from tests.support.otlp import chat, record, request, root, tool
-from tests.support.program import ROOT, environment, wait_for
+from tests.support.program import PATIENCE, ROOT, environment, wait_for
 
 CONFIGS = ROOT / "collector"
 
@@ -54,7 +54,7 @@ def buffered(tmp_path):
 
 def assert_stored_once(stack, events):
     with suppress(AssertionError):
-        wait_for(lambda: stack.count("events") >= events, 120)
+        wait_for(lambda: stack.count("events") >= events)
     logs = "".join((stack.folder / f"{name}.log").read_text()[-2000:] for name in ("consumer", "receiver"))
     assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == events, logs
 
@@ -63,7 +63,7 @@ def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_whil
     for start in range(0, 2000, 100):
         buffered.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
     buffered.collector.export(request(record("agent.warning")), "logs")
-    wait_for(lambda: "connection refused" in (buffered.folder / "consumer.log").read_text(), 60)
+    wait_for(lambda: "connection refused" in (buffered.folder / "consumer.log").read_text())
     buffered.kill("collector", "consumer")
     buffered.start("receiver", "consumer")
     assert_stored_once(buffered, 6001)
@@ -109,7 +109,7 @@ def test_the_engine_accepts_every_table_as_a_replicated_one(tmp_path):
     config.append(ET.fromstring("<default_replica_path>/{database}/{table}</default_replica_path>"))
     (tmp_path / "config.xml").write_bytes(ET.tostring(config))
     run = [sys.executable, "-c", REPLICATED, tmp_path]
-    done = subprocess.run(run, env=environment(HOSTNAME="a"), capture_output=True, text=True, timeout=60)
+    done = subprocess.run(run, env=environment(HOSTNAME="a"), capture_output=True, text=True, timeout=PATIENCE)
     tables = re.findall("CREATE TABLE", (ROOT / "python/spanledger/store/migrations/0001_initial.sql").read_text())
     assert set(done.stdout.split()) == {"ReplicatedMergeTree", "ReplicatedReplacingMergeTree", "View"}, done.stderr
     assert done.stdout.count("Replicated") == len(tables) + 1

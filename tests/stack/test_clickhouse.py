@@ -11,7 +11,7 @@ import pytest
 from spanledger.errors import UnavailableError
 from spanledger.store.facts import Facts
 from tests.stack.smoke import smoke
-from tests.support.program import ROOT, environment, wait_for
+from tests.support.program import PATIENCE, ROOT, environment, wait_for
 
 DASHBOARDS = {file.stem: json.loads(file.read_text()) for file in sorted(ROOT.glob("grafana/dashboards/*.json"))}
 PANELS = {f"{name}: {panel['title']}": panel for name, board in DASHBOARDS.items() for panel in board["panels"]}
@@ -49,10 +49,13 @@ def test_every_example_query_and_dashboard_variable_gives_rows(demo):
 
 def test_the_head_of_a_log_is_not_read_while_its_insert_is_still_running(stack):
     with ThreadPoolExecutor(1) as pool:
-        slow = pool.submit(stack.database.rows, "SELECT sleep(2)", None, {"query_id": "spanledger-late-0"})
-        time.sleep(0.7)
+        endless = f"SELECT sum(sleep(0.1)) FROM numbers({10 * PATIENCE}) SETTINGS max_block_size = 1"
+        slow = pool.submit(stack.database.rows, endless, None, {"query_id": "spanledger-late-0"})
+        running = "startsWith(query, 'SELECT sum(sleep')"
+        wait_for(lambda: stack.count(f"system.processes WHERE {running}"))
         with pytest.raises(UnavailableError, match="already running"):
             Facts(stack.database).head("late")
+        stack.database.command(f"KILL QUERY WHERE {running}")
         wait_for(slow.done)
     assert Facts(stack.database).head("late") == (0, "", "")
 

@@ -28,7 +28,7 @@ def test_no_planted_secret_is_in_jaeger_clickhouse_or_the_queue(stack):
     stack.collector.export(request(*logs, **source), "logs")
     queue = b"".join(file.read_bytes() for file in (stack.folder / "queue").iterdir()).decode(errors="replace")
     stack.start("receiver")
-    wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(40_000)}'") == 4, 60)
+    wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(40_000)}'") == 4)
     wait_for(lambda: stack.count(f"otel_logs WHERE TraceId = '{trace_id(40_000)}'") == 3)
     places = [queue, json.dumps(wait_for(lambda: stack.in_jaeger(trace_id(40_000))))]
     places += [str(stack.database.rows(f"SELECT * FROM {table}")) for table in ("events", "otel_logs")]
@@ -124,7 +124,7 @@ def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack
     ):
         query += " ORDER BY ALL"
         with suppress(AssertionError):
-            wait_for(lambda query=query: stack.database.rows(query) == store.database.rows(query), 60)
+            wait_for(lambda query=query: stack.database.rows(query) == store.database.rows(query))
         assert stack.database.rows(query) == store.database.rows(query)
     assert picked(store.found(rule="missing_approval", agent="helper"), "trace_id") == [trace_id(43_002)]
 

@@ -1,14 +1,15 @@
 """Each test uses trace numbers of its own, as all share one stack."""
 
 import json
-import time
-from contextlib import closing
+from contextlib import closing, contextmanager
 from functools import partial
+from itertools import count
 
 from tests.stack.native import Stack
 from tests.support.otlp import approval, chat, event, record, request, root, span, tool, trace_id
 from tests.support.program import ROOT, rows, wait_for
 
+MARKERS = count(29_000)
 INTERESTING = [
     lambda n: tool("lookup", trace=n, error="down"),
     lambda n: approval("refund", trace=n),
@@ -27,11 +28,28 @@ def stored(stack, numbers):
     return stack.count(f"events WHERE trace_id IN {[trace_id(n) for n in numbers]}")
 
 
+def sampler_has_decided(stack):
+    """Returns once the sampler has dealt with all that was sent so far: it has let a later trace through to Jaeger."""
+    marker = next(MARKERS)
+    stack.collector.export(request(span("marker", trace=marker, parent="root", error="always kept")))
+    wait_for(lambda: stack.in_jaeger(trace_id(marker)))
+
+
+@contextmanager
+def without_receiver(stack):
+    """The receiver sends flagged runs to Jaeger too. While it is down, what arrives there came from the sampler."""
+    stack.kill("receiver")
+    try:
+        yield
+    finally:
+        stack.start("receiver")
+
+
 def sampled_out(stack, numbers):
     """One of these trace numbers that the sampler's tenth does not take."""
     stack.collector.export(request(*(span("probe", trace=n, parent="root") for n in numbers)))
     wait_for(lambda: any(stack.in_jaeger(trace_id(n)) for n in numbers))
-    time.sleep(1)
+    sampler_has_decided(stack)
     return next(n for n in numbers if not stack.in_jaeger(trace_id(n)))
 
 
@@ -45,7 +63,7 @@ def test_the_audit_trail_has_every_run_and_jaeger_the_interesting_ones_and_a_ten
             request(*(INTERESTING[n % 10](n) if n in interesting else tool("get", trace=n) for n in numbers))
         )
         stack.collector.export(request(*(root(trace=n) for n in numbers)))
-    wait_for(lambda: stack.count(f"runs WHERE complete AND trace_id IN {list(map(trace_id, everything))}") == 2100, 90)
+    wait_for(lambda: stack.count(f"runs WHERE complete AND trace_id IN {list(map(trace_id, everything))}") == 2100)
     wait_for(lambda: all(len(stack.in_jaeger(trace_id(n))) == 3 for n in interesting))
     kept = sum(bool(stack.in_jaeger(trace_id(n))) for n in routine)
     print(f"Jaeger has {kept} of 2,000 routine runs")
@@ -54,13 +72,14 @@ def test_the_audit_trail_has_every_run_and_jaeger_the_interesting_ones_and_a_ten
 
 def test_a_run_that_fails_late_but_within_the_wait_is_in_jaeger_whole(stack):
     number = sampled_out(stack, range(20_000, 20_060))
-    stack.collector.export(request(tool("lookup", trace=number, error="late"), root(trace=number)))
-    wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 3, 8)
+    with without_receiver(stack):
+        stack.collector.export(request(tool("lookup", trace=number, error="late"), root(trace=number)))
+        wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 3)
 
 
 def test_an_error_long_after_the_samplers_wait_is_in_the_audit_trail(stack):
     stack.collector.export(request(chat(trace=21_000)))
-    time.sleep(8)
+    sampler_has_decided(stack)
     stack.collector.export(request(tool("lookup", trace=21_000, at=20_000, error="late")))
     wait_for(lambda: stored(stack, [21_000]) == 2)
 
@@ -70,9 +89,10 @@ def test_a_run_that_only_a_rule_flags_is_sent_to_jaeger_as_it_grows(stack):
     # Only the model's messages show this call, and the Collector does not read those.
     asked = {"role": "assistant", "parts": [{"type": "tool_call", "id": "c", "name": "drop_db", "arguments": {}}]}
     answered = {"role": "tool", "parts": [{"type": "tool_call_response", "id": "c", "response": "dropped"}]}
-    stack.collector.export(request(chat(inputs=[asked, answered], trace=number), root(trace=number)))
-    time.sleep(5)
-    assert stack.in_jaeger(trace_id(number)) == []
+    with without_receiver(stack):
+        stack.collector.export(request(chat(inputs=[asked, answered], trace=number), root(trace=number)))
+        sampler_has_decided(stack)
+        assert stack.in_jaeger(trace_id(number)) == []
     spans = wait_for(lambda: stack.in_jaeger(trace_id(number)))
     assert sorted(each["name"] for each in spans) == ["chat gpt-4o", "invoke_agent", "probe"]
     assert "drop_db" in json.dumps(spans)
@@ -94,7 +114,7 @@ def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_coll
     stack.kill("collector")
     assert stored(stack, numbers) == 0
     stack.start("collector", "receiver")
-    wait_for(lambda: stored(stack, numbers) >= 801, 90)
+    wait_for(lambda: stored(stack, numbers) >= 801)
     assert stored(stack, numbers) == 801
     assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)")
     assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url, SPANLEDGER_TOKEN="lab-admin-token-1"))
@@ -132,4 +152,4 @@ def test_neither_a_wrong_token_nor_a_request_that_redaction_grew_costs_what_was_
         wait_for(lambda: b'answer="retry"' in metrics().data)
         own.kill("collector")
         own.start("collector")
-        wait_for(lambda: stored(own, numbers) == 40, 60)
+        wait_for(lambda: stored(own, numbers) == 40)

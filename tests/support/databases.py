@@ -12,9 +12,9 @@ class DatabasePool:
         self._client = connect("default").connect()
         self._idle, self._as_migrated = [], {}
 
-    def take(self):
+    def take(self, reuse=True):
         """The name of a migrated database with no rows."""
-        if self._idle:
+        if reuse and self._idle:
             return self._idle.pop()
         name = f"test_{secrets.token_hex(6)}"
         with closing(self.connect(name)) as database:

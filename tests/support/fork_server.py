@@ -3,6 +3,7 @@
 A child is a process like any other, with its own arguments, environment, folder, streams and exit status.
 """
 
+import atexit
 import gc
 import importlib
 import json
@@ -15,6 +16,7 @@ import subprocess
 import sys
 import tempfile
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
 
 PRELOADED = (
@@ -131,9 +133,27 @@ def _become(job_descriptor, *streams):
         exec(program, {"__name__": "__main__"})
 
 
+def _exit_after(program):
+    """As Python exits, but without taking its modules apart, which would add a fifth of a second."""
+    status = 1
+
+    @atexit.register
+    def exit_now():
+        """Handlers run in reverse, so this comes after the program's own."""
+        sys.stdout.flush()
+        os._exit(status)
+
+    try:
+        program()
+        status = 0
+    except SystemExit as ended:
+        status = ended.code or 0
+        raise
+
+
 if __name__ == "__main__":
     for name in PRELOADED:
         importlib.import_module(name)
     assert "chdb" not in sys.modules
     gc.freeze()
-    _become(*_serve(socket.socket(fileno=int(sys.argv[1]))))
+    _exit_after(partial(_become, *_serve(socket.socket(fileno=int(sys.argv[1])))))

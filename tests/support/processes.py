@@ -1,5 +1,6 @@
-"""Memory of a process and its children, on Linux."""
+"""Memory and processor time of a process and its children, on Linux."""
 
+import os
 from contextlib import suppress
 from pathlib import Path
 
@@ -7,11 +8,21 @@ from pathlib import Path
 def megabytes(process, measure="VmRSS"):
     """`VmHWM` takes each process at its own peak."""
     with suppress(OSError, IndexError):
-        lists = Path(f"/proc/{process}/task").glob("*/children")
-        children = [child for file in lists for child in _words(file)]
         own = Path(f"/proc/{process}/status").read_text().partition(f"{measure}:")[2].split()[0]
-        return int(own) / 1024 + sum(megabytes(child, measure) for child in children)
+        return int(own) / 1024 + sum(megabytes(child, measure) for child in _children(process))
     return 0
+
+
+def cpu_seconds(process):
+    """Unlike the time on the clock, this does not grow when the machine is busy with something else."""
+    with suppress(OSError):
+        user, system = Path(f"/proc/{process}/stat").read_text().rpartition(")")[2].split()[11:13]
+        return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK") + sum(map(cpu_seconds, _children(process)))
+    return 0
+
+
+def _children(process):
+    return [child for file in Path(f"/proc/{process}/task").glob("*/children") for child in _words(file)]
 
 
 def _words(file):

@@ -37,8 +37,12 @@ def command(*arguments):
     return [sys.executable, "-m", "spanledger", *map(str, arguments)]
 
 
-def _start_python(arguments, env, stdin, stdout, stderr):
+def start_whole(arguments, env, stdin, stdout, stderr):
     return subprocess.Popen([sys.executable, *arguments], env=env, stdin=stdin, stdout=stdout, stderr=stderr)
+
+
+start_python = start_whole
+"""Under pytest, conftest.py puts a fork server in its place."""
 
 
 def python(*arguments, stdin=None, **env):
@@ -47,7 +51,7 @@ def python(*arguments, stdin=None, **env):
         given, out, err = (stack.enter_context(tempfile.TemporaryFile("w+")) for _ in range(3))
         given.write(stdin or "")
         given.seek(0)
-        process = _start_python(list(map(str, arguments)), environment(**env), given, out, err)
+        process = start_python(list(map(str, arguments)), environment(**env), given, out, err)
         stack.callback(process.kill)
         status = process.wait(PATIENCE)
         out.seek(0)
@@ -119,7 +123,7 @@ class Serving(Sender):
         reading, writing = os.pipe()
         self._output = os.fdopen(reading)
         with Path(os.devnull).open() as nothing, os.fdopen(writing, "w") as output, self.log.open("a") as errors:
-            self.process = _start_python(list(map(str, words)), environment(**env), nothing, output, errors)
+            self.process = start_python(list(map(str, words)), environment(**env), nothing, output, errors)
         ready = re.search(r"gRPC on (\S+),.* on (http\S+)", self._output.readline())
         assert ready, self.log.read_text()
         super().__init__(*ready.groups())

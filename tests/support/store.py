@@ -73,10 +73,12 @@ class Stores:
 
     def open(self, name="a", folder="data", **sections):
         if name not in self._borrowed:
-            self._borrowed[name] = self._databases.take()
+            self._borrowed[name] = self._databases.take(self._reuse)
             self._opened.callback(self._databases.give_back, self._borrowed[name], self._reuse)
         database = self._databases.connect(self._borrowed[name])
-        store = Store(database, DataFolder(self._folder / folder), Settings.model_validate(sections))
+        # However slowly a test runs, no pending finding opens by itself.
+        settings = Settings.model_validate({"grace": "1d"} | sections)
+        store = Store(database, DataFolder(self._folder / folder), settings)
         self._opened.callback(store.close)
         return store
 

@@ -5,15 +5,17 @@ import threading
 import time
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
+from tests.support.program import PATIENCE
+
 
 class Hook(ThreadingHTTPServer):
-    def __init__(self):
+    def __init__(self, status=200):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/hook"
-        self.status, self.refused, self.received = 200, 0, []
+        self.status, self.refused, self.received = status, 0, []
         self.answering = threading.Event()
         self.answering.set()
-        threading.Thread(target=self.serve_forever, daemon=True).start()
+        threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
     def __exit__(self, *_):
         self.answering.set()
@@ -27,7 +29,7 @@ class Hook(ThreadingHTTPServer):
 class Handler(BaseHTTPRequestHandler):
     def do_POST(self):
         body, hook = self.rfile.read(int(self.headers["Content-Length"])), self.server
-        hook.answering.wait(60)
+        hook.answering.wait(PATIENCE)
         status = hook.status
         if status == 200:
             hook.received.append((time.time(), self.headers, body))

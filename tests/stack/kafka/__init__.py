@@ -2,7 +2,7 @@
 
 import subprocess
 
-from tests.support.program import ROOT
+from tests.support.program import PATIENCE, ROOT
 
 JAVA = ["java", "-Xmx1g", "-XX:TieredStopAtLevel=1", "-cp", ROOT / "build" / "jars" / "*"]
 SETTINGS = """
@@ -18,7 +18,7 @@ offsets.topic.num.partitions=1
 
 
 def tool(*arguments):
-    done = subprocess.run([*JAVA, *arguments], capture_output=True, text=True, timeout=120)
+    done = subprocess.run([*JAVA, *arguments], capture_output=True, text=True, timeout=PATIENCE)
     assert done.returncode == 0, done.stdout + done.stderr
 
 
