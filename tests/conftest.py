@@ -1,8 +1,11 @@
 import gc
 import os
+import shutil
 import socket
+import tempfile
 import time
 from contextlib import ExitStack, closing
+from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
@@ -16,6 +19,8 @@ from tests.support.databases import DatabasePool
 from tests.support.fork_server import ForkServer
 from tests.support.program import Sender
 from tests.support.store import Stores
+
+MEMORY = Path("/dev/shm")
 
 settings.register_profile(
     "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=list(HealthCheck)
@@ -32,6 +37,7 @@ def pytest_make_parametrize_id(val, argname):
 def pytest_collection_finish():
     """What has been imported stays to the end, so the garbage collector need not walk it again and again."""
     gc.freeze()
+    gc.set_threshold(50_000)
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -49,15 +55,19 @@ def whole_processes(monkeypatch):
 
 
 @pytest.fixture(scope="session")
-def connect(tmp_path_factory):
+def connect():
     """Opens a database by name: on the server that SPANLEDGER_TEST_CLICKHOUSE names, or else embedded."""
     if url := os.environ.get("SPANLEDGER_TEST_CLICKHOUSE"):
         yield lambda name: Database.at_url(f"{url.rstrip('/')}/{name}")
         return
-    path = tmp_path_factory.mktemp("engine")
-    # The engine stops with its last client, and takes a while to start again.
-    with Database.at_path(path).connect():
-        yield lambda name: Database.at_path(path, name)
+    # Every INSERT syncs its files, which costs less in memory. Commands and servers still write to the disk.
+    has_room = MEMORY.is_dir() and shutil.disk_usage(MEMORY).free > 4 << 30
+    with (
+        tempfile.TemporaryDirectory(prefix="spanledger-tests-", dir=MEMORY if has_room else None) as folder,
+        # The engine stops with its last client, and takes a while to start again.
+        Database.at_path(Path(folder)).connect(),
+    ):
+        yield lambda name: Database.at_path(Path(folder), name)
 
 
 @pytest.fixture(scope="session")

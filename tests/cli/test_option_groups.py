@@ -43,4 +43,4 @@ def test_a_command_that_asks_a_server_loads_neither_the_store_nor_the_servers_li
     done = subprocess.run(command, env=environment(), capture_output=True, text=True, check=True)
     loaded = {line.rpartition("|")[2].strip() for line in done.stderr.splitlines()}
     assert ("agent_start" in done.stdout, "typer" in loaded) == (True, True)
-    assert loaded & {"clickhouse_connect", "cryptography", "fastapi", "grpc", "yaml"} == set()
+    assert loaded & {"clickhouse_connect", "cryptography", "fastapi", "grpc", "re2", "yaml"} == set()

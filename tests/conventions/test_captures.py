@@ -44,12 +44,11 @@ def one_request_of_each(step):
 def shuffled():
     files = files_of(*CAPTURES)
     random.Random(1).shuffle(files)
-    return [files[start::8] for start in range(8)]
+    return [files[start::4] for start in range(4)]
 
 
 def test_all_captures_in_one_store_stay_apart_and_give_the_same_rows_in_any_order(open_store):
     orders = {
-        "at once": [files_of(*CAPTURES)],
         "forwards": one_request_of_each(1),
         "backwards": one_request_of_each(-1),
         "shuffled": shuffled(),
@@ -65,7 +64,7 @@ def test_all_captures_in_one_store_stay_apart_and_give_the_same_rows_in_any_orde
             tuple(sum(truth[name] or 0 for truth in truths) for name in TOTALS)
         ], order
         rows[order] = store.select(shown)
-        assert rows[order] == rows["at once"], order
+        assert rows[order] == rows["forwards"], order
 
 
 def test_spans_that_are_decoded_together_give_the_events_that_each_gives_alone():

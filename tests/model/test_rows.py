@@ -2,8 +2,8 @@ from typing import get_type_hints
 
 import pytest
 
+from spanledger.model.derived_records import Finding, RunSummary
 from spanledger.model.event import Event
-from spanledger.model.records import Finding, RunSummary
 from spanledger.model.rows import TIMES, EventRow, RunRow, UnmarkedFindingRow, row_of
 
 

@@ -22,7 +22,7 @@ from opentelemetry.sdk.trace.export import SimpleSpanProcessor
 
 from spanledger.conventions import normalise
 from spanledger.model.event import Event
-from spanledger.receiver import exports
+from spanledger.receiver import admission
 from spanledger.store.facts import Facts
 from spanledger_sdk.redaction import Policy, Scrubber
 from tests.support.otlp import as_json, chat, event, pairs, record, request, root, span, tool
@@ -152,7 +152,7 @@ def stalled(monkeypatch):
 
 
 def test_slow_inserts_bound_the_memory_and_give_a_delay_hint(open_store, listen, stalled, monkeypatch):
-    monkeypatch.setattr(exports, "SLOW_WRITE_SECONDS", 600)
+    monkeypatch.setattr(admission, "SLOW_WRITE_SECONDS", 600)
     store = open_store(receiver={"max_pending_bytes": 10_000})
     receiver = listen(store)
     with ThreadPoolExecutor(12) as pool:
@@ -165,7 +165,7 @@ def test_slow_inserts_bound_the_memory_and_give_a_delay_hint(open_store, listen,
 
 
 def test_requests_do_not_pile_up_behind_a_stuck_write(store, receiver, stalled, monkeypatch):
-    monkeypatch.setattr(exports, "SLOW_WRITE_SECONDS", 0)
+    monkeypatch.setattr(admission, "SLOW_WRITE_SECONDS", 0)
     with ThreadPoolExecutor(1) as pool:
         first = pool.submit(receiver.export, request(span("first")))
         wait_for(store.intake.writer.busy_for)

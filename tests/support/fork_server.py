@@ -4,8 +4,9 @@ A child is a process like any other, with its own arguments, environment, folder
 """
 
 import atexit
+import ctypes
 import gc
-import importlib
+import importlib.util
 import json
 import os
 import runpy
@@ -23,6 +24,7 @@ PRELOADED = (
     "spanledger.cli.main",
     "spanledger.cli.trace_view",
     "spanledger.web.app",
+    "spanledger.evals.replay",
     "genai_prices.data",
     "pandas",
     "pyarrow.parquet",
@@ -151,9 +153,18 @@ def _exit_after(program):
         raise
 
 
+def _load_chdbs_library():
+    """As chdb loads it on Linux. Threads start only later, when the module is imported."""
+    if sys.platform == "linux":
+        for library in Path(importlib.util.find_spec("chdb").origin).parent.glob("_chdb*.so"):
+            ctypes.CDLL(str(library), sys.getdlopenflags() | os.RTLD_DEEPBIND)
+
+
 if __name__ == "__main__":
     for name in PRELOADED:
         importlib.import_module(name)
     assert "chdb" not in sys.modules
+    _load_chdbs_library()
     gc.freeze()
+    gc.set_threshold(50_000)
     _exit_after(partial(_become, *_serve(socket.socket(fileno=int(sys.argv[1])))))

@@ -24,11 +24,9 @@ class Store(Workspace):
 
     def load_together(self, files):
         """As `load` of each file, with one analysis after them all."""
-        for file in files:
-            problems = Problems()
-            with file.open("rb") as stream:
-                rejected = self.intake.store(read_file(stream, problems)).rejected
-            assert (problems.first, rejected) == ([], {}), file
+        problems = Problems()
+        items = (item for file in files for item in read_file(io.BytesIO(file.read_bytes()), problems))
+        assert (self.intake.store(items).rejected, problems.first) == ({}, [])
         self.analyser.catch_up()
 
     def search(self, **wanted):

@@ -14,11 +14,11 @@ from spanledger.rules.tool_sets import ToolSet
 from spanledger.runs.loading import load_runs
 from spanledger.runs.prices import Prices
 from spanledger.runs.timeline import timeline
-from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.run_profiles import Profiles
+from spanledger.store.where_clause import MAX_PAGE
 
 
 def make_dataset(

@@ -4,16 +4,16 @@ from collections.abc import Iterable, Mapping
 
 from spanledger.custody.admin_log import AdminLog
 from spanledger.errors import SpanledgerError
+from spanledger.model.derived_records import Finding
 from spanledger.model.filters import Filter
-from spanledger.model.records import Finding
 from spanledger.model.requests import MarkRequest
 from spanledger.model.results import FiringCounts, RuleRate, RuleRates
 from spanledger.model.rows import FindingRow, UnmarkedFindingRow, row_of
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.definitions import Definition
-from spanledger.store.activity import Activity
-from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.queries import Queries
+from spanledger.store.run_queries import Activity
+from spanledger.store.where_clause import MAX_PAGE
 
 _NEVER_FIRED = FiringCounts(findings=0, runs=0, open=0, expected=0, last_fired_at=None)
 

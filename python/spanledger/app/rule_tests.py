@@ -17,7 +17,7 @@ from spanledger.errors import SpanledgerError
 from spanledger.model.filters import FindingFilter
 from spanledger.model.requests import ScanRequest, SettingsDocument
 from spanledger.rules.definitions import Severity
-from spanledger.store.conditions import MAX_PAGE
+from spanledger.store.where_clause import MAX_PAGE
 from spanledger.text.jsonio import Json, dumps
 from spanledger.text.times import SECOND, parse_iso
 from spanledger.text.yaml_files import Duration, Section, load_yaml

@@ -6,7 +6,7 @@ from collections import Counter
 from spanledger.app.findings import newest_rows
 from spanledger.app.settings import Analysis
 from spanledger.errors import SpanledgerError
-from spanledger.model.records import WATCHING, Finding
+from spanledger.model.derived_records import WATCHING, Finding
 from spanledger.model.requests import RuleTrialRequest
 from spanledger.model.results import RuleTrialResult
 from spanledger.model.telemetry import MAX_TIME
@@ -17,7 +17,7 @@ from spanledger.runs.loading import load_runs
 from spanledger.store.database import Database, in_pieces
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
-from spanledger.store.history import History
+from spanledger.store.trend_queries import History
 from spanledger.text.times import DAY, parse_moment
 
 

@@ -6,11 +6,11 @@ from spanledger.model.results import Timeline
 from spanledger.runs.loading import load_runs
 from spanledger.runs.prices import Prices
 from spanledger.runs.timeline import timeline
-from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.queries import Queries
+from spanledger.store.where_clause import MAX_PAGE
 
 
 def show_run(typed: str, tenant: str, database: Database, queries: Queries, prices: Prices) -> Timeline:

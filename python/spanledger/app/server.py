@@ -21,7 +21,7 @@ from spanledger.model.requests import RetentionRequest, ScanRequest
 from spanledger.outbound.alerts import Alerter, Webhook
 from spanledger.outbound.jaeger import JaegerForwarder
 from spanledger.periodic import PeriodicTask
-from spanledger.receiver.exports import Exports
+from spanledger.receiver.admission import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.store.outbox import Outbox
 

@@ -28,12 +28,12 @@ from spanledger.rules.analyser import Analyser
 from spanledger.rules.engine import Engine
 from spanledger.rules.tool_sets import ToolSet
 from spanledger.store import schema
-from spanledger.store.activity import Activity
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.queries import Queries
+from spanledger.store.run_queries import Activity
 from spanledger.store.sql_console import run_read_only
 from spanledger.store.writer import Writer
 from spanledger_sdk.redaction import Redactor, Scrubber

@@ -51,8 +51,14 @@ class Remote:
     def dataset(self, wanted: DatasetFilter) -> "Dataset":
         from spanledger.model.datasets import Dataset
 
-        # A later release's server may add keys.
-        return Dataset.model_validate(self._ask(object, "GET", f"dataset?{_query(wanted)}"), extra="allow")
+        answer = self._ask(object, "GET", f"dataset?{_query(wanted)}")
+        try:
+            # A later release's server may add keys.
+            return Dataset.model_validate(answer, extra="allow")
+        except ValueError:
+            raise SpanledgerError(
+                f"{self._where} gave a dataset that this spanledger cannot read: upgrade it"
+            ) from None
 
     def sql(self, request: requests.SqlRequest) -> results.Table:
         return self._ask(results.Table, "POST", "sql", _body(request))

@@ -25,9 +25,8 @@ def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Tar
     """Remove the content of a user's, session's, trace's or tenant's runs, for good. The seals still verify."""
     with target.backend() as backend:
         report = backend.erase(by_this_user(request))
-    _tell(
-        report, as_json, f"{'Would erase' if request.dry_run else 'Erased'} the content of {_events_in_runs(report)}."
-    )
+    verb = "Would erase" if request.dry_run else "Erased"
+    _tell(report, as_json, f"{verb} the content of {_events_in_runs(report)}.")
     if report["held_runs"]:
         note(
             f"{counted(report['held_runs'], 'run')} under a legal hold kept theirs; `spanledger hold` lists the holds."

@@ -1,6 +1,6 @@
 """LangSmith's OpenTelemetry export, in which every kind of span has a `gen_ai.prompt` and a `gen_ai.completion`."""
 
-from spanledger.conventions import envelopes
+from spanledger.conventions import unwrapping
 from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.text.jsonio import parsed
 
@@ -17,7 +17,7 @@ def read(draft: Draft) -> None:
     event = draft.event
     kind = as_word(draft.take("langsmith.span.kind"))
     draft.classify("agent_start" if kind == "chain" and not event.parent_span_id else _KINDS.get(kind, "span"))
-    envelopes.read_langchain_metadata(draft, draft.attributes, "langsmith.metadata.")
+    unwrapping.read_langchain_metadata(draft, draft.attributes, "langsmith.metadata.")
     if event.event_type == "model_call":
         usage = parsed(draft.attributes.get("langsmith.metadata.usage_metadata"))
         if isinstance(usage, dict):
@@ -29,9 +29,9 @@ def read(draft: Draft) -> None:
     given, returned = draft.take("gen_ai.prompt"), draft.take("gen_ai.completion")
     if event.event_type == "tool_call":
         draft.fill("tool_name", "gen_ai.tool.name", "langsmith.trace.name")
-        envelopes.read_tool_io(draft, given, None if returned == "{}" else returned)
+        unwrapping.read_tool_io(draft, given, None if returned == "{}" else returned)
     else:
-        envelopes.read_wrapper_io(draft, given, returned)
+        unwrapping.read_wrapper_io(draft, given, returned)
 
 
 CONVENTION = Convention(fields={}, read=read, keys=("langsmith.span.kind",))

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spanledger.conventions import envelopes
+from spanledger.conventions import unwrapping
 from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages
 from spanledger.text.jsonio import parsed
@@ -34,19 +34,19 @@ def read(draft: Draft) -> None:
         None if value == _HIDDEN else value for value in map(draft.take, ("input.value", "output.value"))
     )
     if isinstance(metadata := parsed(draft.attributes.get("metadata")), dict):
-        envelopes.read_langchain_metadata(draft, metadata)
+        unwrapping.read_langchain_metadata(draft, metadata)
     if event.event_type == "model_call":
         _read_model_call(draft, given, returned)
     elif event.event_type == "tool_call":
         draft.fill("tool_call_id", "tool_call.id", "tool.id")
-        envelopes.read_tool_io(draft, given, returned)
+        unwrapping.read_tool_io(draft, given, returned)
         event.tool_name = event.tool_name or event.name
         draft.paused = event.scope.endswith("openai_agents") and given is not None and not has_output
     else:
         # On a chain these repeat the model call below it.
         draft.take_prefixed("llm.input_messages.")
         draft.take_prefixed("llm.output_messages.")
-        envelopes.read_wrapper_io(draft, given, returned)
+        unwrapping.read_wrapper_io(draft, given, returned)
         if kind == "AGENT" and event.name.endswith(".run") and not event.name.startswith(("CodeAgent", "ToolCalling")):
             draft.offer("agent_id", event.name.removesuffix(".run"))
 
@@ -79,7 +79,7 @@ def _messages(draft: Draft, prefix: str) -> Any:
         for key, value in draft.take_prefixed(prefix).items()
         if value != _HIDDEN
     }
-    return read_messages(envelopes.unflattened(flat), "user") if flat else []
+    return read_messages(unwrapping.unflattened(flat), "user") if flat else []
 
 
 CONVENTION = Convention(

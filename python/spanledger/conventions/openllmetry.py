@@ -1,6 +1,6 @@
 """Traceloop's OpenLLMetry, and the numbered `gen_ai.prompt.0.…` keys that it and others used to write."""
 
-from spanledger.conventions import envelopes
+from spanledger.conventions import unwrapping
 from spanledger.conventions.draft import Convention, Draft, as_word
 from spanledger.conventions.messages import read_messages
 
@@ -16,13 +16,13 @@ def read(draft: Draft) -> None:
     if as_word(attributes.get("llm.request.type")) in _MODEL_REQUESTS:
         draft.classify("model_call")
     draft.classify(_KINDS.get(as_word(attributes.get("traceloop.span.kind")), ""))
-    envelopes.read_langchain_metadata(draft, attributes, _PROPERTIES)
+    unwrapping.read_langchain_metadata(draft, attributes, _PROPERTIES)
     if prompt := draft.take_prefixed("gen_ai.prompt.") or draft.take_prefixed("llm.prompts."):
-        draft.inputs = read_messages(envelopes.unflattened(prompt), "user")
+        draft.inputs = read_messages(unwrapping.unflattened(prompt), "user")
     if completion := draft.take_prefixed("gen_ai.completion.") or draft.take_prefixed("llm.completions."):
-        draft.outputs = read_messages(envelopes.unflattened(completion), "assistant")
+        draft.outputs = read_messages(unwrapping.unflattened(completion), "assistant")
     if functions := draft.take_prefixed("llm.request.functions."):
-        attributes["gen_ai.tool.definitions"] = envelopes.unflattened(functions)
+        attributes["gen_ai.tool.definitions"] = unwrapping.unflattened(functions)
     given = draft.take("traceloop.entity.input", "gen_ai.task.input")
     returned = draft.take("traceloop.entity.output", "gen_ai.task.output")
     if event.event_type == "tool_call":
@@ -31,9 +31,9 @@ def read(draft: Draft) -> None:
             draft.take("gen_ai.tool.call.arguments") or given,
             draft.take("gen_ai.tool.call.result") or returned,
         )
-        envelopes.read_tool_io(draft, given, returned)
+        unwrapping.read_tool_io(draft, given, returned)
     else:
-        envelopes.read_wrapper_io(draft, given, returned)
+        unwrapping.read_wrapper_io(draft, given, returned)
         if event.event_type == "agent_start":
             draft.fill("agent_id", "traceloop.entity.name")
 

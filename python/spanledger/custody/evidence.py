@@ -16,11 +16,11 @@ from spanledger.ledger.merkle import Tree
 from spanledger.ledger.proofs import Prover, proves
 from spanledger.model.filters import EventFilter
 from spanledger.runs.loading import load_runs
-from spanledger.store.conditions import MAX_PAGE
 from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.queries import Queries
+from spanledger.store.where_clause import MAX_PAGE
 
 MAX_RUNS = 5000
 

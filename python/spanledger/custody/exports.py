@@ -11,7 +11,7 @@ from spanledger.model.filters import EventFilter
 from spanledger.model.requests import ExportFormat
 from spanledger.model.rows import EVENT_COLUMNS, EventRow, Page
 from spanledger.otlp.encode import encode
-from spanledger.store.conditions import MAX_PAGE
+from spanledger.store.where_clause import MAX_PAGE
 from spanledger.text.jsonio import Json, dumps, parsed
 from spanledger.text.times import parse_iso
 
@@ -113,7 +113,7 @@ def _with_numeric_times(row: EventRow) -> Json:
     return {
         **row,
         "timestamp": parse_iso(row["timestamp"]),
-        "received_at": parse_iso(row["received_at"] or "1970-01-01"),
+        "received_at": parse_iso(row["received_at"]) if row["received_at"] else 0,
     }
 
 

@@ -9,7 +9,7 @@ from typing import TypeVar
 from pydantic import ValidationError
 
 from spanledger.errors import SpanledgerError
-from spanledger.importers.documents import documents
+from spanledger.importers.json_splitter import documents
 from spanledger.model.datasets import VERSION, Heading
 from spanledger.text.encodings import read_text
 

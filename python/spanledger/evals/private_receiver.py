@@ -15,7 +15,7 @@ from spanledger.evals.in_memory_runs import InMemoryRuns
 from spanledger.model.event import Event
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
-from spanledger.receiver.exports import Exports
+from spanledger.receiver.admission import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.receiver.http_routes import HttpReceiver
 from spanledger.receiver.intake import Outcome

@@ -9,8 +9,8 @@ from dataclasses import dataclass, field
 from typing import IO
 
 from spanledger.errors import SpanledgerError, TooLargeError
-from spanledger.importers.documents import MAX_DOCUMENT, documents
 from spanledger.importers.formats import read_documents
+from spanledger.importers.json_splitter import MAX_DOCUMENT, documents
 from spanledger.importers.streams import opened
 from spanledger.model.event import Event
 from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry

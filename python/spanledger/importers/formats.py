@@ -5,7 +5,7 @@ from itertools import groupby
 
 from spanledger.errors import SpanledgerError
 from spanledger.importers import audit_events, jaeger, run_traces, span_dumps, transcripts
-from spanledger.importers.documents import Document
+from spanledger.importers.json_splitter import Document
 from spanledger.model.event import Event
 from spanledger.model.telemetry import Rejected, Telemetry
 from spanledger.otlp import json as otlp_json

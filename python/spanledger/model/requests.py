@@ -12,7 +12,7 @@ Mark = Literal["acknowledged", "expected", "open"]
 SettingsDocument = dict[str, Any]
 """What a settings file holds. `app.settings` checks it."""
 
-By = Annotated[str, Option("Who; with a token, its name instead. A command gives your user name by default.", "NAME")]
+By = Annotated[str, Option("Who, if no token names them. A command's default is your user name.", "NAME")]
 DryRun = Annotated[bool, Option("Only say what would be done.")]
 OtherSettings = Annotated[SettingsDocument | None, Doc("Settings to use in place of the server's own.")]
 

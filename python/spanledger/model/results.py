@@ -1,4 +1,4 @@
-"""What a store answers. Each class is the result of a use case, the JSON of its route, and what `--json` prints."""
+"""What a store answers. Each class is the result of a use case, and the JSON that its route sends."""
 
 from typing import Any, Literal
 

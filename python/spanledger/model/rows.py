@@ -4,13 +4,16 @@ The order of a row's keys is the order in which its columns are selected and pri
 """
 
 from collections.abc import Iterable, Mapping
-from typing import Any, Generic, NotRequired, TypeVar, cast
+from typing import TYPE_CHECKING, Any, Generic, NotRequired, TypeVar, cast
 
 # Before Python 3.12, pydantic can describe only this TypedDict, and not the standard library's.
 from typing_extensions import TypedDict
 
-from spanledger.model.event import Event
 from spanledger.text.times import to_iso
+
+if TYPE_CHECKING:
+    # It loads the redactor, which a command that only asks a server does without.
+    from spanledger.model.event import Event
 
 RowT = TypeVar("RowT")
 TIMES = frozenset(
@@ -182,7 +185,7 @@ def narrowed(kind: type[RowT], row: Mapping[str, object]) -> RowT:
     return cast("RowT", {name: row[name] for name in columns_of(kind)})
 
 
-def event_row(event: Event, approval: str = "") -> EventRow:
+def event_row(event: "Event", approval: str = "") -> EventRow:
     return make_row(EventRow, (approval if name == "approval" else getattr(event, name) for name in EVENT_COLUMNS))
 
 

@@ -9,7 +9,7 @@ from hashlib import sha256
 from typing import TypedDict
 
 from spanledger.errors import UnavailableError
-from spanledger.model.records import SEVERITIES
+from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.rows import FindingRow
 from spanledger.outbound.http import call
 from spanledger.store.outbox import Outbox

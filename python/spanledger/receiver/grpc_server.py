@@ -10,7 +10,7 @@ import grpc
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.otlp.checks import Signal
 from spanledger.receiver import replies
-from spanledger.receiver.exports import MAX_REQUESTS, Exports
+from spanledger.receiver.admission import MAX_REQUESTS, Exports
 
 _SERVICE = "opentelemetry.proto.collector.{}.v1.{}Service"
 _CODES = {code.value[0]: code for code in grpc.StatusCode}

@@ -14,7 +14,7 @@ from starlette.routing import Route
 from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
 from spanledger.otlp.checks import Signal
 from spanledger.receiver import replies
-from spanledger.receiver.exports import MAX_REQUESTS, RETRY_AFTER_SECONDS, Exports, Ticket
+from spanledger.receiver.admission import MAX_REQUESTS, RETRY_AFTER_SECONDS, Exports, Ticket
 
 _JSON, _PROTOBUF = "application/json", "application/x-protobuf"
 _ENCODINGS = ("identity", "gzip", "x-gzip", "deflate")

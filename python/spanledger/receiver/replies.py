@@ -9,7 +9,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 
 from spanledger.errors import ForbiddenError, SpanledgerError, TooLargeError, UnauthenticatedError, UnavailableError
 from spanledger.otlp.checks import Signal
-from spanledger.receiver.exports import RETRY_AFTER_SECONDS
+from spanledger.receiver.admission import RETRY_AFTER_SECONDS
 from spanledger.receiver.intake import Outcome
 
 _CODES: dict[type, int] = {

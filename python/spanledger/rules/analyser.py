@@ -7,8 +7,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 from spanledger.ledger.sealing import Sealed
+from spanledger.model.derived_records import Finding
 from spanledger.model.event import ADMIN, Event
-from spanledger.model.records import Finding
 from spanledger.periodic import PeriodicTask
 from spanledger.rules.backlog import Backlog
 from spanledger.rules.cross_run import SECONDS_BETWEEN, CrossRunRules

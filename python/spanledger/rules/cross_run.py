@@ -7,7 +7,7 @@ from spanledger.rules.derivation import Derivation
 from spanledger.rules.engine import Engine
 from spanledger.store.database import Database
 from spanledger.store.derived import SWEEP, Derived
-from spanledger.store.history import History
+from spanledger.store.trend_queries import History
 
 SECONDS_BETWEEN = 5
 _SHARE_OF_TIME = 0.03

@@ -4,8 +4,8 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
+from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary
 from spanledger.model.event import Event, Flag
-from spanledger.model.records import Amendment, Finding, Link, RunSummary
 from spanledger.rules import finding_states
 from spanledger.rules.engine import Engine
 from spanledger.runs.assemble import assemble

@@ -9,16 +9,16 @@ from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
 from spanledger.errors import SpanledgerError
-from spanledger.model.records import SEVERITIES, WATCHING, Finding, Link
+from spanledger.model.derived_records import SEVERITIES, WATCHING, Finding, Link
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
 from spanledger.rules.hits import Given, Hit, Trend
-from spanledger.rules.patterns import Pattern
 from spanledger.rules.tool_sets import ToolSet
+from spanledger.rules.yaml_rules import Pattern
 from spanledger.runs.approvals import session_of
 from spanledger.runs.links import RULE, key
 from spanledger.runs.model import Run, Step, by_time
-from spanledger.store.history import History
+from spanledger.store.trend_queries import History
 from spanledger.text.times import SECOND
 
 logger = logging.getLogger(__name__)

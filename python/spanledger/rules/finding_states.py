@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from spanledger.model.records import GONE, WATCHING, Finding
+from spanledger.model.derived_records import GONE, WATCHING, Finding
 
 
 def changes(stored: Iterable[Finding], found: Iterable[Finding], now: int) -> Iterator[Finding]:

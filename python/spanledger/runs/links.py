@@ -8,8 +8,8 @@ from collections.abc import Collection, Iterator
 from functools import lru_cache
 from hashlib import blake2b
 
+from spanledger.model.derived_records import Link
 from spanledger.model.event import Flag
-from spanledger.model.records import Link
 from spanledger.runs.approvals import session_of
 from spanledger.runs.assemble import calls_at_the_edges
 from spanledger.runs.calls import NEAR, answer_key, call_keys

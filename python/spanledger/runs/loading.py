@@ -2,8 +2,8 @@
 
 from collections.abc import Callable, Collection, Iterable, Mapping
 
+from spanledger.model.derived_records import Link
 from spanledger.model.event import Event
-from spanledger.model.records import Link
 from spanledger.runs.assemble import assemble
 from spanledger.runs.links import JOINED, joins_of, key, links_of, partners
 from spanledger.runs.model import Run

@@ -5,8 +5,8 @@ from dataclasses import replace
 from operator import attrgetter
 from typing import TypeVar
 
+from spanledger.model.derived_records import Amendment, CallSummary, RunSummary, Usage
 from spanledger.model.event import FAILED, TOKEN_FIELDS, Event, Flag
-from spanledger.model.records import Amendment, CallSummary, RunSummary, Usage
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.text.times import DAY

@@ -5,8 +5,8 @@ from dataclasses import fields
 from hashlib import blake2b
 from itertools import starmap
 
+from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary
 from spanledger.model.event import FIELDS, Event
-from spanledger.model.records import Amendment, Finding, Link, RunSummary
 from spanledger.store.columns import as_columns, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Row, in_pieces, trace_pieces
 

@@ -4,13 +4,13 @@ import re
 from collections.abc import Callable
 
 from spanledger.errors import NotFoundError, SpanledgerError
+from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import TOKEN_FIELDS, trace_id_for
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
-from spanledger.model.records import SEVERITIES, STATES
 from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
-from spanledger.store.conditions import Conditions
 from spanledger.store.database import Database
 from spanledger.store.search import search
+from spanledger.store.where_clause import Conditions
 
 _COST_GROUPS = {"tenant": "tenant_id", "agent": "agent_id", "model": "model", "day": "day", "run": "trace_id"}
 _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")

@@ -6,8 +6,8 @@ from typing import NamedTuple
 from spanledger.model.filters import Filter
 from spanledger.model.rows import FINDING_COLUMNS, FindingRow, make_row
 from spanledger.store.columns import select_list
-from spanledger.store.conditions import Conditions
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.where_clause import Conditions
 
 _CALL = """(
     timestamp, ordinal, tool_name,
@@ -44,12 +44,12 @@ class Profile(NamedTuple):
 
 
 class Profiles:
-    def __init__(self, database: Database, identifier: Callable[[str], str]) -> None:
-        self._database, self._identifier = database, identifier
+    def __init__(self, database: Database, as_stored: Callable[[str], str]) -> None:
+        self._database, self._as_stored = database, as_stored
 
     def of_runs(self, wanted: Filter, errors: str) -> Iterator[Profile]:
         """Traces with no agent's work in them are left out. A call of unknown status failed if it matches `errors`."""
-        where = Conditions(wanted, self._identifier, "started_at")
+        where = Conditions(wanted, self._as_stored, "started_at")
         rows = self._database.stream(
             f"""
             WITH chosen AS (SELECT * FROM runs WHERE {where})

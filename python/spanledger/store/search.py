@@ -9,16 +9,16 @@ from collections.abc import Callable
 from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
 from spanledger.model.filters import EventFilter
 from spanledger.model.rows import EventRow, Page
-from spanledger.store.conditions import Conditions
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.where_clause import Conditions
 
 _SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint".split()  # noqa: SIM905
 _GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 
 
-def search(database: Database, identifier: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page[EventRow]:
-    where = Conditions(wanted, identifier)
+def search(database: Database, as_stored: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page[EventRow]:
+    where = Conditions(wanted, as_stored)
     may_hold = {
         part: f"({part} OR {_of_traces('run_summaries', part)} OR {_of_traces('amendments', part)})"
         for part in where.on_context

@@ -9,9 +9,10 @@ from fastapi import APIRouter, Depends, Request, Response
 
 from spanledger.app.authorisation import AuthorisedBackend
 from spanledger.errors import NotFoundError, SpanledgerError
+from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
-from spanledger.model.records import SEVERITIES
 from spanledger.model.requests import export_format
+from spanledger.model.results import SeriesPoint
 from spanledger.model.rows import FindingRow
 from spanledger.store.sql_console import examples
 from spanledger.text.times import SECOND, parse_iso
@@ -53,16 +54,6 @@ def _listing(request: Request, name: str, fetch: Callable[[], object]) -> Respon
 def overview(request: Request, backend: Visitor) -> Response:
     wanted = _asked(request, Filter)
     totals = backend.overview(wanted)
-    series = [{**point, "other_runs": point["runs"] - point["failed_runs"]} for point in totals["series"]]
-    drawn = (
-        [
-            charts.stacked("Runs", series, {"failed_runs": "failed", "other_runs": "did not fail"}, number),
-            charts.stacked("Open findings", series, {severity: severity for severity in SEVERITIES}, number),
-            charts.stacked("Cost", series, {"cost_usd": "spent"}, usd),
-        ]
-        if series
-        else []
-    )
     worst: list[FindingRow] = []
     for severity in filter(totals["open_findings"].get, SEVERITIES):
         if room := _FEW - len(worst):
@@ -72,11 +63,20 @@ def overview(request: Request, backend: Visitor) -> Response:
         request,
         "overview",
         totals=totals,
-        charts=drawn,
+        charts=_charts(totals["series"]) if totals["series"] else [],
         worst=worst,
         runs=backend.runs(replace(RunFilter(**vars(wanted)), limit=_FEW))["items"],
         endpoint=str(request.base_url).rstrip("/"),
     )
+
+
+def _charts(points: list[SeriesPoint]) -> list[charts.Chart]:
+    series = [{**point, "other_runs": point["runs"] - point["failed_runs"]} for point in points]
+    return [
+        charts.stacked("Runs", series, {"failed_runs": "failed", "other_runs": "did not fail"}, number),
+        charts.stacked("Open findings", series, {severity: severity for severity in SEVERITIES}, number),
+        charts.stacked("Cost", series, {"cost_usd": "spent"}, usd),
+    ]
 
 
 @router.get("/findings")

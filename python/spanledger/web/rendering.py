@@ -8,8 +8,8 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spanledger import __version__
+from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
-from spanledger.model.records import SEVERITIES, STATES
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
 from spanledger.web import template_filters

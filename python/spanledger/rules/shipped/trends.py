@@ -8,7 +8,7 @@ from statistics import median
 from rapidfuzz.distance import DamerauLevenshtein
 
 from spanledger.rules.hits import Given, Trend
-from spanledger.store.history import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
+from spanledger.store.trend_queries import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
 from spanledger.text.times import DAY, to_iso
 from spanledger_sdk.redaction.keys import snake_case
 

@@ -21,17 +21,17 @@ _CURSOR = re.compile(r"([0-9]{1,19})_([0-9a-f-]{1,36})")
 class Conditions:
     """Users' text goes in only as parameters.
 
-    `identifier` gives a session, tenant or agent as it is stored, which is masked if it was sensitive.
+    `as_stored` gives a session, tenant or agent as it is stored, which is masked if it was sensitive.
     """
 
-    def __init__(self, wanted: Filter, identifier: Callable[[str], str], time_column: str = "timestamp") -> None:
+    def __init__(self, wanted: Filter, as_stored: Callable[[str], str], time_column: str = "timestamp") -> None:
         if not 1 <= wanted.limit <= MAX_PAGE:
             raise SpanledgerError(f"a page holds from 1 to {MAX_PAGE} rows")
         self.parts: list[str] = ["1"]
         self.parameters: dict[str, Any] = {}
         self._wanted, self._time_column = wanted, time_column
         for column, value in (("agent_id", wanted.agent), ("tenant_id", wanted.tenant), ("session_id", wanted.session)):
-            self.add(f"{column} = ?", value and identifier(value))
+            self.add(f"{column} = ?", value and as_stored(value))
         self.on_context = self.parts[1:]
         """The parts about what an event may inherit from its run."""
         now = time.time_ns()

@@ -3,13 +3,13 @@
 import time
 from collections.abc import Callable
 
+from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.event import STATUSES
 from spanledger.model.filters import Filter, RunFilter
-from spanledger.model.records import SEVERITIES
 from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, SeriesPoint
 from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, make_row
-from spanledger.store.conditions import Conditions
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.where_clause import Conditions
 from spanledger.text.times import DAY, SECOND, parse_moment, to_iso
 
 _FAILED = "outcome IN ('failure', 'timeout')"
@@ -38,11 +38,11 @@ _MIN_STEPS, _MAX_STEPS = 24, 60
 
 
 class Activity:
-    def __init__(self, database: Database, identifier: Callable[[str], str]) -> None:
-        self._database, self._identifier = database, identifier
+    def __init__(self, database: Database, as_stored: Callable[[str], str]) -> None:
+        self._database, self._as_stored = database, as_stored
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
-        where = Conditions(wanted, self._identifier, "started_at")
+        where = Conditions(wanted, self._as_stored, "started_at")
         where.one_of("outcome", wanted.outcome, STATUSES)
         where.like("arrayExists(name -> name LIKE ?, calls.tool_name)", wanted.tool_name)
         where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
@@ -58,7 +58,7 @@ class Activity:
         return Page(items=items, next_cursor=page["next_cursor"])
 
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
-        where = Conditions(wanted, self._identifier, "started_at")
+        where = Conditions(wanted, self._as_stored, "started_at")
         sql = (
             f"SELECT {', '.join(_SESSION.values())} FROM runs WHERE session_id != '' AND {where} "
             "GROUP BY session_id, tenant_id ORDER BY max(started_at) DESC, session_id, tenant_id"
@@ -66,7 +66,7 @@ class Activity:
         return where.page_of_groups(self._database, sql, SessionRow, list(_SESSION))
 
     def overview(self, wanted: Filter) -> ActivityTotals:
-        runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
+        runs, findings = Conditions(wanted, self._as_stored, "started_at"), Conditions(wanted, self._as_stored)
         now = time.time_ns()
         # A run with no time, or from a clock that is far ahead, would squeeze all others into one bar.
         timed = f"toUnixTimestamp64Nano(started_at) BETWEEN {DAY} AND {now + DAY}"
@@ -102,7 +102,7 @@ class Activity:
 
     def firing(self, wanted: Filter) -> tuple[int, dict[str, FiringCounts]]:
         """How many runs there were, and by rule what it found in them."""
-        runs, findings = Conditions(wanted, self._identifier, "started_at"), Conditions(wanted, self._identifier)
+        runs, findings = Conditions(wanted, self._as_stored, "started_at"), Conditions(wanted, self._as_stored)
         [[count]] = self._database.rows(f"SELECT count() FROM runs WHERE {runs}", runs.parameters)
         rows = self._database.rows(
             "SELECT rule, count(), uniqExactIf(trace_id, trace_id != ''), countIf(state = 'open'), "
