@@ -12,6 +12,8 @@ demo: .venv/installed
 # Three workers keep two cores busy, as some tests only wait.
 WORKERS ?= 3
 test: .venv/installed
+	@# Or with PYTHONDONTWRITEBYTECODE, each process that a test starts would compile the program again.
+	@$(BIN)/python -m compileall -q python
 	$(BIN)/pytest --numprocesses $(WORKERS) --dist worksteal $(ARGS)
 
 test-exhaustive: .venv/installed
