@@ -1,7 +1,7 @@
 """A workspace with short ways to put spans in and get rows out."""
 
 import io
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from spanledger.app.data_folder import DataFolder
 from spanledger.app.settings import Settings
@@ -73,7 +73,8 @@ class Stores:
         if name not in self._borrowed:
             self._borrowed[name] = self._databases.take(self._reuse)
             self._opened.callback(self._databases.give_back, self._borrowed[name], self._reuse)
-        database = self._databases.connect(self._borrowed[name])
+        # Closed even where the store refuses to open, or its background work would go on under later tests.
+        database = self._opened.enter_context(closing(self._databases.connect(self._borrowed[name])))
         # However slowly a test runs, no pending finding opens by itself.
         settings = Settings.model_validate({"grace": "1d"} | sections)
         store = Store(database, DataFolder(self._folder / folder), settings)
