@@ -17,7 +17,6 @@ from spanledger.app.backend import Backend
 from spanledger.app.data_folder import DataFolder, default_path
 from spanledger.cli import options
 from spanledger.cli.option_groups import Without
-from spanledger.cli.remote import Remote
 from spanledger.errors import DiskError, SpanledgerError
 
 if TYPE_CHECKING:
@@ -53,6 +52,8 @@ class Target:
     @contextmanager
     def backend(self, writing: bool = False, analysed: bool = True) -> Iterator[Backend]:
         """Through the server that has the folder, if one does. Reading leaves no store where there was none."""
+        from spanledger.cli.remote import Remote
+
         if self.url:
             yield Remote(self.url, os.environ.get("SPANLEDGER_TOKEN", ""))
             return
