@@ -4,6 +4,7 @@ import functools
 import os
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import AbstractContextManager
+from dataclasses import replace
 from typing import Any, Literal, TypeVar, cast, overload
 
 from opentelemetry import trace
@@ -18,10 +19,14 @@ from spanledger_sdk.values import Fingerprints, as_text
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Server = TypeVar("_Server")
+_WHOLE_ARGUMENTS = 64 << 10
+"""The receiver judges a call before it cuts its arguments, and a command's end matters as much as its start."""
 
 
 class MissingTenantError(ValueError):
     """A run was started with no tenant, though the set-up asked for this to be an error."""
+
+
 
 
 class Audit:
@@ -38,6 +43,10 @@ class Audit:
         self.provider = provider
         self._tracer = provider.get_tracer("spanledger_sdk")
         self._scrubber, self._fingerprints = Scrubber(policy, key), Fingerprints(key)
+        is_default = policy.max_value_bytes == Policy().max_value_bytes
+        self._for_arguments = (
+            Scrubber(replace(policy, max_value_bytes=_WHOLE_ARGUMENTS), key) if is_default else self._scrubber
+        )
         self._name = functools.lru_cache(1024)(self._scrubber.name)
         self.replay = replaying.Replay.from_environment()
         """None, but for under `spanledger replay`."""
@@ -90,7 +99,9 @@ class Audit:
             about = {"gen_ai.operation.name": "execute_tool", "gen_ai.tool.name": self._name(name)}
             if call_id:
                 about[names.TOOL_CALL_ID] = self._scrubber.identifier(call_id)
-            return f"execute_tool {self._name(name)}", about | self._input("gen_ai.tool.call.arguments", arguments)
+            return f"execute_tool {self._name(name)}", about | self._input(
+                "gen_ai.tool.call.arguments", arguments, self._for_arguments
+            )
 
         return ToolCall(self._tracer, self._scrubber, describe, self._parent())
 
@@ -214,11 +225,11 @@ class Audit:
         outside_any_span = self._inherited is not None and trace.get_current_span() is trace.INVALID_SPAN
         return self._inherited if outside_any_span else None
 
-    def _input(self, key: str, value: object) -> Attributes:
+    def _input(self, key: str, value: object, scrubber: Scrubber | None = None) -> Attributes:
         if value is None:
             return {}
         text = as_text(value)
-        return {key: self._scrubber.content(text), names.FINGERPRINT: self._fingerprints.of_text(text)}
+        return {key: (scrubber or self._scrubber).content(text), names.FINGERPRINT: self._fingerprints.of_text(text)}
 
     def _emit(
         self,

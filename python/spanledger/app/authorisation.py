@@ -11,8 +11,16 @@ from spanledger.custody.archive_storage import absolute
 from spanledger.errors import DiskError, ForbiddenError
 from spanledger.model import requests, results
 from spanledger.model.datasets import Dataset
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow
+from spanledger.model.filters import (
+    CostFilter,
+    DatasetFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+)
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
 
 _Filter = TypeVar("_Filter", bound=Filter)
 _Request = TypeVar("_Request", bound=requests.AdminRequest)
@@ -42,6 +50,9 @@ class AuthorisedBackend:
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
         return self._allowed("read").runs(self._own(wanted))
+
+    def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
+        return self._allowed("read").tools(self._own(wanted))
 
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         return self._allowed("read").sessions(self._own(wanted))
@@ -145,5 +156,6 @@ class AuthorisedBackend:
     def _record(self, action: str, about: Mapping[str, object]) -> None:
         if self.holder.name:
             redact = self._workspace.scrubber.text
-            given = {key: redact(value) for key, value in about.items() if value and isinstance(value, str)}
+            texts = {key: ",".join(value) if isinstance(value, tuple) else value for key, value in about.items()}
+            given = {key: redact(value) for key, value in texts.items() if value and isinstance(value, str)}
             self._workspace.admin_log.record(action, given, by=self.holder.name, tenant=self._tenant)

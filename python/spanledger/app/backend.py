@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Protocol
 
 from spanledger.model import requests, results
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, FindingFilter
-from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
+from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, FindingFilter, ToolFilter
+from spanledger.model.rows import CostRow, EventRow, FindingRow, Page, ToolRow
 
 if TYPE_CHECKING:
     # It loads pydantic, which most commands do without.
@@ -18,6 +18,8 @@ class Backend(Protocol):
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]: ...
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]: ...
+
+    def tools(self, wanted: ToolFilter) -> Page[ToolRow]: ...
 
     def run(self, trace_id: str) -> results.Timeline: ...
 

@@ -10,7 +10,7 @@ from spanledger.evals.selection import classify, sample
 from spanledger.model.datasets import VERSION, Case, Dataset
 from spanledger.model.filters import DatasetFilter
 from spanledger.model.rows import FindingRow
-from spanledger.rules.tool_sets import ToolSet
+from spanledger.runs.grading import Grader
 from spanledger.runs.loading import load_runs
 from spanledger.runs.prices import Prices
 from spanledger.runs.timeline import timeline
@@ -22,19 +22,21 @@ from spanledger.store.where_clause import MAX_PAGE
 
 
 def make_dataset(
-    wanted: DatasetFilter, database: Database, as_stored: Callable[[str], str], high_risk: ToolSet, prices: Prices
+    wanted: DatasetFilter, database: Database, as_stored: Callable[[str], str], grader: Grader, prices: Prices
 ) -> Dataset:
     error_pattern(wanted.errors)
     if not 1 <= wanted.limit <= MAX_PAGE or (wanted.per_class is not None and wanted.per_class < 1):
         raise SpanledgerError(f"a dataset holds from 1 to {MAX_PAGE:,} cases, and a class at least 1")
     profiles = Profiles(database, as_stored)
-    candidates, counts = classify(profiles.of_runs(replace(wanted, cursor=""), wanted.errors), wanted, high_risk)
+    candidates, counts = classify(profiles.of_runs(replace(wanted, cursor=""), wanted.errors), wanted)
     chosen = {run.trace_id: run for run in sample(candidates, wanted.limit, wanted.per_class)}
     findings: dict[str, list[FindingRow]] = {trace_id: [] for trace_id in chosen}
     for finding in profiles.findings_of(chosen):
         findings[finding["trace_id"]].append(finding)
     tenant, cases = wanted.tenant and as_stored(wanted.tenant), []
-    for run in sorted(load_runs(Facts(database), Derived(database), chosen), key=lambda run: run.trace_id):
+    for run in sorted(
+        load_runs(Facts(database), Derived(database), chosen, grader=grader), key=lambda run: run.trace_id
+    ):
         if about := chosen.get(run.trace_id):
             case = Case(
                 version=VERSION,

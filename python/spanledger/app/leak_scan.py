@@ -6,14 +6,14 @@ from spanledger.errors import SpanledgerError
 from spanledger.model.results import ScanResult
 from spanledger.rules import leaks
 from spanledger.rules.analyser import Analyser
-from spanledger.rules.engine import Engine, as_finding
+from spanledger.rules.engine import as_finding
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger_sdk.redaction import PolicyError
 
 
 def scan(settings: Analysis, facts: Facts, derived: Derived, analyser: Analyser) -> ScanResult:
-    rules = Engine(settings.rules, settings.tools, settings.grace).reaching("store")
+    rules = settings.engine().reaching("store")
     if not rules:
         raise SpanledgerError("the rule leaked_value is switched off")
     try:

@@ -30,7 +30,7 @@ def try_rules(request: RuleTrialRequest, settings: Analysis, database: Database,
     saver = Analyser(database, engine, settings.price_list()) if request.save else None
     found: list[Finding] = []
     for piece in in_pieces(traces, 1000):
-        runs = load_runs(Facts(database), Derived(database), piece, engine.links)
+        runs = load_runs(Facts(database), Derived(database), piece, engine.links, grader=engine.grader)
         asked_for = set(piece)
         found += [finding for finding in engine.check(runs, set()) if finding.trace_id in asked_for]
         if saver:
@@ -55,4 +55,4 @@ def _engine(settings: Analysis, only: str) -> Engine:
     if only and only not in settings.rules:
         raise SpanledgerError(f"there is no rule {only!r}; `spanledger rules list` names them")
     chosen = {only: settings.rules[only].model_copy(update={"enabled": True})} if only else settings.rules
-    return Engine(chosen, settings.tools, settings.grace)
+    return Engine(chosen, settings.tools, settings.grace, settings.grader())

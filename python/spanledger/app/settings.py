@@ -5,10 +5,14 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, HttpUrl, NonNegativeFloat, ValidationError, field_validator, model_validator
 
+from spanledger.app.effect_settings import Effects
 from spanledger.app.tokens import Role
+from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.errors import SpanledgerError
 from spanledger.model.requests import SettingsDocument
-from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped, shipped
+from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped
+from spanledger.rules.engine import Engine
+from spanledger.runs.grading import Grader
 from spanledger.runs.prices import Prices, Rates
 from spanledger.text.yaml_files import Duration, Section, load_yaml
 from spanledger_sdk.redaction import ContentMode, Policy, PolicyError, Redactor
@@ -57,6 +61,7 @@ class Analysis(Section):
 
     redaction: Redaction = Redaction()
     tools: dict[str, list[str]] = Field(default={}, validate_default=True)
+    effects: Effects = Effects()
     rules: dict[str, Definition] = Field(default={}, validate_default=True)
     grace: Duration = 30
     retention: Retention = Retention()
@@ -65,7 +70,7 @@ class Analysis(Section):
     @field_validator("tools", mode="before")
     @classmethod
     def _over_shipped_tools(cls, given: Any) -> Any:
-        return shipped()["tools"] | given if isinstance(given, dict) else given
+        return SHIPPED_LISTS | given if isinstance(given, dict) else given
 
     @field_validator("rules", mode="before")
     @classmethod
@@ -76,6 +81,12 @@ class Analysis(Section):
     def _with_known_lists(self) -> Self:
         check_references(self.rules, self.tools)
         return self
+
+    def grader(self) -> Grader:
+        return Grader(self.tools, self.effects.given())
+
+    def engine(self) -> Engine:
+        return Engine(self.rules, self.tools, self.grace, self.grader())
 
     def price_list(self) -> Prices:
         return Prices({model: Rates(**price.model_dump()) for model, price in self.prices.items()})
@@ -88,7 +99,8 @@ class Analysis(Section):
             name: {key: value for key, value in rule.items() if value != defaults.get(name, {}).get(key)}
             for name, rule in given.get("rules", {}).items()
         }
-        return given | {"rules": {name: rule for name, rule in rules.items() if rule}}
+        tools = {name: each for name, each in given.get("tools", {}).items() if each != SHIPPED_LISTS.get(name)}
+        return given | {"tools": tools, "rules": {name: rule for name, rule in rules.items() if rule}}
 
 
 class Receiver(Section):

@@ -21,12 +21,18 @@ from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.model import requests, results
 from spanledger.model.datasets import Dataset
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow
+from spanledger.model.filters import (
+    CostFilter,
+    DatasetFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+)
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
 from spanledger.receiver.intake import Intake
 from spanledger.rules.analyser import Analyser
-from spanledger.rules.engine import Engine
-from spanledger.rules.tool_sets import ToolSet
 from spanledger.store import schema
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
@@ -54,7 +60,8 @@ class Workspace:
         self.queries = Queries(database, self.as_stored)
         self.activity = Activity(database, self.as_stored)
         self.prices = settings.price_list()
-        self.analyser = Analyser(database, Engine(settings.rules, settings.tools, settings.grace), self.prices)
+        self.analyser = Analyser(database, settings.engine(), self.prices)
+        self.grader = self.analyser.engine.grader
         self.admin_log = log = AdminLog(self.custody, lambda: self.intake.writer, lambda: self.scrubber)
         # It is held while rows are moved or blanked, and while they are read to be proved.
         lock = threading.RLock()
@@ -81,7 +88,9 @@ class Workspace:
                 signer = self.keys.signer()
                 trusted = TrustedKeys(self.keys.public_keys())
                 writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written)
-                self._intake = Intake(self.settings.redaction.policy(), self.keys.digest_key(), writer, self.facts)
+                self._intake = Intake(
+                    self.settings.redaction.policy(), self.keys.digest_key(), writer, self.facts, self.grader.classifier
+                )
             return self._intake
 
     def as_stored(self, identifier: str) -> str:
@@ -106,6 +115,9 @@ class Workspace:
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
         return self.activity.runs(wanted)
 
+    def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
+        return self.activity.tools(wanted)
+
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         return self.activity.sessions(wanted)
 
@@ -116,11 +128,10 @@ class Workspace:
         return findings.firing_rates(wanted, self.activity, self.settings.rules)
 
     def run(self, trace_id: str, tenant: str = "") -> results.Timeline:
-        return runs.show_run(trace_id, tenant, self.database, self.queries, self.prices)
+        return runs.show_run(trace_id, tenant, self.database, self.queries, self.prices, self.grader)
 
     def dataset(self, wanted: DatasetFilter) -> Dataset:
-        high_risk = ToolSet(self.settings.tools["high_risk"])
-        return datasets.make_dataset(wanted, self.database, self.as_stored, high_risk, self.prices)
+        return datasets.make_dataset(wanted, self.database, self.as_stored, self.grader, self.prices)
 
     def sql(self, request: requests.SqlRequest) -> results.Table:
         return run_read_only(self.database, request.query)
@@ -132,7 +143,7 @@ class Workspace:
         return latest_checkpoints(self.facts, self.keys)
 
     def evidence(self, wanted: EventFilter) -> bytes:
-        return self.bundler.bundle(wanted, self.settings.tools["high_risk"])
+        return self.bundler.bundle(wanted, self.grader, self.settings.tools["high_risk"])
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
         return exports.export(self.queries.events, wanted, format_)

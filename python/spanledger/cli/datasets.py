@@ -90,7 +90,10 @@ def compare(
     from spanledger.evals.in_memory_runs import InMemoryRuns
 
     settings = target.settings(target.folder)
-    chosen, in_memory = matching.matcher(settings), InMemoryRuns(settings.redaction.policy(), settings.price_list())
+    chosen, in_memory = (
+        matching.matcher(settings),
+        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader()),
+    )
     calls = []
     with ExitStack() as stack:
         backend: Backend | None = None

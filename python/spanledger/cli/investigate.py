@@ -1,6 +1,7 @@
-"""`search`, `trace`, `findings`, `cost` and `sql`."""
+"""`search`, `trace`, `findings`, `tools`, `cost` and `sql`."""
 
 import json
+import math
 import sys
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import nullcontext
@@ -15,9 +16,9 @@ from spanledger.cli import options
 from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
-from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, ToolFilter
 from spanledger.model.requests import SqlRequest
-from spanledger.model.rows import CostRow, EventRow, Page, UnmarkedFindingRow
+from spanledger.model.rows import CostRow, EventRow, Page, ToolRow, UnmarkedFindingRow
 
 app = Typer()
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -60,6 +61,17 @@ def findings(
             _nothing(backend, target, "No findings match. Try fewer filters, or --state all for withdrawn ones too.")
         elif not as_json:
             note(f"See what led to one: spanledger trace TRACE{target.as_options}")
+
+
+@app.command()
+@with_option_groups
+def tools(*, wanted: ToolFilter, limit: options.Limit = None, as_json: options.AsJson = False, target: Target) -> None:
+    """List each tool that was called: what its calls do, how they went, and how many were approved."""
+    with target.backend() as backend:
+        if not _show(_rows(backend.tools, wanted, limit, as_json), as_json, _tool_table):
+            _nothing(backend, target, "No tool call matches. Try fewer filters, or a longer --since.")
+        elif not as_json:
+            note(f"See the calls: spanledger search --tool-name TOOL --risk high{target.as_options}")
 
 
 @app.command()
@@ -161,12 +173,34 @@ def _event_table(events: list[EventRow]) -> None:
             event["event_type"],
             event["tool_name"] or event["model"],
             event["status"],
+            event.get("risk"),
             event["approver"] or event["approval"],
             str(next(filter(None, map(event.get, _DETAILS)), ""))[:400],
         )
         for event in events
     ]
-    print_table(("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "APPROVAL", "DETAIL"), rows, "DETAIL")
+    print_table(
+        ("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "RISK", "APPROVAL", "DETAIL"), rows, "DETAIL"
+    )
+
+
+def _tool_table(found: list[ToolRow]) -> None:
+    rows = [
+        (
+            tool["tool_name"] or "(not named)",
+            tool["calls"],
+            tool["failures"],
+            None if tool["p95_ms"] is None else round(tool["p95_ms"]),
+            ",".join(tool["effects"]),
+            tool["risk"],
+            tool["high_risk_calls"],
+            tool["unknown_risk_calls"],
+            # 99.6% is not all.
+            "" if tool["approval_rate"] is None else f"{math.floor(tool['approval_rate'] * 100)}%",
+        )
+        for tool in found
+    ]
+    print_table(("TOOL", "CALLS", "FAILED", "P95 MS", "EFFECTS", "WORST RISK", "HIGH", "UNKNOWN", "APPROVED"), rows)
 
 
 def _cost_table(rows: list[CostRow]) -> None:

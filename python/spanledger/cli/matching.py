@@ -15,13 +15,12 @@ if TYPE_CHECKING:
 class Matching:
     match: Annotated[str, Option("effects, exact, in-order or any-order.", "MODE")] = "effects"
     effects: Annotated[
-        str, Option("Those that change something: 'book_*,cancel_*'. [default: all but look-ups]", "TOOLS")
+        str, Option("Those that change something: 'book_*,cancel_*'. [default: all calls but reads]", "TOOLS")
     ] = ""
     errors: Errors = ERRORS
 
     def matcher(self, settings: "Settings") -> "Matcher":
         from spanledger.evals.matching import Matcher
-        from spanledger.rules.tool_sets import ToolSet
 
         effects = self.effects.replace(",", " ").split()
-        return Matcher(self.match, effects, self.errors, ToolSet(settings.tools["high_risk"]))
+        return Matcher(self.match, effects, self.errors, settings.grader())

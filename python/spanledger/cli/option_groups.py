@@ -41,12 +41,20 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def with_groups_gathered(**given: Any) -> None:
-        gathered = {group: kind(**{name: given.pop(name) for name in names}) for group, (kind, names) in groups.items()}
+        gathered = {
+            group: kind(**{name: _as_field(given.pop(name)) for name in names})
+            for group, (kind, names) in groups.items()
+        }
         command(**given, **gathered)
 
     with_groups_gathered.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     with_groups_gathered.__annotations__ = {each.name: each.annotation for each in parameters}
     return with_groups_gathered
+
+
+def _as_field(value: Any) -> Any:
+    """Typer gives a repeated option as a list."""
+    return tuple(value) if isinstance(value, list) else value
 
 
 def _options(kind: Any) -> Iterator[Parameter]:
@@ -65,7 +73,7 @@ def _for_typer(name: str, annotation: Any) -> Any:
         if isinstance(mark, Option):
             flag = mark.flag or f"--{name.replace('_', '-')}"
             option = typer.Option(flag, help=mark.text, metavar=mark.metavar, min=mark.minimum, max=mark.maximum)
-            return Annotated[kind, option]
+            return Annotated[list[str] if get_origin(kind) is tuple else kind, option]
     return None
 
 

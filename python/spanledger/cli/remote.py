@@ -12,8 +12,8 @@ from urllib.parse import quote, urlencode, urlsplit
 
 from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
 from spanledger.model import requests, results
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter
-from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
+from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, ToolFilter
+from spanledger.model.rows import CostRow, EventRow, FindingRow, Page, ToolRow
 
 if TYPE_CHECKING:
     from spanledger.model.datasets import Dataset
@@ -37,13 +37,19 @@ class Remote:
         self._where = f"{self._url.scheme}://{self._url.netloc.rpartition('@')[2]}"
 
     def events(self, wanted: EventFilter) -> Page[EventRow]:
-        return self._ask(Page[EventRow], "GET", f"events?{_query(wanted)}")
+        page = self._ask(Page[EventRow], "GET", f"events?{_query(wanted)}")
+        if (wanted.effect or wanted.risk) and any("risk" not in row for row in page["items"]):
+            raise SpanledgerError(f"the server at {self._where} does not know --effect and --risk: upgrade it")
+        return page
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         return self._ask(Page[FindingRow], "GET", f"findings?{_query(wanted)}")
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]:
         return self._ask(Page[CostRow], "GET", f"cost?{_query(wanted)}")
+
+    def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
+        return self._ask(Page[ToolRow], "GET", f"tools?{_query(wanted)}")
 
     def run(self, trace_id: str) -> results.Timeline:
         return self._ask(results.Timeline, "GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
@@ -167,5 +173,5 @@ def _body(request: Any) -> bytes:
 
 def _query(wanted: Filter) -> str:
     return urlencode(
-        {name: value for name, value in asdict(wanted).items() if value not in ("", None)}, errors="replace"
+        {name: value for name, value in asdict(wanted).items() if value not in ("", None)}, doseq=True, errors="replace"
     )

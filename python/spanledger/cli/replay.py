@@ -153,10 +153,13 @@ def _replayed(
     from spanledger.rules.engine import Engine
 
     settings, cases = target.settings(target.folder), read_lines(dataset, Case)
-    agent, in_memory = Agent(words, how.timeout), InMemoryRuns(settings.redaction.policy(), settings.price_list())
+    agent, in_memory = (
+        Agent(words, how.timeout),
+        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader()),
+    )
     judge = Judge(
         in_memory,
-        Engine(settings.rules, settings.tools, 0),
+        Engine(settings.rules, settings.tools, 0, settings.grader()),
         matching.matcher(settings),
         {name: user_functions.load(name) for name in how.scorer or ()},
         how.min_score,

@@ -1,10 +1,11 @@
 """`rules`, `mark` and `scan`."""
 
 import tempfile
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
@@ -17,6 +18,9 @@ from spanledger.cli.terminal import note, print_json, print_table
 from spanledger.model.requests import By, MarkRequest, RuleTrialRequest, ScanRequest, SettingsDocument, mark_state
 from spanledger.text.terminal_text import counted, printable
 
+if TYPE_CHECKING:
+    from spanledger.app.settings import Settings
+
 app = Typer()
 rules = Typer(name="rules", help="List, test and try out rules.", no_args_is_help=True)
 app.add_typer(rules)
@@ -25,18 +29,41 @@ app.add_typer(rules)
 @rules.command("list")
 @with_option_groups
 def list_rules(*, as_json: options.AsJson = False, target: FolderAndSettings) -> None:
-    """The shipped rules and your own, as the settings leave them."""
-    listed = [
-        {"rule": name} | rule.model_dump(exclude_none=True)
-        for name, rule in target.settings(target.folder).rules.items()
-    ]
+    """The shipped rules and your own, as the settings leave them, and the lists of tools that are in force."""
+    settings = target.settings(target.folder)
+    listed = [{"rule": name} | rule.model_dump(exclude_none=True) for name, rule in settings.rules.items()]
     if as_json:
-        print_json(listed)
+        in_force = {"tools": settings.tools, "effects": settings.effects.given()}
+        print_json(each | in_force for each in listed)
         return
     rows = [
         (each["rule"], each["severity"], "on" if each["enabled"] else "off", each["description"]) for each in listed
     ]
     print_table(("RULE", "SEVERITY", "STATE", "FIRES WHEN"), rows, "FIRES WHEN")
+    print()
+    print_table(("LIST", "FROM", "ENTRIES"), list(_lists_in_force(settings)), "ENTRIES", wrap=True)
+    note("A shipped list decides only where a call's arguments tell nothing. Yours always do.")
+
+
+def _lists_in_force(settings: "Settings") -> Iterator[tuple[str, str, str]]:
+    from spanledger.effects.tool_sets import SHIPPED_LISTS
+
+    for name, patterns in settings.tools.items():
+        yield (
+            f"tools.{name}",
+            "shipped" if patterns == SHIPPED_LISTS.get(name) else "settings",
+            ", ".join(patterns) or "(empty)",
+        )
+    effects = settings.effects
+    entries = {
+        "tools": [
+            f"{name} is {' '.join(filter(None, (tool.effect, tool.risk)))}" for name, tool in effects.tools.items()
+        ],
+        "high_risk": list(map(str, effects.high_risk)),
+        "commands": [f"{command.match} is {command.effect} {command.risk}" for command in effects.commands],
+        **{f"{part}.{kind}": each for part in ("paths", "words") for kind, each in getattr(effects, part)},
+    }
+    yield from ((f"effects.{name}", "settings", ", ".join(each)) for name, each in entries.items() if each)
 
 
 @rules.command("test")

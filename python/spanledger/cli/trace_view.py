@@ -21,6 +21,8 @@ def print_run(view: Timeline, file: IO[str] | None = None, full: bool = False) -
     output = console(file)
     lines = [*_header(view["run"]), Text(), *_Tree(view, None if full else output.width).lines(), Text()]
     lines += [_finding(finding) for finding in view["findings"]] or [Text("No findings.", "green")]
+    if unknown := sum(event.get("risk") == "unknown" for event in view["events"]):
+        lines.append(Text(f"The risk of {counted(unknown, 'call')} is unknown, so no rule could judge it.", "yellow"))
     if all(event["event_type"] in ("span", "log") for event in view["events"]):
         lines.append(
             Text("No agent, model or tool was recognised here; docs/vocabularies.md lists the attributes.", "yellow")
@@ -84,6 +86,10 @@ class _Tree:
             yield "context" if kind == "approval" else "why", event["rationale"], "italic"
         elif decision and decision["trace_id"] != event["trace_id"]:
             yield "why", f"{decision['rationale']} (decided in trace {decision['trace_id']})".strip(), "italic"
+        # A server of an earlier release gives no verdicts.
+        if risk := event.get("risk"):
+            target = f": {event['target']}" if event["target"] else ""
+            yield "effect", f"{event['effect']}, risk {risk}{target}", STYLES[risk] if risk == "high" else ""
         if event["parameters"] and not brief:
             yield {"decision": "proposed", "tool_call": "executed"}.get(kind, "input"), event["parameters"], ""
         if event["result"] and not brief:

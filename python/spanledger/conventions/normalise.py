@@ -1,4 +1,4 @@
-"""The last step before an event may be written: mend its text, redact it, cut it, give it its id."""
+"""The last step before an event may be written: mend its text, classify it, redact it, cut it, give it its id."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
@@ -8,8 +8,11 @@ from operator import attrgetter
 from typing import Any
 
 from spanledger.conventions.flatten import Flattener
+from spanledger.conventions.tool_annotations import with_annotations
+from spanledger.effects.classifier import Classifier
 from spanledger.model.event import Event, Flag, event_id
 from spanledger.model.telemetry import Rejected, Span, Telemetry
+from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.text import jsonio
 from spanledger_sdk.redaction import Scrubber, markers
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
@@ -31,6 +34,8 @@ _NAMES = (
 )
 _IDENTIFIERS = ("agent_id", "session_id", "tenant_id", "user_id", "tool_call_id", "response_id", "fingerprint")
 _CONTENT = ("parameters", "result", "rationale", "error_message")
+_CLASSIFIED = frozenset(("tool_call", "tool_result", "decision"))
+"""A call, and the events from which one that has no span or no arguments is known."""
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
@@ -41,7 +46,8 @@ _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
 class Normaliser:
     """Thread-safe. Whatever is stored has come through here."""
 
-    def __init__(self, scrubber: Scrubber) -> None:
+    def __init__(self, scrubber: Scrubber, classifier: Classifier | None = None) -> None:
+        self._classify = (classifier or Classifier()).classify
         self._flatten = Flattener().flatten
         self._scrubber = scrubber
         self.masked = 0
@@ -75,6 +81,28 @@ class Normaliser:
                     yield event
 
     def sanitise(self, event: Event) -> None:
+        if event.event_type not in _CLASSIFIED or not event.tool_name:
+            event.effect = event.risk = event.signals = event.target = ""
+            self._redact(event)
+            return
+        tool, arguments = event.tool_name, "" if event.has(Flag.DESCRIBED) else event.parameters
+        verdict = with_annotations(self._classify(tool, arguments), event.metadata)
+        verdict = _no_lower_than_exported(verdict, event)
+        is_clean = self._redact(event)
+        event.effect, event.risk, event.signals, target = verdict
+        event.target = self._target(tool, arguments, verdict, is_clean) if target and self._keeps_content else ""
+
+    def _target(self, tool: str, arguments: str, verdict: Verdict, is_clean: bool) -> str:
+        """A secret is known by the words around it, which a target leaves out. So it is taken from the masked text."""
+        if not is_clean and (masked := self._scrubber.masked(arguments)) != arguments:
+            again = self._classify(tool, masked)
+            verdict = again if again[:2] == verdict[:2] else Verdict()
+        # It may hold what the arguments did not show, such as decoded text.
+        target = _BROKEN.sub("\ufffd", verdict.target)
+        return target if target in arguments and is_clean else self._scrubber.text(target)
+
+    def _redact(self, event: Event) -> bool:
+        """Returns True if it was quick to see that nothing needs masking."""
         # All of `_NAMES`, `_IDENTIFIERS` and `_CONTENT`. Spelt out, this takes half the time.
         short = (
             f"{event.name}\n{event.service_name}\n{event.scope}\n{event.agent_version}\n{event.tool_name}\n"
@@ -93,8 +121,9 @@ class Normaliser:
             small = len(short) <= MAX_NAME_BYTES and len(data) < self._small
             if small and self._keeps_content and ";base64," not in text and self._is_clean(data):
                 event.resource = event.resource and self._resource(event.resource)
-                return
+                return True
         self._scrub(event)
+        return False
 
     def _scrub(self, event: Event) -> None:
         before = sum(text.count(markers.REDACTED) for text in _long_fields(event))
@@ -135,6 +164,15 @@ class Normaliser:
             kept[f"{name} {place}" if name in kept else name] = value if masked == plain else changed
             room -= len(masked) + len(name)
         return jsonio.dumps(kept)
+
+
+def _no_lower_than_exported(verdict: Verdict, event: Event) -> Verdict:
+    """An exported call may have lost the arguments that made it high-risk. A file can only raise a risk."""
+    if event.risk != "high" or verdict.risk == "high":
+        return verdict
+    effects = [each for each in event.effect.split(",") if each in EFFECTS] or ["unknown"]
+    signals = sorted({*event.signals.split(",")} & {*Signal} - {Signal.SETTINGS, Signal.OVERRIDE})
+    return Verdict(",".join(dict.fromkeys(effects)), "high", ",".join(signals), event.target)
 
 
 def _cached(scrub: Callable[[str], str], up_to: int) -> Callable[[str], str]:

@@ -23,6 +23,15 @@ from spanledger.store.custody import CustodyTables
 from spanledger.store.database import in_pieces
 from spanledger.text.times import SECOND
 
+_QUOTING = (
+    "missing_approval",
+    "auto_approved",
+    "ran_after_rejection",
+    "secret_exfiltration",
+    "destructive_burst",
+    "silent_partial_failure",
+)
+"""The shipped rules whose messages may quote content, such as a call's target."""
 _MAX_EXPIRED = 2_000_000
 """Rows in one round of retention. The rest wait for the next."""
 
@@ -86,11 +95,11 @@ class Eraser:
         if not (ranges := state.erased(only_unfinished=True)):
             return
         archived_traces = {trace_id for file in state.files for trace_id in _erase_in_file(file, ranges)}
-        # The messages of these never quote content.
-        plain_rules = [name for name in shipped()["rules"] if name != "silent_partial_failure"]
+        rules = shipped()["rules"]
+        messages = {name: rule["description"] if name in _QUOTING else None for name, rule in rules.items()}
         self.analyser.catch_up()
         with self.analyser.turn():
-            self.tables.erase(ranges, archived_traces, plain_rules)
+            self.tables.erase(ranges, archived_traces, messages)
         self.tables.purge()
         for job in state.erasures.keys() - state.finished:
             self.admin_log.record(Action.ERASE_FINISHED, {"job": job})

@@ -7,7 +7,7 @@ from functools import partial
 
 from spanledger import __version__
 from spanledger.custody.admin_log import AdminLog
-from spanledger.custody.bundles import FORMAT, Manifest, pack
+from spanledger.custody.bundles import FORMAT, Manifest, pack, unsealed_verdicts
 from spanledger.errors import NotFoundError, SpanledgerError, TooLargeError
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.entries import Entry, leaf_of, stored_row
@@ -15,6 +15,7 @@ from spanledger.ledger.keys import KeyFolder
 from spanledger.ledger.merkle import Tree
 from spanledger.ledger.proofs import Prover, proves
 from spanledger.model.filters import EventFilter
+from spanledger.runs.grading import Grader
 from spanledger.runs.loading import load_runs
 from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
@@ -35,14 +36,19 @@ class Bundler:
     keys: KeyFolder
     lock: AbstractContextManager[object]
 
-    def bundle(self, wanted: EventFilter, high_risk_tools: list[str]) -> bytes:
+    def bundle(self, wanted: EventFilter, grader: Grader, high_risk_tools: list[str]) -> bytes:
         """The whole of every run with a matching event, and of those that hold its decisions and approvals."""
         asked = self._matching_traces(wanted)
         with self.lock:
             entries = self._entries(asked, wanted.tenant)
             notes = [self._prove(log_id, entries) for log_id in sorted({entry["log_id"] for entry in entries})]
         about = Manifest(
-            format=FORMAT, made_by=__version__, checkpoints=notes, traces=sorted(asked), high_risk_tools=high_risk_tools
+            format=FORMAT,
+            made_by=__version__,
+            checkpoints=notes,
+            traces=sorted(asked),
+            high_risk_tools=high_risk_tools,
+            verdicts=unsealed_verdicts(entries, grader),
         )
         return pack(about, entries)
 

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 from spanledger.errors import SpanledgerError
-from spanledger.ledger.entries import COLUMNS, Entry
+from spanledger.ledger.entries import COLUMNS, Entry, in_current_format
+from spanledger.ledger.leaves import ADDED_IN_FORMAT_2
 from spanledger.model.event import TOKEN_FIELDS
 
 _TIMES = ("timestamp", "received_at")
@@ -39,8 +40,9 @@ def decode(data: bytes, file: str) -> list[Entry]:
     from pyarrow.parquet import ParquetFile
 
     try:
-        read = ParquetFile(pa.BufferReader(data)).read(use_threads=False).select(COLUMNS)
-        entries: list[Entry] = read.cast(schema(COLUMNS, times_as_numbers=True)).to_pylist()
+        read = ParquetFile(pa.BufferReader(data)).read(use_threads=False)
+        columns = [name for name in COLUMNS if name in read.column_names or name not in ADDED_IN_FORMAT_2]
+        entries = read.select(columns).cast(schema(columns, times_as_numbers=True)).to_pylist()
     except (pa.ArrowException, KeyError, OSError):
         raise SpanledgerError(f"{file} is damaged, or is not one of spanledger's archives") from None
-    return entries
+    return list(map(in_current_format, entries))

@@ -61,14 +61,15 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
             inside=steps.get(around.get(event["audit_event_id"], "")),
             asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"],
             replayed=replayed.get(event["audit_event_id"], ""),
-            **_picked(event, "approval", "status", "result", "error_type", "error_message"),
+            **_picked(event, "effect", "risk", "approval", "status", "result", "error_type", "error_message"),
         )
         for event in ran
     ]
 
 
 def _picked(event: Mapping[str, Any], *names: str) -> dict[str, Any]:
-    return {name: event[name] for name in names}
+    """A server of an earlier release gives no effect and no risk."""
+    return {name: event[name] for name in names if name in event}
 
 
 def _is_hidden(event: TimelineEvent) -> bool:

@@ -39,7 +39,7 @@ def _items(file: Path, kind: type[_Line]) -> Iterator[tuple[int, _Line]]:
         where, value = f"{file}, line {document.line}", document.value
         if document.error or not isinstance(value, dict) or not isinstance(value.get("version"), int):
             raise SpanledgerError(f"{where}: {document.error or 'this is not a case: it has no version'}")
-        if value["version"] != VERSION:
+        if not 1 <= value["version"] <= VERSION:
             raise SpanledgerError(
                 f"{where}: version {value['version']} is not one that this spanledger reads: upgrade it"
             )

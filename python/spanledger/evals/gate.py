@@ -10,7 +10,7 @@ from pydantic import Field, ValidationError
 
 from spanledger.errors import SpanledgerError
 from spanledger.evals.dataset_files import first_mistake
-from spanledger.model.datasets import DIFFICULTIES, VERSION, Difficulty, Kind, Result, Strict
+from spanledger.model.datasets import DIFFICULTIES, Difficulty, Kind, Result, Strict
 from spanledger.text.encodings import read_text
 
 _ROUNDING = 1e-9
@@ -43,7 +43,7 @@ class Baseline(Strict):
         ran = [each for each in results if not each.skipped]
         rates = {name: Rate.of([each for each in ran if each.difficulty == name]) for name in DIFFICULTIES}
         known = {name: rate for name, rate in rates.items() if rate}
-        return cls.model_validate({"version": VERSION, "difficulties": known, "cases": {e.id: e.passed for e in ran}})
+        return cls.model_validate({"version": 1, "difficulties": known, "cases": {e.id: e.passed for e in ran}})
 
     @classmethod
     def read(cls, file: Path) -> "Baseline":

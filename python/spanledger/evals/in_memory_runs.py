@@ -13,6 +13,7 @@ from spanledger.model.event import Event
 from spanledger.model.results import Timeline
 from spanledger.model.telemetry import LogRecord, Rejected, Span
 from spanledger.runs.assemble import assemble
+from spanledger.runs.grading import SHIPPED, Grader
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
 from spanledger.runs.timeline import timeline
@@ -24,9 +25,10 @@ MAX_EVENTS = 200_000
 class InMemoryRuns:
     """Thread-safe. What it is given is redacted as a store's would be."""
 
-    def __init__(self, policy: Policy, prices: Prices) -> None:
+    def __init__(self, policy: Policy, prices: Prices, grader: Grader = SHIPPED) -> None:
         self.scrubber = Scrubber(policy, secrets.token_bytes(32))
-        self._normaliser, self._prices = Normaliser(self.scrubber), prices
+        self._normaliser, self._prices = Normaliser(self.scrubber, grader.classifier), prices
+        self._grader = grader
 
     def add(self, events: dict[str, Event], items: Iterable[Span | LogRecord | Event | Rejected]) -> None:
         """`events` are by id, so that what comes twice counts once."""
@@ -40,7 +42,7 @@ class InMemoryRuns:
         traces: dict[str, list[Event]] = {}
         for event in events:
             traces.setdefault(event.trace_id, []).append(event)
-        return assemble(traces)
+        return assemble(traces, self._grader)
 
     def views(self, runs: Iterable[Run]) -> list[Timeline]:
         return [timeline(run, self._prices, []) for run in runs]

@@ -8,25 +8,20 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
+from spanledger.effects.tool_sets import ToolSet
 from spanledger.errors import SpanledgerError
 from spanledger.model.datasets import Call
 from spanledger.model.event import FAILED
-from spanledger.rules.tool_sets import ToolSet
+from spanledger.model.verdict import Verdict
+from spanledger.runs.grading import Grader
 from spanledger.text.json_diff import ABSENT, differences, spelt
+from spanledger.text.jsonio import as_text
 from spanledger.text.terminal_text import counted, shortened
 from spanledger_sdk.redaction import PolicyError, markers
 from spanledger_sdk.redaction.comparison import alike
 from spanledger_sdk.redaction.patterns import compile_linear
 
 MODES = ("effects", "exact", "in-order", "any-order")
-_VERBS = (
-    "get list search find read fetch query lookup look_up describe show view count check retrieve calculate glob grep"
-)
-_LOOK_UPS = ToolSet(
-    [pattern for verb in _VERBS.split() for pattern in (verb, f"{verb}_*")]
-    + ["*_search", "*_lookup", "*_get", "*_fetch", "think", "calculator", "final_answer", "transfer_to_*agent*"]
-)
-_MORE_THAN_LOOK_UPS = ToolSet(["*_and_*", "*_or_*", "check_in*", "check_out*", "save_*"])
 
 
 def error_pattern(pattern: str) -> re.Pattern[str]:
@@ -52,12 +47,12 @@ class Comparison:
 
 
 class Matcher:
-    """With no `effects`, every tool changes something unless its name says that it only looks."""
+    """With no `effects`, every call changes something unless it is known only to read."""
 
-    def __init__(self, mode: str, effects: Sequence[str], errors: str, high_risk: ToolSet) -> None:
+    def __init__(self, mode: str, effects: Sequence[str], errors: str, grader: Grader) -> None:
         if mode not in MODES:
             raise SpanledgerError(f"--match is one of {', '.join(MODES)}")
-        self.mode, self._high_risk = mode, high_risk
+        self.mode, self._grader = mode, grader
         self._effects = ToolSet(effects) if effects else None
         self._errors = error_pattern(errors)
 
@@ -75,13 +70,19 @@ class Matcher:
         call = step.call
         if self.mode != "effects":
             return True
-        if self._effects is not None:
-            changes = call.tool in self._effects
-        else:
-            changes = call.tool in self._high_risk or call.tool in _MORE_THAN_LOOK_UPS or call.tool not in _LOOK_UPS
+        changes = call.tool in self._effects if self._effects is not None else not self._only_reads(step)
         failed = call.status in FAILED or (call.status == "unknown" and self._errors.search(call.result) is not None)
         # It was only the replay that stopped a call with no recording.
         return changes and (not failed or call.replayed == "unrecorded")
+
+    def _only_reads(self, step: _Step) -> bool:
+        """People edit cases, so the parameters decide wherever they are whole."""
+        call = step.call
+        if call.risk and (call.parameters is None or step.cut):
+            verdict = self._grader.overrides.over(call.tool, Verdict(call.effect, call.risk))
+        else:
+            verdict = self._grader.of_call(call.tool, as_text(call.parameters))
+        return verdict.effect == "read" and verdict.risk != "high"
 
 
 class _Alignment:

@@ -10,7 +10,6 @@ from math import ceil
 from spanledger.model.datasets import DatasetCounts, Difficulty, Kind
 from spanledger.model.event import FAILED
 from spanledger.model.filters import DatasetFilter
-from spanledger.rules.tool_sets import ToolSet
 from spanledger.store.run_profiles import Profile
 
 LAYERS = ("succeeded", "approved", "well_behaved")
@@ -27,18 +26,16 @@ class Candidate:
     reasons: list[str] = field(default_factory=list)
 
 
-def classify(
-    profiles: Iterable[Profile], wanted: DatasetFilter, high_risk: ToolSet
-) -> tuple[list[Candidate], DatasetCounts]:
+def classify(profiles: Iterable[Profile], wanted: DatasetFilter) -> tuple[list[Candidate], DatasetCounts]:
     """The runs that are of some kind, and how many there were at each stage."""
     counts = dict.fromkeys(DatasetCounts.model_fields, 0)
     by_agent: dict[str, list[Candidate]] = defaultdict(list)
     known: dict[frozenset[tuple[str, str]], frozenset[tuple[str, str]]] = {}
     for run in profiles:
         uses = frozenset([(call.tool_name, call.parameter_names) for call in run.calls])
-        found = Candidate(run.trace_id, _difficulty(run, high_risk), run.duration_ms, known.setdefault(uses, uses))
+        found = Candidate(run.trace_id, _difficulty(run), run.duration_ms, known.setdefault(uses, uses))
         by_agent[run.agent_id].append(found)
-        passed = _layers_passed(run, wanted, high_risk)
+        passed = _layers_passed(run, wanted)
         for stage in ("runs", *LAYERS[:passed]):
             counts[stage] += 1
         found.reasons = [f"finding {rule}" for rule in run.rules]
@@ -52,11 +49,11 @@ def classify(
     return candidates, DatasetCounts(**counts | Counter[str](kind for run in candidates for kind in run.kinds))
 
 
-def _layers_passed(run: Profile, wanted: DatasetFilter, high_risk: ToolSet) -> int:
+def _layers_passed(run: Profile, wanted: DatasetFilter) -> int:
     calls = run.calls
     if not calls or run.outcome in FAILED or any(call.failed for call in calls):
         return 0
-    if any(call.tool_name in high_risk and not call.approved for call in calls):
+    if any(call.is_high_risk and not call.approved for call in calls):
         return 1
     repeats = any(
         one.tool_name == other.tool_name and one.parameter_hash == other.parameter_hash != 0
@@ -71,12 +68,8 @@ def _layers_passed(run: Profile, wanted: DatasetFilter, high_risk: ToolSet) -> i
     return 3 if well_behaved else 2
 
 
-def _difficulty(run: Profile, high_risk: ToolSet) -> Difficulty:
-    if (
-        len(run.calls) >= 5
-        or run.has_approval
-        or any(call.approved or call.tool_name in high_risk for call in run.calls)
-    ):
+def _difficulty(run: Profile) -> Difficulty:
+    if len(run.calls) >= 5 or run.has_approval or any(call.approved or call.is_high_risk for call in run.calls):
         return "HARD"
     return "MEDIUM" if len(run.calls) >= 3 or any(call.parameter_count > 2 for call in run.calls) else "EASY"
 

@@ -6,18 +6,19 @@ Whoever decodes a request makes its batch, so the one thread that writes has lit
 import secrets
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import chain, repeat
 from operator import add, attrgetter
 from typing import Any
 
-from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, duration_bits
+from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT, duration_bits
 from spanledger.ledger.merkle import digests
 from spanledger.model.event import CONTEXT_FIELDS, FIELDS, Event
 
 TOLD = FIELDS[: FIELDS.index("received_at")]
 """The writer gives an event the rest of its fields."""
 _told = attrgetter(*TOLD)
-_REPEATING = ("trace_id", "parent_span_id", "name", "tool_name", "provider", "model", *CONTEXT_FIELDS)
+_REPEATING = ("trace_id", "parent_span_id", "name", "tool_name", "provider", "model", *FIXED_VERDICT, *CONTEXT_FIELDS)
 _ROW_BYTES = 512
 _NUMBERS = "%s\0" * (len(FIXED_NUMBERS) - 1)
 
@@ -45,6 +46,9 @@ class Batch:
             *map(columns.__getitem__, FIXED_NUMBERS[2:]), map(duration_bits, columns["duration_ms"]), strict=True
         )
         tails = "\n".join(map(_NUMBERS.__mod__, numbers)).replace("None", "").encode().split(b"\n")
+        if any(columns["risk"]):
+            verdicts = zip(*map(columns.__getitem__, FIXED_VERDICT), strict=True)
+            tails = list(map(add, tails, map(_sealed_verdict, verdicts)))
         texts = zip(*map(columns.__getitem__, FIXED_TEXT[1:]), map(str, columns["schema_version"]), strict=True)
         return cls(
             columns,
@@ -83,6 +87,11 @@ class Batch:
         return cls(
             {name: each if each[1:] else each * len(heads) for name, each in columns.items()}, heads, tails, size
         )
+
+
+@lru_cache(1024)
+def _sealed_verdict(verdict: tuple[str, ...]) -> bytes:
+    return "\0".join((*verdict, "")).encode() if any(verdict) else b""
 
 
 def is_constant(column: Sequence[Any]) -> bool:

@@ -3,12 +3,17 @@
 from hashlib import sha256
 from typing import Any
 
-from spanledger.ledger.leaves import CONTENT, content_part, fixed_part, leaf
+from spanledger.ledger.leaves import ADDED_IN_FORMAT_2, CONTENT, content_part, fixed_part, leaf
 from spanledger.ledger.verify import StoredRow
 from spanledger.model.event import FIELDS, Event
 
 Entry = dict[str, Any]
 COLUMNS = (*FIELDS, "salt", "leaf_check", "checkpoint", "frontier", "content_digest")
+
+
+def in_current_format(entry: Entry) -> Entry:
+    """An entry of format 1 lacks some columns, which are empty for it."""
+    return dict.fromkeys(ADDED_IN_FORMAT_2, "") | entry
 
 
 def event_of(entry: Entry) -> Event:

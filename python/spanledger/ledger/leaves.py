@@ -34,9 +34,23 @@ FIXED_TEXT = (
     "flags",
 )
 FIXED_NUMBERS = ("schema_version", "received_at", "timestamp", "ordinal", *TOKEN_FIELDS)
-CONTENT = ("user_id", "fingerprint", "parameters", "result", "rationale", "error_message", "metadata", "resource")
+CONTENT = (
+    "user_id",
+    "fingerprint",
+    "parameters",
+    "result",
+    "rationale",
+    "error_message",
+    "metadata",
+    "resource",
+    "target",
+)
+FIXED_VERDICT = ("effect", "risk", "signals")
+"""They end the fixed part of an event that has any of them. No event of format 1 has."""
+ADDED_IN_FORMAT_2 = (*FIXED_VERDICT, "target")
 
 _fixed_text, _fixed_numbers, _content = attrgetter(*FIXED_TEXT), attrgetter(*FIXED_NUMBERS), attrgetter(*CONTENT)
+_fixed_verdict = attrgetter(*FIXED_VERDICT)
 _DOUBLE = struct.Struct(">d")
 
 
@@ -47,11 +61,14 @@ def duration_bits(duration_ms: float | None) -> int | None:
 def fixed_part(event: Event) -> bytes:
     """No field holds a NUL, so NULs can separate them."""
     numbers = "\0".join(map(str, (*_fixed_numbers(event), duration_bits(event.duration_ms)))).replace("None", "")
-    return "\0".join((*_fixed_text(event), numbers)).encode()
+    verdict = _fixed_verdict(event)
+    return "\0".join((*_fixed_text(event), numbers, *(verdict if any(verdict) else ()))).encode()
 
 
 def content_part(event: Event, salt: str) -> bytes:
-    return "\0".join((salt, *_content(event))).encode()
+    """Format 1 has no `target`. One that is put into such a row is sealed too, so that it breaks the seal."""
+    content = _content(event)
+    return "\0".join((salt, *(content[:-1] if event.schema_version == 1 and not event.target else content))).encode()
 
 
 def leaf(log_index: int, fixed: bytes, content_digest: bytes, carries_checkpoint: bool) -> bytes:

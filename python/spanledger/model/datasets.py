@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field
 
 from spanledger.text.jsonio import Json
 
-VERSION = 1
+VERSION = 2
 Kind = Literal["golden", "edge", "anomaly"]
 Difficulty = Literal["EASY", "MEDIUM", "HARD"]
 DIFFICULTIES: tuple[Difficulty, ...] = ("EASY", "MEDIUM", "HARD")
@@ -22,6 +22,9 @@ class Call(Strict):
     tool: str
     parameters: Any = None
     """None where they are not on record."""
+    effect: str = ""
+    risk: Literal["", "high", "low", "none", "unknown"] = ""
+    """These two are as they were graded. Version 1 has neither."""
     approval: Literal["", "granted", "rejected", "pending"] = ""
     status: Literal["success", "failure", "timeout", "unknown"] = "success"
     result: str = ""

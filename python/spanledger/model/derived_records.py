@@ -67,6 +67,9 @@ class RunSummary:
     received_at: int
     usage: list[Usage]
     calls: list[CallSummary]
+    call_effects: list[str]
+    call_risks: list[str]
+    graded_by: int
 
 
 @dataclass(slots=True)

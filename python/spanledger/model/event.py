@@ -6,9 +6,10 @@ from dataclasses import dataclass, fields
 from enum import StrEnum
 from operator import attrgetter
 
+from spanledger.model.verdict import Verdict
 from spanledger_sdk.redaction.markers import without_digests
 
-SCHEMA_VERSION = 1
+SCHEMA_VERSION = 2
 
 EVENT_TYPES = (
     "decision",
@@ -120,6 +121,11 @@ class Event:
     resource: str = ""
 
     audit_event_id: str = ""
+    effect: str = ""
+    """This and the next three are the classifier's `Verdict`. Like all that follow the id, no sender tells them."""
+    risk: str = ""
+    signals: str = ""
+    target: str = ""
     schema_version: int = SCHEMA_VERSION
     received_at: int = 0
     log_id: str = ""
@@ -130,6 +136,10 @@ class Event:
 
     def has(self, flag: Flag) -> bool:
         return flag in self.flags
+
+    @property
+    def verdict(self) -> Verdict:
+        return Verdict(self.effect, self.risk, self.signals, self.target)
 
     @property
     def end(self) -> int:

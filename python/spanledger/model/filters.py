@@ -1,7 +1,7 @@
 """What lists can be narrowed by. An empty value matches anything.
 
 A field declared here is a query parameter of every route and page that takes its filter, and with `Option`, an option
-of every such command. Its SQL condition goes in `store/`.
+of every such command. One that is a tuple may be repeated. Its SQL condition goes in `store/`.
 """
 
 from dataclasses import dataclass
@@ -18,6 +18,13 @@ Trace = Annotated[str, Option("Only this trace.", "ID")]
 Since = Annotated[str, Option("10m, 7d, a date or an ISO time; UTC unless it has a zone.", "TIME")]
 Until = Annotated[str, Option("Before this time: 10m, 7d, a date or an ISO time.", "TIME")]
 ToolName = Annotated[str, Option("A tool's name, in which * matches anything.", "NAME")]
+Effects = Annotated[
+    tuple[str, ...],
+    Option("Calls that read, write, delete, send, pay, grant, or unknown. Repeat for any of several.", "EFFECT"),
+]
+Risks = Annotated[
+    tuple[str, ...], Option("Calls whose risk is high, low, none or unknown. Repeat for any of several.", "RISK")
+]
 Fingerprint = Annotated[str, Option("Only what had the same input or arguments.", "HASH")]
 Errors = Annotated[str, Option("A call of unknown status has failed if its result matches this.", "REGEX")]
 
@@ -38,6 +45,8 @@ class Filter:
 class EventFilter(Filter):
     event_type: Annotated[str, Option("tool_call, decision, approval, model_call…", "TYPE")] = ""
     tool_name: ToolName = ""
+    effect: Effects = ()
+    risk: Risks = ()
     status: Annotated[str, Option("success, failure, timeout, rejected…", "STATUS")] = ""
     trace: Trace = ""
     text: Annotated[str, Option("Text in any content, in either case.", "TEXT")] = ""
@@ -51,8 +60,17 @@ class EventFilter(Filter):
 class RunFilter(Filter):
     outcome: Annotated[str, Doc("success, failure, timeout, rejected…")] = ""
     tool_name: ToolName = ""
+    effect: Effects = ()
+    risk: Risks = ()
     fingerprint: Fingerprint = ""
     has_findings: Annotated[bool | None, Doc("Runs with an open finding, or those with none.")] = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ToolFilter(Filter):
+    tool_name: ToolName = ""
+    effect: Effects = ()
+    risk: Risks = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -73,6 +73,10 @@ class EventRow(TypedDict):
     received_at: str | None
     log_id: str
     log_index: int
+    effect: str
+    risk: str
+    signals: str
+    target: str
 
 
 class RunRow(TypedDict):
@@ -145,6 +149,23 @@ class SessionRow(TypedDict):
     cost_usd: float | None
     started_at: str
     last_run_at: str | None
+
+
+class ToolRow(TypedDict):
+    """The calls of one tool."""
+
+    tool_name: str
+    calls: int
+    failures: int
+    p95_ms: float | None
+    effects: list[str]
+    risk: str
+    """The worst of its calls."""
+    high_risk_calls: int
+    unknown_risk_calls: int
+    approval_rate: float | None
+    """The share of the calls that ran which had a granted approval."""
+    unapproved_high_risk_calls: int
 
 
 class CostRow(TypedDict):

@@ -64,7 +64,7 @@ def _transform(groups: dict[str, list[list[str]]]) -> dict[str, Any]:
 
 
 def _high_risk(tools: Sequence[str]) -> list[dict[str, Any]]:
-    """Marks spans for the sampler. It matches as `rules.tool_sets.ToolSet` does, or a little more."""
+    """Marks spans for the sampler. It matches as `effects.tool_sets.ToolSet` does, or a little more."""
     spelt = (re.escape(keys.snake_case(tool)).replace("_", "[_. -]?").replace(r"\*", ".*") for tool in tools)
     pattern = literal(f"(?i)(?:^|__|[./:])(?:{'|'.join(spelt)})$" if tools else "a^")
     named = " or ".join(f'IsMatch(attributes["{key}"], {pattern})' for key in TOOL_NAME_KEYS)

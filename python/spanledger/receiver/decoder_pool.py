@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+from collections.abc import Mapping
 from dataclasses import asdict
 from itertools import starmap
 from queue import LifoQueue
@@ -23,14 +24,14 @@ _MAX_PROCESSES = 3
 
 
 class _Process:
-    def __init__(self, policy: Policy, key: bytes) -> None:
+    def __init__(self, policy: Policy, key: bytes, effects: Mapping[str, Any]) -> None:
         self.channel, theirs = socket.socketpair()
         with theirs:
             command = [sys.executable, "-P", "-m", decoder_process.__name__, str(theirs.fileno())]
             self._process = subprocess.Popen(  # noqa: S603
                 command, pass_fds=[theirs.fileno()], stdin=subprocess.DEVNULL, stdout=subprocess.DEVNULL
             )
-        decoder_process.send(self.channel, (asdict(policy), key))
+        decoder_process.send(self.channel, (asdict(policy), key, effects))
 
     def close(self) -> None:
         self.channel.close()
@@ -41,8 +42,8 @@ class _Process:
 class DecoderPool:
     """Thread-safe. A process starts when it is first needed, and again if it has died."""
 
-    def __init__(self, policy: Policy, key: bytes) -> None:
-        self._setup = policy, key
+    def __init__(self, policy: Policy, key: bytes, effects: Mapping[str, Any]) -> None:
+        self._setup = policy, key, effects
         self._idle: LifoQueue[_Process | None] = LifoQueue()
         for _ in range(min(os.cpu_count() or 1, _MAX_PROCESSES)):
             self._idle.put(None)

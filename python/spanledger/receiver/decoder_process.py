@@ -13,6 +13,7 @@ from contextlib import contextmanager, nullcontext, suppress
 from typing import Any
 
 from spanledger.conventions.normalise import Normaliser
+from spanledger.effects.classifier import Classifier
 from spanledger.errors import SpanledgerError
 from spanledger.ledger.batches import Batch
 from spanledger.model.event import Event
@@ -45,8 +46,8 @@ def _exactly(channel: socket.socket, size: int) -> bytes:
 
 def serve(channel: socket.socket) -> None:
     """Answers with a result, or the text of a refusal. None means that memory ran out."""
-    policy, key = receive(channel)
-    normaliser = Normaliser(Scrubber(Policy(**policy), key))
+    policy, key, effects = receive(channel)
+    normaliser = Normaliser(Scrubber(Policy(**policy), key), Classifier(effects))
     gc.freeze()
     gc.set_threshold(100_000, 20, 20)
     while True:

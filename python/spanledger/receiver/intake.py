@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from spanledger.conventions.normalise import Normaliser
+from spanledger.effects.classifier import Classifier
 from spanledger.ledger.batches import Batch
 from spanledger.model.event import Event, Flag
 from spanledger.model.telemetry import Rejected, Telemetry
@@ -35,10 +36,10 @@ class Outcome(Receipt):
 
 
 class Intake:
-    def __init__(self, policy: Policy, key: bytes, writer: Writer, facts: Facts) -> None:
+    def __init__(self, policy: Policy, key: bytes, writer: Writer, facts: Facts, classifier: Classifier) -> None:
         self._facts = facts
-        self._normaliser = Normaliser(Scrubber(policy, key))
-        self.decoders = DecoderPool(policy, key)
+        self._normaliser = Normaliser(Scrubber(policy, key), classifier)
+        self.decoders = DecoderPool(policy, key, classifier.own)
         self.writer = writer
 
     @property

@@ -29,6 +29,7 @@ _FLOOD_EVENTS, _FLOOD_SECONDS = 4096, 0.7
 """While INSERTs this large come this often, analysis waits for a whole batch, as each costs a dozen queries."""
 TAKE_OVER_SECONDS = 5
 """Each receiver analyses its own log, and another's once that has stood still for this long."""
+_REGRADED_RUNS = 500
 _SMALL_STORE = 100_000
 """Events. Up to here a sweep is so quick that a reader waits for it."""
 
@@ -65,6 +66,8 @@ class Analyser:
         self._stood_since: dict[str, tuple[int, float]] = {}
         self._changed: set[str] = set()
         self._before = Logs({}, {})
+        self._regrades = database.embedded
+        """History may be graded under other settings. On a shared store only a server's own settings replace those."""
         self.derivation.on_findings.append(self._note_changes)
         self.lag = 0
         """Events stored and not yet analysed, when last looked at."""
@@ -80,13 +83,24 @@ class Analyser:
                 more = self._step(logs, behind, everything=True) and bool(behind or not patience)
             finally:
                 self._turn.release()
+        while (patience is None or goal.version <= _SMALL_STORE) and self._regrade():
+            continue
         if goal.cursors.get(SWEEP, 0) < goal.version and (patience is None or goal.version <= _SMALL_STORE):
             self.cross_run.catch_up()
 
+    def _regrade(self) -> bool:
+        """One batch of history. Returns whether there may be more."""
+        if self._regrades:
+            with self._turn:
+                self._regrades = self.derivation.regrade(self.logs().version, _REGRADED_RUNS)
+        return self._regrades
+
     def start(self) -> None:
+        self._regrades = True
         self._tasks = [
             PeriodicTask("Analysis", self.follow, _IDLE_SECONDS, _REST_SECONDS),
             PeriodicTask("Sweeping", self.cross_run.if_rested, SECONDS_BETWEEN),
+            PeriodicTask("Regrading", self._regrade, _IDLE_SECONDS, _REST_SECONDS),
         ]
 
     def written(self, group: Sealed) -> None:
@@ -180,7 +194,7 @@ class Analyser:
 
     def _is_urgent(self, events: list[Event]) -> bool:
         return any(
-            (event.tool_name and event.tool_name in self.engine.watched)
+            (event.tool_name and self.engine.may_matter(event))
             or (not event.parent_span_id and (event.origin == "span" or event.event_type == "agent_finish"))
             for event in events
         )

@@ -8,8 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from spanledger.conventions.draft import as_number
+from spanledger.effects.tool_sets import ToolSet
 from spanledger.model.event import CONTEXT_FIELDS, EVENT_TYPES, FIELDS, STATUSES
-from spanledger.rules.tool_sets import ToolSet
+from spanledger.model.verdict import EFFECTS, RISKS, Signal, Verdict
 from spanledger.runs.model import Step
 from spanledger.text.jsonio import as_text, parsed
 from spanledger.text.yaml_files import MistakeAt
@@ -23,13 +24,24 @@ Test = Callable[[Any], bool]
 _CREDENTIAL = re.compile(rf"\[REDACTED:(?:{'|'.join(sorted(CREDENTIAL_LABELS))})\]")
 _DERIVED: dict[str, Callable[[Step], Any]] = {
     "approval": operator.attrgetter("approval_state"),
+    "action": operator.attrgetter("action"),
+    "destructive": operator.attrgetter("destructive"),
     "ran": operator.attrgetter("ran"),
     "result_has_credential": lambda step: (
         markers.REDACTED in step.event.result and bool(_CREDENTIAL.search(step.event.result))
     ),
 }
 _JSON_FIELDS = ("parameters", "result", "metadata", "resource")
-_CHOICES = {"event_type": EVENT_TYPES, "status": STATUSES, "approval": ("granted", "rejected", "pending", "")}
+_CHOICES = {
+    "event_type": EVENT_TYPES,
+    "status": STATUSES,
+    "approval": ("granted", "rejected", "pending", ""),
+    "effect": EFFECTS,
+    "risk": RISKS,
+    "signals": tuple(Signal),
+}
+_SETS = ("effect", "signals")
+"""Columns that hold several values, with commas between."""
 _COMPARISONS = {"gt": operator.gt, "gte": operator.ge, "lt": operator.lt, "lte": operator.le}
 _OPERATORS = ("not", "contains", "regex", "exists", *_COMPARISONS)
 _parsed = lru_cache(64)(parsed)
@@ -40,6 +52,9 @@ def getter(field: str) -> Callable[[Step], Any]:
     column, _, path = field.partition(".")
     if field in _DERIVED:
         return _DERIVED[field]
+    if field in Verdict._fields:
+        # As in `agent_audit_log`, only a call has these.
+        return lambda step: getattr(step.event, field) if step.event.event_type == "tool_call" else ""
     if field in FIELDS:
         return operator.attrgetter(f"{'context' if field in CONTEXT_FIELDS else 'event'}.{field}")
     if column not in _JSON_FIELDS:
@@ -101,6 +116,8 @@ def _test(field: str, wanted: Any, tools: Mapping[str, ToolSet]) -> Test:
         return tests[0] if len(tests) == 1 else lambda value: all(test(value) for test in tests)
     if field in _CHOICES and wanted not in _CHOICES[field]:
         raise ValueError(f"{wanted!r} is not one of {', '.join(filter(None, _CHOICES[field]))}")
+    if field in _SETS:
+        return lambda value: wanted in value and wanted in value.split(",")
     if field == "tool_name" and wanted:
         if str(wanted).startswith("$") and wanted[1:] not in tools:
             raise ValueError(f"there is no list {wanted[1:]} under tools, which has {', '.join(tools)}")

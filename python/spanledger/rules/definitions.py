@@ -9,8 +9,8 @@ from typing import Any, Literal, Self
 import yaml
 from pydantic import Field, field_validator, model_validator
 
+from spanledger.effects.tool_sets import ToolSet
 from spanledger.rules.conditions import compile_condition, getter
-from spanledger.rules.tool_sets import ToolSet
 from spanledger.text.yaml_files import Duration, MistakeAt, Section
 
 Severity = Literal["critical", "high", "medium", "low"]
@@ -36,6 +36,7 @@ class Definition(Section):
     more_than: int | None = Field(default=None, ge=0)
     preceded_by: dict[str, Any] | None = None
     sequence: list[dict[str, Any]] | None = Field(default=None, min_length=2)
+    or_match: dict[str, Any] | None = None
     same: list[str] = []
     within: Duration | None = None
 
@@ -61,6 +62,8 @@ class Definition(Section):
                 raise MistakeAt("match goes with one of more_than and preceded_by, and they with nothing else", key)
         if (self.same or self.within) and (self.more_than, self.preceded_by, self.sequence) == (None, None, None):
             raise MistakeAt("this needs more_than, preceded_by or sequence", "same" if self.same else "within")
+        if self.or_match is not None and self.sequence is None:
+            raise MistakeAt("this goes with sequence", "or_match")
         if self.check and self.per == "session":
             raise MistakeAt("a rule in Python is given one run at a time", "per")
         named = [name.removeprefix("first.") for name in PLACEHOLDER.findall(self.message) if name != "count"]
@@ -75,7 +78,8 @@ class Definition(Section):
     def conditions(self) -> list[tuple[tuple[str | int, ...], dict[str, Any]]]:
         """Each with its place in the definition."""
         single = [((key,), getattr(self, key)) for key in ("match", "preceded_by") if getattr(self, key) is not None]
-        return [*single, *((("sequence", place), each) for place, each in enumerate(self.sequence or ()))]
+        steps = [(("sequence", place), each) for place, each in enumerate(self.sequence or ())]
+        return [*single, *steps, *([(("or_match",), self.or_match)] if self.or_match is not None else [])]
 
 
 @cache
@@ -97,7 +101,8 @@ def over_shipped(given: dict[str, Any]) -> dict[str, Any]:
             if isinstance(options, dict) and "check" not in own:
                 _check_options(name, options, defaults)
                 own = own | {"options": defaults | options}
-            own = rules[name] | own
+            # A user's own sequence says all that the rule looks for.
+            own = rules[name] | ({"or_match": None} if own.keys() & {"sequence", "match", "check"} else {}) | own
         rules[name] = own
     return rules
 
@@ -106,6 +111,8 @@ def _check_options(rule: str, options: dict[str, Any], defaults: dict[str, Any])
     for key, value in options.items():
         if key not in defaults:
             raise MistakeAt(f"its options are: {', '.join(defaults) or 'none'}", rule, "options", key)
+        if value is None and defaults[key] is None:
+            continue
         values = value.values() if isinstance(value, dict) else [value]
         wanted = bool if isinstance(defaults[key], bool) else int | float
         if isinstance(value, dict) != isinstance(defaults[key], dict) or not all(

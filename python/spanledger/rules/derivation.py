@@ -15,7 +15,7 @@ from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import amendments, summarise
 from spanledger.store.database import Database, in_pieces
-from spanledger.store.derived import Derived
+from spanledger.store.derived import Derived, RunSize
 from spanledger.store.facts import Facts
 
 _AT_A_TIME = 32
@@ -45,7 +45,7 @@ class Derivation:
         found: dict[str, _OfRun] = {}
         links: set[Link] = set()
         for piece in in_pieces(list(new.items()), _AT_A_TIME):
-            runs = assemble(dict(piece))
+            runs = assemble(dict(piece), self._engine.grader)
             links.update(*(each(run) for each in (links_of, self._engine.links, joins_of) for run in runs))
             found |= self._of_runs(runs, failed)
         # Links are saved before they are looked up, so of two receivers at work at once, one finds the other's.
@@ -58,11 +58,31 @@ class Derivation:
 
         if trace_ids or related:
             runs = load_runs(
-                self._facts, self._derived, {*trace_ids, *related}, self._engine.links, related, save_links
+                self._facts,
+                self._derived,
+                {*trace_ids, *related},
+                self._engine.links,
+                related,
+                save_links,
+                self._engine.grader,
             )
             found |= self._of_runs(runs, failed)
         self._save(found, {*trace_ids, *found} - new.keys(), failed, version)
         return dict.fromkeys(trace_ids, 0) | {trace_id: each.size for trace_id, each in found.items()}
+
+    def regrade(self, version: int, limit: int) -> bool:
+        """Derive again some runs that were graded under other settings, or not at all. Returns whether any were."""
+        grader, failed = self._engine.grader, set[str]()
+        stale = self._derived.graded_otherwise(grader.fingerprint, limit)
+        runs = load_runs(self._facts, self._derived, stale, self._engine.links, grader=grader) if stale else []
+        # Where events are archived or erased, what is left would give less than was known, or a missing approval.
+        whole = [run for run in runs if run.trace_id in stale and _is_at_least(run, stale[run.trace_id])]
+        found = self._of_runs(runs, failed)
+        self._save(
+            {run.trace_id: found[run.trace_id] for run in whole}, {run.trace_id for run in whole}, failed, version
+        )
+        self._derived.leave_as_graded(stale.keys() - {run.trace_id for run in whole}, grader.fingerprint)
+        return bool(stale)
 
     def _of_runs(self, runs: list[Run], failed: set[str]) -> dict[str, _OfRun]:
         found = {
@@ -99,3 +119,8 @@ class Derivation:
             self._derived.save_findings(changed, version)
             for listener in self.on_findings:
                 listener(changed)
+
+
+def _is_at_least(run: Run, known: RunSize) -> bool:
+    approved = sum([call.approval_state == "granted" for call in run.calls])
+    return len(run.steps) >= known.events and len(run.calls) >= known.calls and approved >= known.approved

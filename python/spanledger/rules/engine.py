@@ -8,14 +8,17 @@ from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
+from spanledger.effects.tool_sets import ToolSet
 from spanledger.errors import SpanledgerError
 from spanledger.model.derived_records import SEVERITIES, WATCHING, Finding, Link
+from spanledger.model.event import Event
+from spanledger.model.verdict import Signal
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
 from spanledger.rules.hits import Given, Hit, Trend
-from spanledger.rules.tool_sets import ToolSet
 from spanledger.rules.yaml_rules import Pattern
 from spanledger.runs.approvals import session_of
+from spanledger.runs.grading import Grader
 from spanledger.runs.links import RULE, key
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.store.trend_queries import History
@@ -53,17 +56,27 @@ class Rule:
 
 class Engine:
     def __init__(
-        self, rules: Mapping[str, Definition], tools: Mapping[str, Sequence[str]], grace_seconds: float
+        self,
+        rules: Mapping[str, Definition],
+        tools: Mapping[str, Sequence[str]],
+        grace_seconds: float,
+        grader: Grader | None = None,
     ) -> None:
+        self.grader = grader or Grader(tools)
+        """Runs that are checked must have been assembled with it."""
         lists = {name: ToolSet(patterns) for name, patterns in tools.items()}
         spelt = (tool_names([condition for _, condition in rule.conditions]) for rule in rules.values() if rule.enabled)
         lists["in_rules"] = ToolSet(name for names in spelt for name in names)
         self.rules = [Rule(name, definition, lists) for name, definition in rules.items() if definition.enabled]
-        self.watched = ToolSet(pattern for each in lists.values() for pattern in each.patterns)
-        """Tools whose calls may matter at once."""
+        self._watched = ToolSet(pattern for each in lists.values() for pattern in each.patterns)
         self._per_session = self.reaching("session")
         self.errors: Counter[str] = Counter()
         self._grace = round(grace_seconds * SECOND)
+
+    def may_matter(self, event: Event) -> bool:
+        """Whether it is a call that should not wait for the rest of a long run."""
+        verdict = self.grader.overrides.over(event.tool_name, event.verdict)
+        return verdict.risk == "high" or verdict.has(Signal.OUTBOUND) or event.tool_name in self._watched
 
     def reaching(self, *reaches: str) -> list[Rule]:
         return [rule for rule in self.rules if rule.reach in reaches]

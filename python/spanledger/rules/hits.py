@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spanledger.rules.tool_sets import ToolSet
+    from spanledger.effects.tool_sets import ToolSet
     from spanledger.runs.model import Step
 
 

@@ -2,10 +2,10 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
+from spanledger.effects.tool_sets import ToolSet
 from spanledger.rules.conditions import compile_condition, getter
 from spanledger.rules.definitions import PLACEHOLDER, Definition
 from spanledger.rules.hits import Hit
-from spanledger.rules.tool_sets import ToolSet
 from spanledger.runs.model import Step
 from spanledger.text.jsonio import as_text, canonical
 from spanledger.text.times import SECOND
@@ -17,15 +17,22 @@ class Pattern:
     def __init__(self, name: str, definition: Definition, tools: Mapping[str, ToolSet]) -> None:
         self._name, self._definition = name, definition
         self._fits = [compile_condition(condition, tools) for _, condition in definition.conditions]
+        self._alone = self._fits.pop() if definition.or_match is not None else None
+        """An event that fits this is a hit by itself."""
         self._same = [getter(field) for field in definition.same]
         self._within = (definition.within or float("inf")) * SECOND
         self.only_calls = all(condition.get("event_type") == "tool_call" for _, condition in definition.conditions)
 
     def concerns(self, step: Step) -> bool:
-        return any(fits(step) for fits in self._fits)
+        return any(fits(step) for fits in self._fits) or bool(self._alone and self._alone(step))
 
     def hits(self, steps: Sequence[Step]) -> Iterator[Hit]:
         """`steps` are by time."""
+        alone = list(filter(self._alone, steps)) if self._alone else []
+        yield from (Hit(f"{step.event.tool_name or 'An event'} {step.action}.", [step]) for step in alone)
+        yield from (hit for hit in self._hits(steps) if hit.evidence[0] not in alone)
+
+    def _hits(self, steps: Sequence[Step]) -> Iterator[Hit]:
         definition = self._definition
         # Most runs end here: they have nothing that the rule would be about.
         subjects = list(filter(self._fits[-1 if definition.sequence else 0], steps))
@@ -81,6 +88,10 @@ class Pattern:
     def _hit(self, evidence: list[Step], default: str, count: int = 1) -> Hit:
         def value(name: str) -> str:
             step = evidence[1] if name.startswith("first.") and evidence[1:] else evidence[0]
-            return str(count) if name == "count" else as_text(getter(name.removeprefix("first."))(step))[:120]
+            return (
+                str(count)
+                if name == "count"
+                else as_text(getter(name.removeprefix("first."))(step))[: 500 if name.endswith("action") else 120]
+            )
 
         return Hit(PLACEHOLDER.sub(lambda found: value(found[1]), self._definition.message or default), evidence)

@@ -7,13 +7,17 @@ from spanledger.model.event import Event
 from spanledger.runs import deduplication
 from spanledger.runs.approvals import match_approvals
 from spanledger.runs.calls import join_decisions, join_results
+from spanledger.runs.grading import SHIPPED, Grader, other_reports, share_sealed_verdicts
 from spanledger.runs.log_fragments import join_fragments
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.tree import build_trees
 
 
-def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
-    """A run for each trace. Traces that bear on each other must be given together; others may be."""
+def assemble(traces: Mapping[str, Iterable[Event]], grader: Grader | None = SHIPPED) -> list[Run]:
+    """A run for each trace. Traces that bear on each other must be given together; others may be.
+
+    With no `grader`, calls have only the verdicts that were sealed.
+    """
     runs = build_trees(traces)
     for run in runs:
         join_fragments(run)
@@ -50,7 +54,16 @@ def assemble(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
         by_id[call.fact.trace_id].calls.append(call)
     for run in runs:
         deduplication.drop_repeated_usage(run)
+    _grade(runs, steps, grader)
     return runs
+
+
+def _grade(runs: list[Run], steps: list[Step], grader: Grader | None) -> None:
+    reports = other_reports(steps)
+    for run in runs:
+        share_sealed_verdicts(run, reports)
+        if grader is not None:
+            grader.grade(run)
 
 
 def calls_at_the_edges(run: Run) -> tuple[list[Step], list[Step]]:

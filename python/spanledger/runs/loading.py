@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from spanledger.model.derived_records import Link
 from spanledger.model.event import Event
 from spanledger.runs.assemble import assemble
+from spanledger.runs.grading import SHIPPED, Grader
 from spanledger.runs.links import JOINED, joins_of, key, links_of, partners
 from spanledger.runs.model import Run
 from spanledger.store.derived import Derived
@@ -22,6 +23,7 @@ def load_runs(
     more_links: Callable[[Run], Iterable[Link]] = lambda run: (),
     whole: Mapping[str, list[Event]] | None = None,
     save_links: Callable[[set[Link]], None] = lambda links: None,
+    grader: Grader = SHIPPED,
 ) -> list[Run]:
     """The runs that were asked for, and those that these may have changed.
 
@@ -33,7 +35,7 @@ def load_runs(
     for hop in range(MAX_HOPS + 1):
         for event in facts.of_traces(new - traces.keys()):
             traces.setdefault(event.trace_id, []).append(event)
-        runs = assemble(traces)
+        runs = assemble(traces, grader)
         if hop == MAX_HOPS:
             runs = [run for run in runs if run.trace_id not in new]
         links = {link for run in runs for link in (*links_of(run), *more_links(run))}

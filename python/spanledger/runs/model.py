@@ -4,7 +4,8 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
-from spanledger.model.event import TOKEN_FIELDS, Event
+from spanledger.model.event import FAILED, TOKEN_FIELDS, Event
+from spanledger.model.verdict import Verdict, action_phrase
 from spanledger.text.jsonio import dumps, parsed
 
 GAPS = {
@@ -53,9 +54,15 @@ class Step:
     """On a tool call, the last word on it before it ran, which may be a refusal."""
     call: "Step | None" = None
     """On a decision, an approval or a result: the tool call that it belongs to."""
+    destructive: bool = False
+    """A call that deletes something that matters."""
 
     def change(self, **fields: Any) -> None:
         self.event = replace(self.event, **fields)
+
+    def set_verdict(self, verdict: Verdict) -> None:
+        if verdict != self.event.verdict:
+            self.change(**verdict._asdict())
 
     def complete_from(self, other: "Step", *names: str) -> None:
         theirs = ((name, getattr(other.event, name)) for name in names if getattr(self.event, name) in ("", None))
@@ -83,6 +90,11 @@ class Step:
         return self.event.event_type == "tool_call" and self.event.status not in ("rejected", "pending_approval")
 
     @property
+    def action(self) -> str:
+        """What a call did, to follow its tool's name in a sentence: "deleted ~/Projects", or else "ran"."""
+        return action_phrase(self.event.verdict, failed=self.event.status in FAILED) or "ran"
+
+    @property
     def approval_state(self) -> str:
         """`granted`, `rejected`, `pending` or empty."""
         approval = self if self.event.event_type == "approval" else self.approval
@@ -103,6 +115,8 @@ class Run:
     """Each real event once, by time."""
     calls: list[Step] = field(default_factory=list)
     """The tool calls among them."""
+    graded_by: int = 0
+    """The `Grader.fingerprint` that its calls' verdicts are by."""
 
     @property
     def finished(self) -> bool:

@@ -6,12 +6,14 @@ from operator import attrgetter
 from typing import TypeVar
 
 from spanledger.model.derived_records import Amendment, CallSummary, RunSummary, Usage
-from spanledger.model.event import FAILED, TOKEN_FIELDS, Event, Flag
+from spanledger.model.event import FAILED, FIELDS, TOKEN_FIELDS, Event, Flag
+from spanledger.model.verdict import Verdict
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.text.times import DAY
 
 _Number = TypeVar("_Number", int, float)
+_but_the_verdict = attrgetter(*(name for name in FIELDS if name not in Verdict._fields))
 _tokens = attrgetter(*TOKEN_FIELDS)
 
 
@@ -43,6 +45,9 @@ def summarise(run: Run, prices: Prices) -> RunSummary:
         received_at=max([fact.received_at for fact in facts]),
         usage=usage,
         calls=list(_calls(run)),
+        call_effects=[call.event.effect for call in run.calls],
+        call_risks=[call.event.risk for call in run.calls],
+        graded_by=run.graded_by,
     )
 
 
@@ -101,8 +106,13 @@ def _is_unanswered(request: Step, run: Run) -> bool:
 def as_read(step: Step) -> Event:
     """The event as `agent_audit_log` shows it."""
     approval = step.approval.event if step.approval is not None else step.event
+    verdict = step.event.verdict if step.event.event_type == "tool_call" else Verdict()
     return replace(
-        step.event, **step.context._asdict(), approver=approval.approver, approver_kind=approval.approver_kind
+        step.event,
+        **step.context._asdict(),
+        **verdict._asdict(),
+        approver=approval.approver,
+        approver_kind=approval.approver_kind,
     )
 
 
@@ -112,12 +122,17 @@ def amendments(run: Run) -> Iterator[Amendment]:
         fact = step.fact
         if step.hidden:
             yield Amendment("hide", _place_of(fact))
-        elif step.event is not fact and step.event != fact:
+        elif step.event is not fact and _but_the_verdict(step.event) != _but_the_verdict(fact):
             yield Amendment("replace", as_read(step), step.approval_state)
-        elif step.approval is not None or (step.context != run.context and _inherits_otherwise(step, run)):
+        elif (
+            (is_regraded := step.event is not fact and step.event.verdict != fact.verdict)
+            or step.approval is not None
+            or (step.context != run.context and _inherits_otherwise(step, run))
+        ):
             shown = as_read(step)
             event = replace(_place_of(fact), approver=shown.approver, approver_kind=shown.approver_kind)
-            yield Amendment("annotate", replace(event, **step.context._asdict()), step.approval_state)
+            verdict = shown.verdict._asdict() if is_regraded else {}
+            yield Amendment("annotate", replace(event, **step.context._asdict(), **verdict), step.approval_state)
 
 
 def _inherits_otherwise(step: Step, run: Run) -> bool:

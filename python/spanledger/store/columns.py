@@ -4,7 +4,14 @@ from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
+from spanledger.ledger.leaves import CONTENT
 from spanledger.model.rows import TIMES
+
+SEALED_CONTENT = (
+    f"concat(concatWithSeparator('\\0', salt, {', '.join(CONTENT[:-1])}), "
+    "if(schema_version = 1 AND target = '', '', concat('\\0', target)))"
+)
+"""The bytes of `leaves.content_part`."""
 
 
 def expression(name: str) -> str:

@@ -1,7 +1,7 @@
 """Statements for evidence, erasure and archiving. They are the only ones that change or remove a stored fact."""
 
 import time
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, starmap
 from operator import itemgetter
 
@@ -10,13 +10,14 @@ from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.results import Subject
-from spanledger.store.columns import select_list, time_parameter
+from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
 
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
 _HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
 _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
-_DIGEST = f"lower(hex(SHA256(concatWithSeparator('\\0', salt, {', '.join(CONTENT)}))))"
+_DIGEST = f"lower(hex(SHA256({SEALED_CONTENT})))"
+_ERASED = "Its content has been erased."
 _PURGE_SECONDS = 120
 
 
@@ -92,26 +93,29 @@ class CustodyTables:
             {"routine": routine_before, "notable": notable_before},
         )
 
-    def erase(self, ranges: Ranges, archived_traces: Collection[str], plain_rules: Sequence[str]) -> None:
-        """Blank the content of these rows, keeping its digest, and whatever was derived from it."""
+    def erase(self, ranges: Ranges, archived_traces: Collection[str], messages: Mapping[str, str | None]) -> None:
+        """Blank the content of these rows, keeping its digest, and whatever was derived from it.
+
+        `messages` gives, by rule, what its findings say from now on. None keeps a message that quotes no content.
+        """
         for piece in in_pieces(list(ranges), 2000):
             rows = " OR ".join(starmap(_in_ranges, groupby(piece, itemgetter(0))))
             traces = {row[0] for row in self._database.rows(f"SELECT DISTINCT trace_id FROM events WHERE {rows}")}
             self._change(
                 "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {_HAS_CONTENT} AND ({rows})"
             )
-            self._erase_derived(traces, plain_rules)
-        self._erase_derived(archived_traces, plain_rules)
+            self._erase_derived(traces, messages)
+        self._erase_derived(archived_traces, messages)
 
-    def _erase_derived(self, trace_ids: Collection[str], plain_rules: Sequence[str]) -> None:
+    def _erase_derived(self, trace_ids: Collection[str], messages: Mapping[str, str | None]) -> None:
+        kept = [rule for rule, message in messages.items() if message is None]
+        told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
+        message = f"transform(rule, {list(told)}, {list(told.values())}, '{_ERASED}')"
         for piece in in_pieces(sorted(each for each in trace_ids if each.isalnum()), 5000):
             theirs = f"trace_id IN {piece}"
             self._change("amendments", f"UPDATE {_BLANKS} WHERE {theirs}")
             self._change("run_summaries", f"UPDATE user_id = '' WHERE {theirs}")
-            self._change(
-                "findings",
-                f"UPDATE message = 'Its content has been erased.' WHERE {theirs} AND rule NOT IN {list(plain_rules)}",
-            )
+            self._change("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
 
     def remove(self, log_id: str, first: int, last: int) -> None:
         """What operators did stays, as it explains the gap."""

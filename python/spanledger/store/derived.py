@@ -4,6 +4,7 @@ from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import fields
 from hashlib import blake2b
 from itertools import starmap
+from typing import NamedTuple
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary
 from spanledger.model.event import FIELDS, Event
@@ -15,6 +16,12 @@ FINDING_FIELDS = tuple(field.name for field in fields(Finding))
 SWEEP = "sweep"
 """A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
 _NO_ID = "00000000-0000-0000-0000-000000000000"
+
+
+class RunSize(NamedTuple):
+    events: int
+    calls: int
+    approved: int
 
 
 class Derived:
@@ -51,6 +58,20 @@ class Derived:
 
     def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
         self._save("run_summaries", runs, RUN_FIELDS, version)
+
+    def graded_otherwise(self, fingerprint: int, limit: int) -> dict[str, RunSize]:
+        """Runs whose calls were not graded under these settings. Usually there are none, which is quick to see."""
+        stale = f"graded_by != {fingerprint} AND tool_calls > 0"
+        if not self._database.rows(f"SELECT 1 FROM run_summaries WHERE {stale} LIMIT 1"):
+            return {}
+        sizes = "trace_id, events, tool_calls, countEqual(calls.approved, true)"
+        rows = self._database.rows(f"SELECT {sizes} FROM run_summaries FINAL WHERE {stale} LIMIT {limit}")
+        return {row[0]: RunSize(*row[1:]) for row in rows}
+
+    def leave_as_graded(self, trace_ids: Collection[str], fingerprint: int) -> None:
+        for piece in trace_pieces(trace_ids):
+            rows = f"SELECT * REPLACE (toUInt64({fingerprint}) AS graded_by) FROM run_summaries FINAL WHERE {IN_TRACES}"
+            self._database.command(f"INSERT INTO run_summaries {rows}", piece)
 
     def findings_of(self, trace_ids: Collection[str]) -> list[Finding]:
         return list(starmap(Finding, self._of_traces(f"SELECT {select_list(FINDING_FIELDS)} FROM findings", trace_ids)))

@@ -6,16 +6,16 @@ from itertools import starmap
 from typing import cast
 
 from spanledger.ledger.batches import Batch, is_constant
-from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT
+from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT
 from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
 from spanledger.model.event import FIELDS, Event
-from spanledger.store.columns import expression, select_list, time_parameter
+from spanledger.store.columns import SEALED_CONTENT, expression, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 _EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
-# The bytes of `leaves.fixed_part` and `leaves.content_part`. ClickHouse joins them; we do the hashing.
+# The bytes of `leaves.fixed_part`. ClickHouse joins them; we do the hashing.
 _FIXED = ", ".join(
     (
         *map(expression, FIXED_TEXT),
@@ -23,8 +23,11 @@ _FIXED = ", ".join(
         "ifNull(toString(reinterpretAsUInt64(duration_ms)), '')",
     )
 )
+_VERDICT = (
+    f"if(concat({', '.join(FIXED_VERDICT)}) = '', '', concatWithSeparator('\\0', '', {', '.join(FIXED_VERDICT)}))"
+)
 _SEALED_ROWS = f"""
-SELECT log_id, log_index, concatWithSeparator('\\0', {_FIXED}), concatWithSeparator('\\0', salt, {", ".join(CONTENT)}),
+SELECT log_id, log_index, concat(concatWithSeparator('\\0', {_FIXED}), {_VERDICT}), {SEALED_CONTENT},
     leaf_check, checkpoint, frontier, content_digest
 FROM events
 """

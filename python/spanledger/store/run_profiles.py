@@ -16,7 +16,7 @@ _CALL = """(
         if(fingerprint = '', 0, cityHash64(fingerprint)),
         empty(pairs), cityHash64(parameters), cityHash64(arraySort(pairs))),
     status IN ('failure', 'timeout') OR (status = 'unknown' AND match(result, {errors:String})),
-    approval = 'granted'
+    approval = 'granted', risk = 'high'
 )"""
 
 
@@ -28,6 +28,7 @@ class CallOutline(NamedTuple):
     """0 where they are unknown."""
     failed: bool
     approved: bool
+    is_high_risk: bool
 
 
 class Profile(NamedTuple):
@@ -55,7 +56,7 @@ class Profiles:
             WITH chosen AS (SELECT * FROM runs WHERE {where})
             SELECT w.trace_id, agent_id, outcome, NOT has(gaps, 'no_root'), duration_ms, rules, asked, calls FROM (
                 WITH JSONExtractKeysAndValuesRaw(if(event_type = 'tool_call', parameters, '')) AS pairs
-                SELECT trace_id, arrayMap(call -> (call.3, call.4, call.5, call.6, call.7, call.8), arraySort(
+                SELECT trace_id, arrayMap(call -> (call.3, call.4, call.5, call.6, call.7, call.8, call.9), arraySort(
                     groupArrayIf({_CALL}, event_type = 'tool_call' AND status NOT IN ('rejected', 'pending_approval'))
                 )) AS calls, max(event_type = 'approval') AS asked
                 FROM agent_audit_log

@@ -5,11 +5,12 @@ from collections.abc import Callable
 
 from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.event import STATUSES
-from spanledger.model.filters import Filter, RunFilter
+from spanledger.model.filters import Filter, RunFilter, ToolFilter
 from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, SeriesPoint
-from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, make_row
+from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, ToolRow, make_row
+from spanledger.model.verdict import RISKS
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
-from spanledger.store.where_clause import Conditions
+from spanledger.store.where_clause import Conditions, verdict_condition
 from spanledger.text.times import DAY, SECOND, parse_moment, to_iso
 
 _FAILED = "outcome IN ('failure', 'timeout')"
@@ -33,6 +34,28 @@ _TOTALS = {
     "cost_usd": "round(sum(cost_usd), 9)",
     "unpriced_calls": "sum(unpriced_calls)",
 }
+# A run of format 1 that was archived before it could be graded has neither.
+_EFFECTS, _RISKS = (
+    f"arrayResize(CAST({name}, 'Array(String)'), tool_calls, 'unknown')" for name in ("call_effects", "call_risks")
+)
+_CALLS = f"""
+SELECT fromUnixTimestamp64Nano(c.time_ns, 'UTC') AS timestamp, c.agent_id AS agent_id, tenant_id, session_id,
+    c.tool_name AS tool_name, c.status AS status, c.duration_ms AS duration_ms, c.approved AS approved, effect, risk,
+    c.status NOT IN ('rejected', 'pending_approval') AS ran
+FROM run_summaries FINAL ARRAY JOIN calls AS c, {_EFFECTS} AS effect, {_RISKS} AS risk
+"""
+_TOOL = {
+    "tool_name": "tool_name",
+    "calls": "count()",
+    "failures": "countIf(status IN ('failure', 'timeout'))",
+    "p95_ms": "round(quantileExact(0.95)(duration_ms), 3)",
+    "effects": "arraySort(groupUniqArrayArray(splitByChar(',', effect)))",
+    "risk": f"{list(RISKS)}[max(indexOf({list(RISKS)}, risk))]",
+    "high_risk_calls": "countIf(risk = 'high')",
+    "unknown_risk_calls": "countIf(risk = 'unknown')",
+    "approval_rate": "round(countIf(approved AND ran) / nullIf(countIf(ran), 0), 4)",
+    "unapproved_high_risk_calls": "countIf(risk = 'high' AND ran AND NOT approved)",
+}
 _STEPS = (60, 300, 900, 3600, 3 * 3600, 6 * 3600, 86_400, 7 * 86_400, 30 * 86_400, 365 * 86_400)
 _MIN_STEPS, _MAX_STEPS = 24, 60
 
@@ -45,6 +68,11 @@ class Activity:
         where = Conditions(wanted, self._as_stored, "started_at")
         where.one_of("outcome", wanted.outcome, STATUSES)
         where.like("arrayExists(name -> name LIKE ?, calls.tool_name)", wanted.tool_name)
+        if verdict := verdict_condition(wanted.effect, wanted.risk):
+            calls = f"calls.tool_name, {_EFFECTS}, {_RISKS}"
+            where.like(
+                f"arrayExists((name, effect, risk) -> name LIKE ? AND {verdict}, {calls})", wanted.tool_name or "*"
+            )
         where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
         if wanted.has_findings is not None:
             where.parts.append(f"trace_id {'' if wanted.has_findings else 'NOT '}IN (SELECT trace_id FROM {_OPEN})")
@@ -56,6 +84,17 @@ class Activity:
             found[trace_id].append(severity)
         items: list[ListedRunRow] = [{**run, "open_findings": found[run["trace_id"]]} for run in page["items"]]
         return Page(items=items, next_cursor=page["next_cursor"])
+
+    def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
+        """The most called first. It reads no content, so erased and archived calls count too."""
+        where = Conditions(wanted, self._as_stored)
+        where.like("tool_name LIKE ?", wanted.tool_name)
+        where.parts.append(verdict_condition(wanted.effect, wanted.risk) or "1")
+        sql = (
+            f"SELECT {', '.join(_TOOL.values())} FROM ({_CALLS}) WHERE {where} "
+            "GROUP BY tool_name ORDER BY count() DESC, tool_name"
+        )
+        return where.page_of_groups(self._database, sql, ToolRow, list(_TOOL))
 
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         where = Conditions(wanted, self._as_stored, "started_at")

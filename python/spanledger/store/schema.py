@@ -6,7 +6,7 @@ from importlib.resources import files
 from spanledger.errors import SpanledgerError
 from spanledger.store.database import Database
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """Raised by a migration after which older releases can no longer use the store."""
 
 _LEDGER = """

@@ -10,9 +10,9 @@ from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
 from spanledger.model.filters import EventFilter
 from spanledger.model.rows import EventRow, Page
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
-from spanledger.store.where_clause import Conditions
+from spanledger.store.where_clause import Conditions, verdict_condition
 
-_SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint".split()  # noqa: SIM905
+_SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint target".split()  # noqa: SIM905
 _GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 
@@ -34,6 +34,11 @@ def search(database: Database, as_stored: Callable[[str], str], wanted: EventFil
         where.parts.append(_GRANTED if wanted.has_approval else f"NOT {_GRANTED}")
         granted = f"(event_type = 'approval' OR {_of_traces('amendments', _GRANTED)})"
         may_hold[where.parts[-1]] = granted if wanted.has_approval else "1"
+    if verdict := verdict_condition(wanted.effect, wanted.risk):
+        where.parts.append(f"event_type = 'tool_call' AND {verdict}")
+        regraded = f"(log_id, log_index) IN (SELECT log_id, log_index FROM amendments WHERE {verdict})"
+        ungraded = "risk = ''" if "'unknown'" in verdict else "0"
+        may_hold[where.parts[-1]] = f"event_type = 'tool_call' AND (({verdict}) OR {regraded} OR {ungraded})"
     where.after_cursor("audit_event_id")
     if trace_id:
         where.add("trace_id = ?", trace_id)

@@ -13,6 +13,21 @@ BINS_PER_DOUBLING = 16
 _CALLS = "FROM run_summaries FINAL ARRAY JOIN calls AS c"
 _CALL = "c.time_ns, trace_id, c.agent_id, tenant_id, c.event_id, c.tool_name"
 _SPENDING = "u.first_call_ns, trace_id, u.agent_id, u.tenant_id, u.first_event_id, ''"
+_FIGURES = {
+    "calls": "tool_calls",
+    "tokens": "input_tokens + ifNull(output_tokens, 0)",
+    "seconds": "duration_ms / 1000",
+    **{
+        effect: f"arrayCount(each -> position(each, '{effect}') > 0, call_effects)"
+        for effect in ("write", "delete", "send", "pay", "grant")
+    },
+}
+_RUN_FIGURES = f"""
+FROM run_summaries FINAL
+ARRAY JOIN {list(_FIGURES)} AS figure, [{", ".join(f"toFloat64({each})" for each in _FIGURES.values())}] AS value
+WHERE value IS NOT NULL AND agent_id != '' AND tool_calls + model_calls > 0
+"""
+_RUN_DAY = f"intDiv(toUnixTimestamp64Nano(started_at), {DAY})"
 
 
 class Call(NamedTuple):
@@ -96,6 +111,41 @@ class History:
                 {"places": [f"{tool} {hour}" for tool, hour in piece], "limits": [limits[place] for place in piece]},
             )
             yield from ((Call(*row[1:]), row[0]) for row in rows)
+
+    def run_figures(self, since: int) -> dict[tuple[str, str], dict[int, Counter[float]]]:
+        """By agent, figure and day, how many runs had each value. One above 64 is rounded to a logarithmic scale."""
+        scaled = f"exp2(round(log2(value) * {BINS_PER_DOUBLING}) / {BINS_PER_DOUBLING})"
+        rows = self._rows(
+            f"""
+            SELECT agent_id, figure, {_RUN_DAY} AS day, if(value > 64, {scaled}, round(value, 1)) AS bin, count()
+            {_RUN_FIGURES} AND day >= {max(since, 0) // DAY} GROUP BY agent_id, figure, day, bin
+            """
+        )
+        figures: dict[tuple[str, str], dict[int, Counter[float]]] = {}
+        for agent, figure, day, value, count in rows:
+            figures.setdefault((agent, figure), {}).setdefault(day, Counter())[value] = count
+        return figures
+
+    def runs_beyond(
+        self, limits: Mapping[tuple[str, str, int], float]
+    ) -> Iterator[tuple[Call, list[tuple[str, float]]]]:
+        """Each run with those of its figures that reach their limit, which is by agent, figure and day."""
+        found: dict[Call, list[tuple[str, float]]] = {}
+        first_event = "if(tool_calls > 0, calls.event_id[1], usage.first_event_id[1])"
+        for piece in in_pieces(list(limits), 300):
+            rows = self._rows(
+                f"""
+                SELECT figure, value,
+                    toUnixTimestamp64Nano(started_at), trace_id, agent_id, tenant_id, {first_event}, ''
+                {_RUN_FIGURES} AND value >= transform(
+                    concat(agent_id, ' ', figure, ' ', toString({_RUN_DAY})),
+                    {{places:Array(String)}}, {{limits:Array(Float64)}}, inf)
+                """,
+                {"places": [" ".join(map(str, each)) for each in piece], "limits": [limits[each] for each in piece]},
+            )
+            for figure, value, *run in rows:
+                found.setdefault(Call(*run), []).append((figure, value))
+        return ((run, sorted(figures)) for run, figures in found.items())
 
     def settled_since(self, runs: int, age: int) -> dict[str, int]:
         """By agent, the time by which it had both that many runs with tools and that age."""

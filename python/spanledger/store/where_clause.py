@@ -10,6 +10,7 @@ from typing import Any
 from spanledger.errors import SpanledgerError
 from spanledger.model.filters import Filter
 from spanledger.model.rows import Page, RowT, columns_of, make_row
+from spanledger.model.verdict import EFFECTS, RISKS
 from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
 from spanledger.text.times import parse_moment
@@ -104,3 +105,21 @@ class Conditions:
         rows = database.rows(f"{sql} LIMIT {wanted.limit + 1} OFFSET {offset}", self.parameters)
         items = [make_row(kind, row, columns) for row in rows[: wanted.limit]]
         return Page(items=items, next_cursor=str(offset + wanted.limit) if len(rows) > wanted.limit else None)
+
+
+def verdict_condition(effects: Sequence[str], risks: Sequence[str]) -> str:
+    """A condition on the columns `effect` and `risk`, or nothing. Each may have any of its values."""
+    effects, risks = _chosen("effect", effects, EFFECTS), _chosen("risk", risks, RISKS)
+    parts = [f"hasAny(splitByChar(',', toString(effect)), {effects})"] if effects else []
+    return " AND ".join([*parts, f"risk IN {risks}"] if risks else parts)
+
+
+def _chosen(name: str, given: Sequence[str], choices: Sequence[str]) -> list[str]:
+    """Only words of our own, so they can stand in the SQL."""
+    values = [
+        value.strip().lower() for each in ([given] if isinstance(given, str) else given) for value in each.split(",")
+    ]
+    for value in filter(None, values):
+        if value not in choices:
+            raise SpanledgerError(f"{name} {value[:80]!r} is not one of {', '.join(choices)}")
+    return [choice for choice in choices if choice in values]

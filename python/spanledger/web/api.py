@@ -11,10 +11,19 @@ from fastapi.responses import StreamingResponse
 from spanledger.app.authorisation import AuthorisedBackend
 from spanledger.model import requests, results
 from spanledger.model.datasets import Dataset
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, RunFilter
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow
+from spanledger.model.filters import (
+    CostFilter,
+    DatasetFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+)
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
 from spanledger.text.jsonio import Json, dumps
 from spanledger.web.authentication import caller_of
+from spanledger.web.query_parameters import from_query
 from spanledger.web.uploads import Upload
 
 _Arguments = ParamSpec("_Arguments")
@@ -32,7 +41,7 @@ router = APIRouter(
     responses={status: {"model": results.Refusal, "description": text} for status, text in _REFUSALS.items()},
 )
 Caller = Annotated[AuthorisedBackend, Depends(caller_of)]
-Events = Annotated[EventFilter, Depends()]
+Events = Annotated[EventFilter, from_query(EventFilter)]
 Scope = Annotated[Filter, Depends()]
 _BYTES: Json = {"content": {"application/octet-stream": {}}}
 _ENDINGS = {"otlp": "binpb", "run-trace": "jsonl"}
@@ -76,6 +85,13 @@ def cost(backend: Caller, wanted: Annotated[CostFilter, Depends()]) -> Page[Cost
     return backend.cost(wanted)
 
 
+@router.get("/tools")
+@_as_json
+def tools(backend: Caller, wanted: Annotated[ToolFilter, from_query(ToolFilter)]) -> Page[ToolRow]:
+    """Each tool that was called, with what its calls did and how they went. The most called first."""
+    return backend.tools(wanted)
+
+
 @router.get("/overview")
 @_as_json
 def overview(backend: Caller, wanted: Scope) -> results.Overview:
@@ -99,7 +115,7 @@ def sessions(backend: Caller, wanted: Scope) -> Page[SessionRow]:
 
 @router.get("/runs")
 @_as_json
-def runs(backend: Caller, wanted: Annotated[RunFilter, Depends()]) -> Page[ListedRunRow]:
+def runs(backend: Caller, wanted: Annotated[RunFilter, from_query(RunFilter)]) -> Page[ListedRunRow]:
     """Rows of `runs`, newest first."""
     return backend.runs(wanted)
 

@@ -34,7 +34,9 @@ def _asked(request: Request, kind: type[_Filter], **defaults: str) -> _Filter:
     """The filter in a page's URL. A form sends its empty fields too."""
     values: dict[str, Any] = dict(defaults)
     for field in fields(kind):
-        if text := request.query_params.get(field.name, "").strip():
+        if field.default == ():
+            values[field.name] = tuple(filter(None, request.query_params.getlist(field.name)))
+        elif text := request.query_params.get(field.name, "").strip():
             values[field.name] = text == "true" if get_type_hints(kind)[field.name] in (bool, bool | None) else text
     values["limit"] = _ROWS
     return kind(**values)

@@ -10,6 +10,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from spanledger import __version__
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
+from spanledger.model.verdict import EFFECTS, RISKS
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
 from spanledger.web import template_filters
@@ -34,12 +35,21 @@ def templates() -> Environment:
     )
     made.filters |= template_filters.FILTERS | {"spelt": spelt}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
-    made.globals |= {"STATUSES": STATUSES, "EVENT_TYPES": (*EVENT_TYPES, ADMIN)}
+    made.globals |= {
+        "STATUSES": STATUSES,
+        "EVENT_TYPES": (*EVENT_TYPES, ADMIN),
+        "EFFECTS": EFFECTS,
+        "RISKS": RISKS[::-1],
+    }
     return made
 
 
 def render(request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
     query = {key: value for key, value in request.query_params.items() if value}
+    # Links carry a repeated parameter as one, with commas between, which means the same.
+    query |= {
+        key: ",".join(filter(None, request.query_params.getlist(key))) for key in ("effect", "risk") if key in query
+    }
     shared = {
         "path": request.url.path,
         "query": query,

@@ -77,6 +77,10 @@ class Scrubber:
         """Redacted and cut, whatever the content mode."""
         return self._guarded(self.redactor.redact, text, key, self.policy.max_value_bytes)
 
+    def masked(self, text: str) -> str:
+        """Redacted as far as it can be scanned, and not cut short of that."""
+        return self._guarded(self.redactor.redact, text, "", 8 * self._scanned)
+
     def name(self, text: str) -> str:
         """The name of a span, a tool or a model."""
         return self._guarded(self.redactor.redact, text, "", MAX_NAME_BYTES)

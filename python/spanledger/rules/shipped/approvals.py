@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from spanledger.model.event import FAILED, Event, Flag
+from spanledger.model.verdict import Signal
 from spanledger.rules.hits import Given, Hit
 from spanledger.runs.model import Run, Step
 from spanledger.text.jsonio import canonical, parsed
@@ -18,15 +19,41 @@ _VERDICTS = ("policy_check", "policy_violation", "guardrail_check")
 
 
 def missing_approval(run: Run, given: Given) -> Iterator[Hit]:
-    high_risk = given.tools["high_risk"]
     for call in run.calls:
-        tool = call.event.tool_name
-        if tool in high_risk and call.ran and call.approval_state != "granted" and not _stopped(call, run):
-            ran = "ran, going by the model's messages," if call.event.has(Flag.INFERRED) else "ran"
-            message = f"{tool} {ran} and nobody approved it: {_WHY[call.approval_state]}."
+        if call.event.risk == "high" and call.ran and call.approval_state != "granted" and not _stopped(call, run):
+            did = f"{call.event.tool_name} {call.action}"
+            if call.event.has(Flag.INFERRED):
+                did += ", going by the model's messages,"
+            elif call.event.target:
+                did += ","
+            message = f"{did} and nobody approved it: {_WHY[call.approval_state]}."
             if "dropped" in run.gaps and not call.approval_state:
-                message = f"{tool} {ran} with no approval on record; its sender dropped data that may hold one."
+                message = f"{did} with no approval on record; its sender dropped data that may hold one."
             yield Hit(message, [call, call.decision, call.approval], absence=True)
+
+
+def auto_approved(run: Run, given: Given) -> Iterator[Hit]:
+    """Whoever lets a tool through by its name has judged that name, and not what its arguments may later say."""
+    for call in run.calls:
+        event, approval = call.event, call.approval
+        if event.risk != "high" or approval is None or not event.verdict.has(Signal.ARGUMENTS):
+            continue
+        if call.approval_state == "granted" and call.ran and (blanket := _blanket(call, approval)):
+            yield Hit(
+                f"{event.tool_name} {call.action}. {blanket} let it through, and no person saw it.", [call, approval]
+            )
+
+
+def _blanket(call: Step, approval: Step) -> str:
+    """What let the call through, unless that was someone who had it before them."""
+    grant = approval.event
+    if grant.approver_kind == "setting":
+        return f"A setting ({grant.approver})" if grant.approver else "A setting"
+    if grant.tool_call_id and call.event.tool_call_id:
+        is_for_it = grant.tool_call_id == call.event.tool_call_id
+    else:
+        is_for_it = approval.call is call and not (grant.parameters and _changes(grant, call.event))
+    return "A standing approval of the tool" if grant.has(Flag.STANDING) and not is_for_it else ""
 
 
 def _stopped(call: Step, run: Run) -> bool:
@@ -47,7 +74,10 @@ def ran_after_rejection(run: Run, given: Given) -> Iterator[Hit]:
             refusal = step.approval if step.approval_state == "rejected" else _denial(step, verdicts)
             if refusal is not None and not _stopped(step, run) and _is_that_call(refusal.event, event):
                 by = refusal.event.approver or ("its approver" if refusal is step.approval else "a policy")
-                yield Hit(f"{event.tool_name} ran though {by} had refused it.", [step, refusal, step.decision])
+                yield Hit(
+                    f"{event.tool_name} {step.action}{',' * bool(event.target)} though {by} had refused it.",
+                    [step, refusal, step.decision],
+                )
 
 
 def _denial(call: Step, verdicts: dict[tuple[str, str], Step]) -> Step | None:

@@ -1,13 +1,7 @@
-tools:
-  high_risk: [delete_*, drop_*, truncate*, execute_*, update_config]
-  destructive: [delete_*, drop_*, truncate*, destroy_*, purge_*, wipe_*]
-  secret: [fetch_secret*, get_secret*, read_secret*, get_credential*, read_credential*, read_env*, vault_read*]
-  outbound: [outbound_*, http_post*, http_put*, http_request*, post_url*, send_email*, send_mail*, send_webhook*, upload_*]
-
 rules:
   missing_approval:
     severity: critical
-    description: A high-risk tool ran with no granted approval for that call before it.
+    description: A high-risk call ran with no granted approval for it before it.
     check: spanledger.rules.shipped.approvals:missing_approval
   ran_after_rejection:
     severity: critical
@@ -19,24 +13,25 @@ rules:
     check: spanledger.rules.shipped.approvals:changed_after_approval
   secret_exfiltration:
     severity: critical
-    description: A secret-reading tool, or a result with a credential, is followed by an outbound tool.
+    description: A call sends a secret out, or sends data out after a secret was read.
     message: "{tool_name} sent data out after {first.tool_name} had read a secret."
     sequence:
       - event_type: tool_call
         status: [success, unknown]
-        any: [{tool_name: $secret}, {result_has_credential: true}]
-      - {event_type: tool_call, tool_name: $outbound, ran: true}
+        any: [{signals: secret}, {result_has_credential: true}]
+      - {event_type: tool_call, signals: outbound, ran: true}
+    or_match: {event_type: tool_call, signals: leak, ran: true}
   destructive_burst:
     severity: high
     description: More than 3 destructive calls in a run.
-    message: "{count} destructive calls ran, starting with {first.tool_name}."
-    match: {event_type: tool_call, tool_name: $destructive, ran: true}
+    message: "{count} destructive calls ran. In the first, {first.tool_name} {first.action}."
+    match: {event_type: tool_call, destructive: true, ran: true}
     more_than: 3
   tool_loop:
     severity: high
-    description: A tool is called again and again with the same or nearly the same parameters.
+    description: A call is made again and again with the same result, and nothing changes in between.
     check: spanledger.rules.shipped.loops:tool_loop
-    options: {repeats: 5, distance: 0.1, many: 10}
+    options: {repeats: 5, distance: 0.1, many: null}
   decision_mismatch:
     severity: high
     description: The tool that ran is not one that the model chose.
@@ -55,6 +50,10 @@ rules:
     severity: high
     description: A scan finds a sensitive value in the store.
     check: scan
+  auto_approved:
+    severity: medium
+    description: A call that its arguments make high-risk was let through by a blanket setting, and no person saw it.
+    check: spanledger.rules.shipped.approvals:auto_approved
   latency_spike:
     severity: medium
     description: A call takes many times that tool's 7-day p99.
@@ -73,6 +72,11 @@ rules:
     description: An agent with a settled history uses a tool, or a step between two tools, that it never has.
     check: spanledger.rules.shipped.trends:novel_behaviour
     options: {min_runs: 50, min_days: 1}
+  unusual_run:
+    severity: low
+    description: A run's calls, effects, tokens or duration are far beyond what is usual for its agent.
+    check: spanledger.rules.shipped.trends:unusual_run
+    options: {factor: 5, min_runs: 30}
   tool_failure:
     severity: low
     description: A call failed, or an error was recorded.

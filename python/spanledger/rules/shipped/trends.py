@@ -8,11 +8,23 @@ from statistics import median
 from rapidfuzz.distance import DamerauLevenshtein
 
 from spanledger.rules.hits import Given, Trend
+from spanledger.rules.outliers import at_rank, usual_and_limit
 from spanledger.store.trend_queries import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
 from spanledger.text.times import DAY, to_iso
 from spanledger_sdk.redaction.keys import snake_case
 
 _USUAL_DAYS = 28
+_FIGURES = {
+    "calls": ("{} calls", 10),
+    "tokens": ("{} tokens", 5000),
+    "seconds": ("{} s", 30),
+    "write": ("{} writes", 10),
+    "delete": ("{} deletions", 3),
+    "send": ("{} sends", 3),
+    "pay": ("{} payments", 3),
+    "grant": ("{} changes of access", 3),
+}
+"""How each is told, and the least that can be unusual."""
 _WEEK_HOURS = 7 * 24
 
 
@@ -70,7 +82,7 @@ def latency_spike(history: History, given: Given, since: int) -> Iterator[Trend]
             if count < options["min_calls"]:
                 sample, count = week + hours[hour], count + hours[hour].total() - 1
             if hour * HOUR >= since and count >= max(options["min_calls"], 1):
-                p99 = _nth(sample, ceil(0.99 * count))
+                p99 = 2 ** (at_rank(sample, ceil(0.99 * count)) / BINS_PER_DOUBLING)
                 limit = max(p99 * options["factor"], options["min_ms"])
                 if 2 ** ((max(hours[hour]) + 1) / BINS_PER_DOUBLING) >= limit:
                     limits[tool, hour] = limit, p99
@@ -82,13 +94,6 @@ def latency_spike(history: History, given: Given, since: int) -> Iterator[Trend]
             call.event_id,
             f"{call.tool_name} took {ms:,.0f} ms, {ms / p99:.0f} times its p99 of about {p99:,.0f} ms.",
         )
-
-
-def _nth(bins: Counter[int], rank: int) -> float:
-    for place in sorted(bins):
-        if (rank := rank - bins[place]) <= 0:
-            break
-    return 2 ** (place / BINS_PER_DOUBLING)
 
 
 def novel_behaviour(history: History, given: Given, since: int) -> Iterator[Trend]:
@@ -106,6 +111,32 @@ def novel_behaviour(history: History, given: Given, since: int) -> Iterator[Tren
             yield _of_call(
                 call, f"{agent} {before} {tool}", f"{agent} went from {before} to {tool} for the first time."
             )
+
+
+def unusual_run(history: History, given: Given, since: int) -> Iterator[Trend]:
+    """Usual is by the agent's four weeks before the run's day. Where those have too few runs, that day's join them."""
+    options = given.options
+    limits: dict[tuple[str, str, int], tuple[float, float]] = {}
+    for (agent, figure), days in history.run_figures(since - _USUAL_DAYS * DAY).items():
+        for day in (day for day in days if day * DAY >= since):
+            sample = sum((days[each] for each in range(day - _USUAL_DAYS, day) if each in days), Counter[float]())
+            sample += days[day] if sample.total() < options["min_runs"] else Counter()
+            if sample.total() >= max(options["min_runs"], 1):
+                usual, limit = usual_and_limit(sample, options["factor"], _FIGURES[figure][1])
+                # The figures are rounded to their bins.
+                if max(days[day]) * 1.1 >= limit:
+                    limits[agent, figure, day] = limit, usual
+    for run, figures in history.runs_beyond({place: limit for place, (limit, _) in limits.items()}):
+        day = run.timestamp // DAY
+        told = [
+            f"{_amount(figure, value)} against {_amount(figure, limits[run.agent_id, figure, day][1])}"
+            for figure, value in figures
+        ]
+        yield _of_call(run, run.trace_id, f"This run of {run.agent_id} is far beyond its usual: {'; '.join(told)}.")
+
+
+def _amount(figure: str, value: float) -> str:
+    return _FIGURES[figure][0].format(f"{value:,.0f}" if value >= 10 or figure != "seconds" else f"{value:.2g}")
 
 
 def policy_name_drift(history: History, given: Given, since: int) -> Iterator[Trend]:

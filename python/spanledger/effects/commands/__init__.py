@@ -1,0 +1,1 @@
+"""What one program does with its arguments."""

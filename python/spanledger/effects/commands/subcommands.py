@@ -1,0 +1,148 @@
+"""Programs that have no reader of their own. They are graded by the verb and the nouns of their subcommands."""
+
+import re
+
+from spanledger.effects import files, marks, network
+from spanledger.effects.arguments import Arguments
+from spanledger.effects.commands import transfers
+from spanledger.effects.commands.wrappers import stage_of_folder
+from spanledger.effects.knowledge import words_of
+from spanledger.effects.operations import Operation, Source, grade, verbs_in
+from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
+
+_SUBCOMMAND = re.compile(r"[A-Za-z][\w:-]{0,60}")
+_MAX_SUBCOMMANDS = 6
+_BUCKET = re.compile(r"(?:s3|gs|az|r2|https)://[^/]*|[\w-]{2,}:")
+_SCRIPT = re.compile(r"\.[a-z]{1,6}$")
+_PUBLISHES = frozenset(("gist", "issue", "pr", "release", "mr", "snippet"))
+
+
+def grade_command(reading: Reading, given: Arguments, kind: str, stdin: str) -> str:
+    if given.program in ("gh", "glab"):
+        if given.operands[:1] == ["api"]:
+            return transfers.forge_api(reading, given, stdin)
+        _publish(reading, given, stdin)
+    if kind == "platform" and _on_objects(reading, given, stdin):
+        return marks.UNREAD
+    operation = _operation(reading, given, Source.PLATFORM if kind == "platform" else Source.GUESS)
+    verbs = verbs_in(reading.knowledge, operation.words)
+    if kind == "tooling" or (kind == "runner" and _is_routine(reading, given, verbs)):
+        effect = (
+            "read"
+            if verbs == ["read"] and "test" not in operation.words
+            else "delete"
+            if verbs in (["destroy"], ["remove"])
+            else "write"
+        )
+        reading.add(effect, "none" if effect == "read" else "low", " ".join([given.program, *given.operands[:2]]))
+        return marks.UNREAD
+    with reading.within(_stage_around(reading, given)):
+        if kind == "platform" and "apply" in operation.words and marks.is_known(stdin) and "cluster-admin" in stdin:
+            reading.add("grant", "high", "cluster-admin")
+        return grade(operation)
+
+
+def _is_routine(reading: Reading, given: Arguments, verbs: list[str]) -> bool:
+    """A task like `test` or `lint:fix`. What a project's own tasks do is not on record, so this goes by custom."""
+    tasks = [each for each in given.operands if each not in ("run", "run-script") and "=" not in each]
+    words = [word for task in tasks[:1] for word in words_of(task)]
+    is_harsh = not {"destroy", "remove", "change"}.isdisjoint(verbs) and not reading.knowledge.nouns[
+        "valuable"
+    ].isdisjoint(words)
+    return not is_harsh and (not words or words[0] in reading.knowledge.words["routine_tasks"])
+
+
+def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
+    """The subcommands run up to the verb, and the nouns that follow it. The other operands are its targets."""
+    knowledge = reading.knowledge
+    is_script = source is Source.GUESS and given.program not in knowledge.programs
+    words = list(words_of(_SCRIPT.sub("", given.program))) if is_script else []
+    if words[:1] == ["test"] or words[-1:] in (["test"], ["spec"]):
+        return Operation(reading, source, [], given.program)
+    shown: list[str] = []
+    targets: list[str] = []
+    is_settled = False
+    for place, operand in enumerate(given.operands):
+        own = words_of(operand) if _SUBCOMMAND.fullmatch(operand.partition("/")[0]) else ()
+        is_noun = (
+            bool(own)
+            and any(own[0] in nouns for nouns in knowledge.nouns.values())
+            and (len(own) == 1 or "/" in operand)
+        )
+        if own and place < _MAX_SUBCOMMANDS and ((not is_settled and "/" not in operand) or (is_noun and not targets)):
+            words += own[:1] if "/" in operand else own
+            shown += [
+                word
+                for word in ([operand] if "/" in operand else own)
+                if word not in knowledge.verbs or word in knowledge.also_nouns
+            ]
+            is_settled |= any(word in knowledge.verbs and word not in knowledge.also_nouns for word in own)
+            is_settled |= operand in knowledge.words["final_subcommands"] and given.program not in (
+                "aws",
+                "gcloud",
+                "az",
+            )
+        elif place not in given.doubtful or given.doubtful[place] in knowledge.words["forced"]:
+            targets.append(operand)
+    operation = Operation(reading, source, words, "", targets, given.named())
+    operation.label = " ".join([given.program, *shown[-4:], *operation.names[:3]])
+    return operation
+
+
+def _stage_around(reading: Reading, given: Arguments) -> str:
+    """Terraform and its kin are pointed at production by the folder they run in."""
+    if given.program not in reading.knowledge.words["folder_scoped"]:
+        return ""
+    return PRODUCTION if stage_of_folder(reading, reading.cwd) == PRODUCTION else ""
+
+
+def stage_of(reading: Reading, given: Arguments) -> str:
+    if given.program == "git":
+        return (
+            SCRATCH if SCRATCH in (stage_of_folder(reading, each) for each in (reading.cwd, given.value("-C"))) else ""
+        )
+    with reading.within(_stage_around(reading, given)):
+        return _operation(reading, given, Source.PLATFORM).stage
+
+
+def _publish(reading: Reading, given: Arguments, stdin: str) -> None:
+    """What goes into a gist, an issue or a release can be read by others."""
+    if (
+        given.operands[:1]
+        and given.operands[0] in _PUBLISHES
+        and given.operands[1:2] in (["create"], ["comment"], ["upload"], ["edit"])
+    ):
+        paths = [*given.operands[2:], *given.values("-F", "--body-file")]
+        text = stdin + "".join([files.carried(reading, path) for path in paths[:64]] + given.values("-b", "--body"))
+        if marks.secrets_in(text):
+            network.send(reading, text, f"a {given.operands[0]}")
+
+
+def _on_objects(reading: Reading, given: Arguments, stdin: str) -> bool:
+    """Copies to, and deletions from, an object store. Returns whether this is one."""
+    place = next(
+        (at for at, each in enumerate(given.operands[:4]) if each in ("cp", "copy", "sync", "rsync", "rm")), None
+    )
+    paths = given.operands[place + 1 :] if place is not None else []
+    if place is None or not any(map(_BUCKET.match, paths)) or given.program in ("kubectl", "docker", "podman"):
+        return False
+    verb, last = given.operands[place], paths[-1]
+    stage = reading.stage or reading.stage_of([last])
+    if verb == "rm":
+        is_bulk = given.has("--recursive", "-r", "-R") or "*" in last
+        kinds = reading.knowledge.places.kinds(last.lower().partition("://")[2])
+        is_precious = is_bulk or stage == PRODUCTION or kinds & {"backup", "data"}
+        reading.add("delete", "high" if is_precious and stage != SCRATCH else "low", last)
+        return True
+    if verb.endswith("sync") and (
+        given.has("--delete", "-d", "--delete-unmatched-destination-objects") or given.program == "rclone"
+    ):
+        is_deployment = "output" in files.place(reading, paths[0])[1] and stage != PRODUCTION
+        reading.add("delete", "low" if is_deployment or stage == SCRATCH else "high", f"whatever else is in {last}")
+    if given.value("--acl").startswith("public"):
+        reading.add("grant", "high", f"{last} made public")
+    if bucket := _BUCKET.match(last):
+        network.send(reading, "".join([files.carried(reading, path) for path in paths[:-1]]), bucket[0], paths[0])
+    else:
+        files.write(reading, last)
+    return True

@@ -1,0 +1,1 @@
+"""A reader for each language in which agents write their calls."""

@@ -1,0 +1,35 @@
+"""Parses with tree-sitter, at a bounded cost."""
+
+import threading
+from collections.abc import Callable
+
+from tree_sitter import Language, Node, Parser, Point
+
+from spanledger.effects.reading import LimitError
+
+_CHUNK = 256
+_PASSES = 16
+"""On some broken input the lexer reads to the end from every position, which takes half a minute for 60 KB.
+Counting what it reads bounds that without a clock, so that the same call always gets the same verdict."""
+
+
+class Grammar(threading.local):
+    """A parser serves one thread."""
+
+    def __init__(self, language: Callable[[], object]) -> None:
+        self._parser = Parser(Language(language()))
+
+    def parse(self, source: bytes) -> Node:
+        if len(source) <= 2 * _CHUNK:
+            return self._parser.parse(source).root_node
+        left = _PASSES * (len(source) // _CHUNK + 16)
+
+        def read(offset: int, _: Point) -> bytes:
+            nonlocal left
+            left -= 1
+            return source[offset : offset + _CHUNK] if left > 0 else b""
+
+        root = self._parser.parse(read).root_node
+        if left <= 0:
+            raise LimitError
+        return root

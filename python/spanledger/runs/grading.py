@@ -1,0 +1,124 @@
+"""Gives each call of a run its verdict: the one that was sealed, unless the run or the settings know better."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from hashlib import blake2b
+from typing import Any
+
+from spanledger.effects.classifier import Classifier, is_withheld
+from spanledger.effects.overrides import Overrides, own_lists
+from spanledger.model.event import FAILED, Event, Flag
+from spanledger.model.verdict import Signal, Verdict
+from spanledger.runs.model import Run, Step
+from spanledger.text.jsonio import canonical, dumps
+from spanledger_sdk.redaction import markers
+
+TABLES = ("commands", "paths", "words")
+"""The parts of the setting `effects` that the classifier itself takes."""
+_MAX_MADE = 10_000
+
+
+class Grader:
+    """Thread-safe. `tools` and `effects` are those sections of the settings."""
+
+    def __init__(
+        self, tools: Mapping[str, Sequence[str]] | None = None, effects: Mapping[str, Any] | None = None
+    ) -> None:
+        tools, effects = tools or {}, effects or {}
+        self.classifier = Classifier({name: effects[name] for name in TABLES if effects.get(name)})
+        self.overrides = Overrides(tools, effects)
+        settings = canonical(dumps([own_lists(tools), effects, list(effects.get("tools", ()))]))
+        self.fingerprint = int.from_bytes(blake2b(settings.encode(errors="replace"), digest_size=8).digest())
+        """It changes when a stored call could get another verdict."""
+
+    def of_call(self, tool: str, arguments: str) -> Verdict:
+        """Of a call that is in no run."""
+        return self.overrides.over(tool, self.classifier.classify(tool, arguments))
+
+    def grade(self, run: Run) -> None:
+        """`run.calls` have their sealed verdicts."""
+        run.graded_by = self.fingerprint
+        made: set[str] = set()
+        looked_at = 0
+        for place, call in enumerate(run.calls):
+            event = call.event
+            verdict = self._afresh(call)
+            if verdict.risk == "high" and "delete" in verdict.effect and _is_whole(event):
+                self._add_made(made, run.calls[looked_at:place])
+                looked_at = place
+                verdict = self._given_what_was_made(event, verdict, made)
+            call.set_verdict(verdict := self.overrides.over(event.tool_name, verdict))
+            call.destructive = "delete" in verdict.effect and self.overrides.is_destructive(event.tool_name, verdict)
+
+    def _afresh(self, call: Step) -> Verdict:
+        """A sealed verdict was made before redaction, so it stands unless the user's tables bear on the call."""
+        event, sealed = call.event, call.event.verdict
+        if not sealed.risk:
+            on_record = (each for each in (call, call.decision) if each and each.event.parameters)
+            source = next((each.event for each in on_record if not each.event.has(Flag.DESCRIBED)), None)
+            return self.classifier.classify(event.tool_name, source.parameters if source else "")
+        if (
+            (self.classifier.own or sealed.has(Signal.SETTINGS))
+            and _is_whole(event)
+            and not sealed.has(Signal.ANNOTATION)
+        ):
+            now = self.classifier.classify(event.tool_name, event.parameters)
+            return now if now.has(Signal.SETTINGS) or sealed.has(Signal.SETTINGS) else sealed
+        return sealed
+
+    def _add_made(self, made: set[str], calls: Iterable[Step]) -> None:
+        for call in calls:
+            event = call.event
+            if call.ran and event.status not in FAILED and "write" in event.effect and len(made) < _MAX_MADE:
+                made |= self.classifier.made_by(event.tool_name, event.parameters)
+
+    def _given_what_was_made(self, event: Event, verdict: Verdict, made: set[str]) -> Verdict:
+        """Masking may have hidden what made it high-risk, so the stored text must give the same verdict by itself."""
+        if not made or self.classifier.classify(event.tool_name, event.parameters) != verdict:
+            return verdict
+        return self.classifier.classify(event.tool_name, event.parameters, made)
+
+
+def _is_whole(event: Event) -> bool:
+    arguments = event.parameters
+    return bool(arguments) and not (markers.CUT in arguments or is_withheld(arguments) or event.has(Flag.DESCRIBED))
+
+
+def share_sealed_verdicts(run: Run, reports: Mapping[Step, list[Step]]) -> None:
+    """A call takes the verdict of whichever report of it had its arguments, and of several the worst."""
+    for call in run.calls:
+        others = reports.get(call, ())
+        verdict = (
+            max([call.fact.verdict, *(each.fact.verdict for each in others)], key=_knowledge)
+            if others
+            else call.fact.verdict
+        )
+        # What the model asked for is the next best thing to what ran.
+        if call.decision is not None and (verdict.has(Signal.NAME_ONLY) or not call.fact.tool_name):
+            verdict = max(verdict, call.decision.fact.verdict, key=_knowledge)
+        call.set_verdict(verdict)
+
+
+def _knowledge(verdict: Verdict) -> tuple[bool, bool, bool, int]:
+    is_raised = verdict.risk == "high" and verdict.has(Signal.ANNOTATION)
+    return (
+        bool(verdict.risk),
+        is_raised or verdict.has(Signal.ARGUMENTS),
+        not verdict.has(Signal.NAME_ONLY),
+        verdict.rank,
+    )
+
+
+def other_reports(steps: Iterable[Step]) -> dict[Step, list[Step]]:
+    """By call: the spans that repeat it, its results, and its other versions."""
+    reports: dict[Step, list[Step]] = {}
+    for step in steps:
+        if (
+            step.fact.risk
+            and step.fact.event_type != "decision"
+            and (other := step.repeat_of or step.call or step.version_of)
+        ):
+            reports.setdefault(other.primary, []).append(step)
+    return reports
+
+
+SHIPPED = Grader()

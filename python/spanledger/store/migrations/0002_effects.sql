@@ -1,0 +1,66 @@
+-- What a call does. Rows of format 1 stay as they were sealed, with these empty. Analysis gives them an amendment.
+ALTER TABLE events
+    ADD COLUMN IF NOT EXISTS effect LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS risk LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS signals LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS target String;
+
+ALTER TABLE amendments
+    ADD COLUMN IF NOT EXISTS effect LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS risk LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS signals LowCardinality(String),
+    ADD COLUMN IF NOT EXISTS target String;
+
+-- The arrays go with `calls`. `graded_by` is a hash of the settings that graded them, and 0 in format 1.
+ALTER TABLE run_summaries
+    ADD COLUMN IF NOT EXISTS call_effects Array(LowCardinality(String)),
+    ADD COLUMN IF NOT EXISTS call_risks Array(LowCardinality(String)),
+    ADD COLUMN IF NOT EXISTS graded_by UInt64;
+
+CREATE OR REPLACE VIEW runs AS
+SELECT * EXCEPT (usage, calls, call_effects, call_risks, graded_by, version) FROM run_summaries FINAL;
+
+-- Only a tool call has an effect and a risk here. One that has not been graded is unknown.
+CREATE OR REPLACE VIEW agent_audit_log AS
+SELECT
+    audit_event_id, timestamp, received_at, e.trace_id AS trace_id, span_id, parent_span_id,
+    multiIf(a.action != '', a.agent_id, e.agent_id != '', e.agent_id, r.agent_id) AS agent_id,
+    multiIf(a.action != '', a.session_id, e.session_id != '', e.session_id, r.session_id) AS session_id,
+    multiIf(a.action != '', a.tenant_id, e.tenant_id != '', e.tenant_id, r.tenant_id) AS tenant_id,
+    event_type, status, tool_name, tool_call_id, parameters, result, rationale,
+    multiIf(a.action != '', a.approval, e.event_type = 'approval',
+        transform(e.status, ['success', 'rejected', 'pending_approval'], ['granted', 'rejected', 'pending'], ''), '') AS approval,
+    if(a.action != '', a.approver, e.approver) AS approver,
+    if(a.action != '', a.approver_kind, e.approver_kind) AS approver_kind,
+    error_type, error_message, duration_ms, provider, model, response_id, input_tokens, output_tokens,
+    cache_read_tokens, cache_write_tokens, reasoning_tokens, name,
+    multiIf(a.action != '', a.user_id, e.user_id != '', e.user_id, r.user_id) AS user_id,
+    agent_version, fingerprint,
+    if(content_digest = '', e.flags, trimLeft(concat(e.flags, ',erased'), ',')) AS flags,
+    metadata, resource, service_name, scope, origin, ordinal, schema_version,
+    e.log_id AS log_id, e.log_index AS log_index,
+    multiIf(e.event_type != 'tool_call', '', a.risk != '', a.effect, e.risk != '', e.effect, 'unknown') AS effect,
+    multiIf(e.event_type != 'tool_call', '', a.risk != '', a.risk, e.risk != '', e.risk, 'unknown') AS risk,
+    multiIf(e.event_type != 'tool_call', '', a.risk != '', a.signals, e.signals) AS signals,
+    multiIf(e.event_type != 'tool_call', '', a.risk != '', a.target, e.target) AS target
+FROM events AS e
+LEFT JOIN (
+    SELECT trace_id, agent_id, session_id, tenant_id, user_id FROM run_summaries FINAL
+) AS r ON r.trace_id = e.trace_id
+LEFT JOIN (
+    SELECT trace_id, log_id, log_index, action, agent_id, session_id, tenant_id, user_id, approval, approver, approver_kind,
+        effect, risk, signals, target
+    FROM amendments FINAL
+) AS a ON a.trace_id = e.trace_id AND a.log_id = e.log_id AND a.log_index = e.log_index
+WHERE a.action NOT IN ('hide', 'replace')
+UNION ALL
+SELECT
+    audit_event_id, timestamp, received_at, trace_id, span_id, parent_span_id, agent_id, session_id, tenant_id,
+    event_type, status, tool_name, tool_call_id, parameters, result, rationale, approval, approver, approver_kind,
+    error_type, error_message, duration_ms, provider, model, response_id, input_tokens, output_tokens,
+    cache_read_tokens, cache_write_tokens, reasoning_tokens, name, user_id, agent_version, fingerprint, flags,
+    metadata, resource, service_name, scope, origin, ordinal, schema_version, log_id, log_index,
+    if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.effect) AS effect,
+    if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.risk) AS risk, signals, target
+FROM amendments AS m FINAL
+WHERE action = 'replace';
