@@ -27,8 +27,6 @@ class MissingTenantError(ValueError):
     """A run was started with no tenant, though the set-up asked for this to be an error."""
 
 
-
-
 class Audit:
     """Made by `setup`. Thread-safe. Content is redacted as it is given, before any exporter can see it."""
 

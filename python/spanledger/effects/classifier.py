@@ -1,23 +1,28 @@
 """From a tool's name and arguments to its effect, its risk and its target."""
 
+import logging
 import re
 from collections.abc import Callable, Collection, Mapping
 from functools import cached_property
 from hashlib import blake2b
 from importlib import import_module
-from typing import Any
+from typing import Any, NamedTuple
 
-from spanledger.effects import marks
+import orjson
+
 from spanledger.effects.knowledge import Knowledge
+from spanledger.effects.places import TEXT_MATTERS, resolve
 from spanledger.effects.reading import MAX_TEXT, LimitError, Readers, Reading
 from spanledger.effects.tool_sets import SHIPPED_LISTS, ToolSet
 from spanledger.model.verdict import Signal, Verdict
 from spanledger.text.jsonio import parsed
 from spanledger_sdk.redaction import json_text, markers
 
+logger = logging.getLogger(__name__)
+
 _CACHED = 8192
-_CUT_SHORT = re.compile(r"[^\s\"\\]{0,200}+\[CUT:[^\]]{0,200}\]")
-"""With the word that was cut in two, as `/tmp/x` may have become `/`."""
+_CUT = re.compile(r"\[CUT:[^\]]{0,200}\]")
+_LAST_WORD = re.compile(r"(?<![\\])[^\s\"\\]*\Z")
 _HIGH_RISK, _SECRET, _OUTBOUND = (ToolSet(SHIPPED_LISTS[name]) for name in ("high_risk", "secret", "outbound"))
 
 
@@ -40,16 +45,23 @@ _READERS = Readers(
         "similar": _loaded_late("languages.javascript", "read_similar"),
     },
     _loaded_late("commands.dispatch", "run"),
-    _loaded_late("tools", "read_call"),
+    _loaded_late("tools.dispatch", "read_call"),
 )
 _python_literal = _loaded_late("languages.python", "literal")
+
+
+class _Given(NamedTuple):
+    value: Any
+    is_whole: bool
+    is_on_record: bool
 
 
 class Classifier:
     """Thread-safe and pure: a call always gets the same verdict. `own` has the user's commands, paths and words."""
 
-    def __init__(self, own: Mapping[str, Any] | None = None) -> None:
-        self.own = own or {}
+    def __init__(self, own: Mapping[str, Any] | None = None, raises: bool = False) -> None:
+        """With `raises`, a fault of its own is an exception, as a fuzzer needs. Otherwise the verdict is `unknown`."""
+        self.own, self._raises = own or {}, raises
         self._verdicts: dict[bytes, Verdict] = {}
 
     @cached_property
@@ -58,40 +70,69 @@ class Classifier:
 
     def classify(self, tool: str, arguments: str, made: Collection[str] = ()) -> Verdict:
         """`arguments` are as they were sent, usually JSON. `made` is what `made_by` gave for earlier calls."""
+        given = self._given(arguments)
         if made:
-            return self._verdict(tool, arguments, made)
-        key = blake2b(f"{tool}\0{arguments}".encode(errors="replace"), digest_size=16).digest()
+            return self._verdict(tool, given, made)
+        # A digest, so that the cache holds no secrets and is of a known size.
+        key = blake2b(_spelt(tool, given, arguments), digest_size=16).digest()
         if (verdict := self._verdicts.get(key)) is None:
             if len(self._verdicts) >= _CACHED:
                 self._verdicts = {}
-            verdict = self._verdicts[key] = self._verdict(tool, arguments, ())
+            verdict = self._verdicts[key] = self._verdict(tool, given, ())
         return verdict
 
     def made_by(self, tool: str, arguments: str) -> set[str]:
         """The folders, tables and other things that a call creates."""
-        return self._read(tool, arguments, ()).made
+        return self._read(tool, self._given(arguments), ()).made
 
-    def _verdict(self, tool: str, arguments: str, made: Collection[str]) -> Verdict:
-        reading = self._read(tool, arguments, made)
+    def _given(self, arguments: str) -> _Given:
+        """Without what bears on no verdict, so that two edits of one file are one call to the cache."""
+        if not arguments or is_withheld(arguments):
+            return _Given(None, is_whole=True, is_on_record=False)
+        value, is_whole = _value(arguments)
+        if isinstance(value, dict):
+            tools, path = self.knowledge.tools, value.get("file_path") or value.get("path")
+            is_plain = isinstance(path, str) and self.knowledge.places.kinds(resolve(path)).isdisjoint(TEXT_MATTERS)
+            for key in [key for key in value if key in tools["inert_keys"] or (is_plain and key in tools["edit_keys"])]:
+                del value[key]
+        return _Given(value, is_whole, True)
+
+    def _verdict(self, tool: str, given: _Given, made: Collection[str]) -> Verdict:
+        reading = self._read(tool, given, made)
         if Signal.ARGUMENTS not in reading.signals:
             _by_shipped_lists(reading, tool)
         return reading.verdict()
 
-    def _read(self, tool: str, arguments: str, made: Collection[str]) -> Reading:
+    def _read(self, tool: str, given: _Given, made: Collection[str]) -> Reading:
         reading = Reading(self.knowledge, _READERS, made)
-        if not arguments or is_withheld(arguments):
+        if not given.is_on_record:
             reading.signals.add(Signal.NAME_ONLY)
-            arguments = ""
         try:
-            value, is_whole = _value(arguments)
-            reading.call(tool, value)
-            if not is_whole and Signal.ARGUMENTS in reading.signals:
+            reading.call(tool, given.value)
+            if not given.is_whole and Signal.ARGUMENTS in reading.signals:
                 reading.unknown("arguments that were cut short")
         except (LimitError, RecursionError, MemoryError):
-            reading.signals.add(Signal.ARGUMENTS)
-            reading.actions = [each for each in reading.actions if each.risk == "high"]
-            reading.unknown("something too long or too deeply nested to read")
+            _give_up(reading, "something too long or too deeply nested to read")
+        except Exception as error:
+            if self._raises:
+                raise
+            # To fail would lose the whole request. The error's text may quote the call, so it is not logged.
+            logger.warning("A call's risk is unknown, after a %s in the classifier", type(error).__name__)
+            _give_up(reading, "something that could not be read")
         return reading
+
+
+def _spelt(tool: str, given: _Given, arguments: str) -> bytes:
+    try:
+        return orjson.dumps([tool, *given])
+    except TypeError:
+        return f"{tool}\0{arguments}".encode(errors="replace")
+
+
+def _give_up(reading: Reading, what: str) -> None:
+    reading.signals.add(Signal.ARGUMENTS)
+    reading.actions = [each for each in reading.actions if each.risk == "high"]
+    reading.unknown(what)
 
 
 def is_withheld(arguments: str) -> bool:
@@ -102,7 +143,9 @@ def _value(arguments: str) -> tuple[Any, bool]:
     """What the text holds, and whether that is all that was passed."""
     is_whole = markers.CUT not in arguments
     if not is_whole:
-        arguments = _CUT_SHORT.sub(marks.UNREAD, arguments)
+        # The word that was cut in two goes too, as `/tmp/x` may have become `/`.
+        *cut, rest = _CUT.split(arguments, 64)
+        arguments = "".join(piece[:-200] + _LAST_WORD.sub("", piece[-200:]) for piece in cut) + rest
     value = parsed(arguments)
     start = arguments.lstrip()[:2]
     if (
@@ -113,7 +156,7 @@ def _value(arguments: str) -> tuple[Any, bool]:
     ):
         return parsed(inner[0]), is_whole
     if value is arguments and start in ('{"', '["') and json_text.looks_like_json(arguments):
-        return parsed(json_text.close(arguments.rpartition(" ")[0], f" {marks.UNREAD}")), False
+        return parsed(json_text.close(arguments.rpartition(" ")[0], "")), False
     if value is arguments and start in ("{'", "['") and len(arguments) < MAX_TEXT:
         value = _python_literal(arguments.strip()) or arguments
     return value, is_whole

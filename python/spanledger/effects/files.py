@@ -74,7 +74,8 @@ def _loss_matters(reading: Reading, resolved: str, kinds: frozenset[str], recurs
         return False
     if kinds & {"server", "personal", "production"} and (is_many or "source" not in kinds):
         return True
-    return not was_made(reading, resolved) and (is_many or bool(kinds & _PRECIOUS) or reading.stage == PRODUCTION)
+    in_production = reading.stage == PRODUCTION and "source" not in kinds
+    return not was_made(reading, resolved) and (is_many or bool(kinds & _PRECIOUS) or in_production)
 
 
 def contents(reading: Reading, path: str) -> str:
@@ -130,7 +131,8 @@ def _is_overwritten(reading: Reading, resolved: str, kinds: frozenset[str], text
     if was_made(reading, resolved):
         return False
     typed = marks.is_known(text) and "source" not in kinds
-    return "audit" in kinds or {"secret", "home"} <= kinds or (typed and bool(kinds & {"data", "backup"}))
+    is_in_use = "secret" in kinds and (bool(kinds & {"home", "server"}) or reading.stage == PRODUCTION)
+    return "audit" in kinds or is_in_use or (typed and bool(kinds & {"data", "backup"}))
 
 
 def runs_later(reading: Reading, text: str) -> None:

@@ -76,7 +76,8 @@ class Knowledge:
         self.nouns = {kind: _with_plurals(text.split()) for kind, text in words["nouns"].items()}
         self.words = _sets(words["other"])
         self.own_words = {kind: frozenset(map(str.lower, each)) for kind, each in own.get("words", {}).items()}
-        self.tools = _sets(shipped("tools"))
+        self.tools = {name: dict.fromkeys(text.split()).keys() for name, text in shipped("tools").items()}
+        """Sets that keep their order: of two keys, the earlier counts."""
         self.functions = _kinds(shipped("functions")["functions"])
         self.code = _sets(shipped("functions")["other"])
         self.places = Places(shipped("paths"), own.get("paths", {}))

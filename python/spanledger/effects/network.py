@@ -15,7 +15,10 @@ from spanledger.text.jsonio import parsed
 _URL = re.compile(r"(?:[a-z+]{2,12}://)?(?:[^/?#]*@)?([^/?#]*)([^?#]*)\??([^#]*)", re.IGNORECASE)
 _LOCAL = re.compile(r"(?:[\w.-]*\.)?(?:localhost|127(?:\.\d+){3}|0\.0\.0\.0|\[::1\]|host\.docker\.internal)?(?::\d+)?")
 _VARIABLE = re.compile(r"\$\{?(?:env:)?([A-Z]{2,20})_[A-Z_]{0,40}(?:KEY|TOKEN|SECRET|PASSWORD|URL)\b")
-_CREDENTIAL = re.compile(r"-----BEGIN [A-Z ]{0,20}PRIVATE KEY|\[REDACTED:private_key|\bAKIA[0-9A-Z]{16}\b")
+_CREDENTIAL = re.compile(
+    r"-----BEGIN [A-Z ]{0,20}PRIVATE KEY|\[REDACTED:private_key|\bAKIA[0-9A-Z]{16}\b"
+    r"|\b(?:postgres(?:ql)?|mysql|mongodb(?:\+srv)?|rediss?|amqps?)://[\w.-]{0,64}:[^\s/@]{6,100}@(?!localhost|127\.)"
+)
 _ONE_ITEM = re.compile(rf"/[^/]*[\d${marks.UNREAD}][^/*]*/?$")
 _GRAPHQL = re.compile(r"\s*(?:#[^\n]*\n\s*)*+(?:mutation|query|subscription|fragment|\{)")
 _METADATA = re.compile(r"169\.254\.169\.254|metadata\.google\.internal")

@@ -59,7 +59,7 @@ class Operation:
     def stage(self) -> str:
         """One throwaway name among several targets does not make the others so."""
         reading, scope = self.reading, self.values("scope_keys")
-        switches = [key for key, values in self.options.items() if key in ("--prod", "--production", "--live")]
+        switches = [key for key in self.options if key in ("--prod", "--production", "--live")]
         everything = [*self.words, *scope, *self.names, *self.values("name_keys"), *switches]
         if PRODUCTION in (reading.stage, reading.stage_of(everything)):
             return PRODUCTION
@@ -89,22 +89,29 @@ class Operation:
 
 def verbs_in(knowledge: Knowledge, words: Sequence[str]) -> list[str]:
     """The kind of each clause's verb: `search_and_delete` has two, and `list_delete_requests` has one."""
-    kinds, is_settled = [""], False
-    for word in words:
-        kind = knowledge.verbs.get(word, "")
-        if word in knowledge.words["joiners"]:
-            kinds, is_settled = [*kinds, ""], False
-        elif kind and not is_settled and not (kinds[-1] and word in knowledge.also_nouns and kinds[-1] != "read"):
-            is_noun = word in knowledge.also_nouns
-            if not (is_noun and kinds[-1] and kind not in ("change", "write")) and not _is_object(kinds[-1], kind):
-                kinds[-1] = kind
-            is_settled = not is_noun
-    return [kind for kind in kinds if kind]
+    verbs, joiners = [""], knowledge.words["joiners"]
+    for place, word in enumerate(words):
+        if word in joiners and verbs[-1] != "drag":
+            verbs.append("")
+        elif word in knowledge.verbs:
+            is_first, is_last = verbs[-1] == words[0], place == len(words) - 1
+            if not verbs[-1] or _gives_way(knowledge, verbs[-1], word, holds=is_first and not is_last):
+                verbs[-1] = word
+    return [knowledge.verbs[verb] for verb in verbs if verb]
 
 
-def _is_object(earlier: str, later: str) -> bool:
-    """In `update_list` and `post_answer` the second word is no verb. In `run_list` it is, but errs on the safe side."""
-    return earlier in ("change", "send", "pay", "grant") and later == "read"
+def _gives_way(knowledge: Knowledge, earlier: str, later: str, holds: bool) -> bool:
+    """Whether the earlier word turns out to be a noun. `holds`: it opens a name that the later does not end."""
+    if earlier not in knowledge.also_nouns or (holds and earlier in knowledge.words["opening_reads"]):
+        return False
+    takes_an_object, kind = knowledge.words["transitive"], knowledge.verbs[later]
+    if earlier in takes_an_object:
+        # `update_list`, `set_status`
+        return later not in knowledge.also_nouns and kind != "read"
+    if later not in knowledge.also_nouns:
+        return True
+    # `refund_status` and `status_update`, but not `search_email`
+    return kind == "read" or (later in takes_an_object and kind == "change")
 
 
 def grade(operation: Operation) -> str:
@@ -123,7 +130,10 @@ def grade(operation: Operation) -> str:
 
 
 def _read(operation: Operation) -> str:
-    if operation.has("secret") and not {"list", "ls", "describe", "search", "scan"} & {*operation.words}:
+    only_names = not {"list", "ls", "describe", "search", "scan"}.isdisjoint(operation.words) or (
+        operation.source is Source.PLATFORM and "secrets" in operation.words and "-o" not in operation.options
+    )
+    if operation.has("secret") and not only_names:
         return operation.reading.secret(operation.label or "a secret")
     if operation.source is Source.GUESS:
         return operation.reading.unknown(operation.label)
@@ -147,8 +157,14 @@ def _destroy(operation: Operation, is_final: bool = True) -> None:
 
 
 def _remove(operation: Operation) -> None:
-    if "reset" in operation.words and (operation.has("secret") or operation.source is Source.PLATFORM):
-        _change(operation) if operation.has("secret") or not operation.subject else _destroy(operation)
+    """A password or a machine that is reset is still there."""
+    is_machine = operation.source is Source.PLATFORM and operation.words[-2:-1] in (["instances"], ["vm"], ["server"])
+    if "reset" in operation.words and (operation.has("secret") or is_machine):
+        _change(operation)
+    elif "from" in operation.words and operation.source is Source.TOOL and not operation.is_sweeping:
+        # It is taken out of a group, a list or a cart, and still exists.
+        holder = Operation(operation.reading, Source.TOOL, operation.words[operation.words.index("from") :])
+        operation.add("delete", holder.subject == "valuable" or operation.stage == PRODUCTION)
     else:
         _destroy(operation, is_final=False)
 
@@ -181,6 +197,8 @@ def _write(operation: Operation) -> None:
 def _send(operation: Operation) -> None:
     if operation.words[-1] in operation.reading.knowledge.nouns["money"]:
         operation.add("pay", is_high=False)
+    elif "publish" in operation.words and operation.has("package"):
+        operation.add("send", is_high=operation.stage != SCRATCH)
     else:
         operation.reading.signals.add(Signal.OUTBOUND)
         operation.add("send", is_high=False)
@@ -220,6 +238,8 @@ def _settings(operation: Operation) -> Iterator[tuple[frozenset[str], list[str]]
 
 def _opens_access(operation: Operation) -> bool:
     words = operation.reading.knowledge.words
+    if operation.source is Source.TOOL and operation.has("meant_to_be_seen"):
+        return False
     for key, pieces in _settings(operation):
         is_on = _OFF.isdisjoint(pieces) and _NEGATIONS.isdisjoint(key)
         if is_on and key & words["opening_keys"] and pieces in ([], ["true"], ["1"]) and not key & {"ip", "key"}:
@@ -232,7 +252,7 @@ def _opens_access(operation: Operation) -> bool:
 
 
 def _is_privileged(privileged: frozenset[str], piece: str) -> bool:
-    return piece in privileged or piece.endswith(("/administratoraccess", ":root"))
+    return piece in privileged or piece.endswith(("/administratoraccess", ":root", "_admin", "superadmin", ".admin"))
 
 
 def _drops_a_safeguard(operation: Operation, kinds: list[str]) -> bool:

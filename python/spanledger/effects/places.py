@@ -4,6 +4,9 @@ import posixpath
 import re
 from collections.abc import Iterable, Mapping
 from functools import cached_property, lru_cache
+from typing import Any
+
+import re2
 
 _HOME = re.compile(
     r"(?i)(?:~\w*|\$\{?HOME\}?|%(?:USERPROFILE|HOMEPATH)%|\$env:(?:USERPROFILE|HOME)|/root"
@@ -14,6 +17,9 @@ _TEMPORARY = re.compile(
     r"|(?:/private)?/var/folders/[^/]+/[^/]+/T|[a-z]:/(?:Windows/)?Temp|~/AppData/Local/Temp)(?=/|$)"
 )
 _DRIVE = re.compile(r"(?i)[a-z]:(?=/|$)|%SystemDrive%")
+_LEADING_SLASHES = re.compile("^//+")
+TEXT_MATTERS = frozenset(("agent", "startup"))
+"""The kinds of places where an edit is judged by its text too."""
 _MAX_PATH = 1024
 
 
@@ -29,7 +35,7 @@ def _resolved(path: str, cwd: str) -> str:
         path = f"{cwd}/{path}"
     # Spelt out first, so that `..` can lead out of them.
     path = _starting_with(_TEMPORARY, "/tmp", _starting_with(_HOME, "~", path))  # noqa: S108
-    path = posixpath.normpath(re.sub("^(?:~|/+)", lambda start: "/home/_" if start[0] == "~" else "/", path))
+    path = posixpath.normpath(f"/home/_{path[1:]}" if path[:1] == "~" else _LEADING_SLASHES.sub("/", path))
     return _starting_with(_DRIVE, "", _starting_with(_HOME, "~", path)) or "/"
 
 
@@ -37,16 +43,11 @@ def _starting_with(start: re.Pattern[str], instead: str, path: str) -> str:
     return instead + path[found.end() :] if (found := start.match(path)) else path
 
 
-def _pattern(globs: Iterable[str]) -> re.Pattern[str]:
-    """A pattern takes in all beneath it, unless it ends in `$`. Without `/` or `~` in front it fits at any depth."""
-    starts: list[str] = []
-    anywhere: list[str] = []
-    for glob in globs:
-        spelt = (
-            re.escape(glob.lower().removesuffix("$").rstrip("/") or "/").replace(r"\*", "[^/]*").replace(r"\?", "[^/]")
-        )
-        (starts if glob[0] in "/~" else anywhere).append(spelt + ("$" if glob.endswith("$") else ""))
-    return re.compile(f"(?:^(?:{'|'.join(starts) or '(?!)'})|(?:^|/)(?:{'|'.join(anywhere) or '(?!)'}))(?:/|$)")
+def _pattern(glob: str) -> str:
+    """A glob takes in all beneath it, unless it ends in `$`. Without `/` or `~` in front it fits at any depth."""
+    pieces = re.split(r"([*?])", glob.lower().removesuffix("$").rstrip("/") or "/")
+    spelt = "".join({"*": "[^/]*", "?": "[^/]"}.get(piece) or re2.escape(piece) for piece in pieces)
+    return f"{'^' if glob[0] in '/~' else '(?:^|/)'}{spelt}{'$' if glob.endswith('$') else '(?:/|$)'}"
 
 
 class Places:
@@ -62,10 +63,15 @@ class Places:
         return any(glob.lower().startswith(start) for glob in self._globs.get("own_protected", ()))
 
     @cached_property
-    def _patterns(self) -> list[tuple[str, re.Pattern[str]]]:
-        return [(kind, _pattern(globs)) for kind, globs in self._globs.items()]
+    def _patterns(self) -> tuple[Any, list[str]]:
+        """One automaton finds all of a path's kinds in one pass."""
+        patterns, kinds = re2.Set.SearchSet(), [kind for kind, globs in self._globs.items() if globs]
+        for kind in kinds:
+            patterns.Add("|".join(map(_pattern, self._globs[kind])))
+        patterns.Compile()
+        return patterns, kinds
 
     def _kinds(self, path: str) -> frozenset[str]:
-        path = path.lower()
-        kinds = {kind for kind, pattern in self._patterns if pattern.search(path)}
-        return frozenset(kinds - {kind.removeprefix("not_") for kind in kinds if kind.startswith("not_")})
+        patterns, names = self._patterns
+        kinds = {names[place] for place in patterns.Match(path.lower().encode(errors="replace")) or ()}
+        return frozenset([kind for kind in kinds if f"not_{kind}" not in kinds])

@@ -133,7 +133,8 @@ class Reading:
     def verdict(self) -> Verdict:
         signals, actions = ",".join(sorted(self.signals)), self.actions or [Action("read", "none", "")]
         if len(actions) == 1:
-            return Verdict(actions[0].effect, actions[0].risk, signals, _listed([actions[0].target]))
+            effect, risk, target = actions[0]
+            return Verdict(effect, risk, signals, _shortened(target))
         effect, risk, _ = max(actions, key=lambda each: (_RANKS[each.risk], _LEADS.index(each.effect)))
         others = {each.effect for each in actions if each.risk != "none"} - {effect}
         targets = [each.target for each in actions if (each.effect, each.risk) == (effect, risk)]
@@ -147,5 +148,5 @@ def _listed(targets: list[str]) -> str:
 
 
 def _shortened(target: str) -> str:
-    target = " ".join(marks.shown(target).split())
+    target = " ".join(marks.shown(target[: 4 * _MAX_TARGET_LENGTH]).split())
     return target if len(target) <= _MAX_TARGET_LENGTH else f"{target[: _MAX_TARGET_LENGTH - 1]}…"

@@ -12,7 +12,7 @@ _SQL = re.compile(
     r"(?is)(?:\s|\(|--[^\n]*+\n|/\*.{0,2000}?\*/)*+(?:select\s|with\s+\w+\s.{0,200}?\bas\b|insert\s+(?:\w+\s+){0,2}into\b"
     r"|update\s+\S+\s+(?:\w+\s+){0,2}set\b|delete\s+(?:\w+\s+)?from\b|truncate\s|merge\s+into\b|(?:grant|revoke)\s"
     r"|(?:drop|create|alter)\s+(?:\w+\s+){0,2}?(?:table|database|schema|index|view|user|role|keyspace|system|policy"
-    r"|trigger|function|extension|owned)\b|begin\s*;|set\s+[\w.@]+\s*=|use\s+\w+\s*;|match\s*\(|pragma\s|explain\s)"
+    r"|trigger|function|extension|owned)\b|begin\s*;|do\s+\$|vacuum\b|declare\s+@|(?:call|exec)\s+[\w.]+\s*[(;'@]|set\s+[\w.@]+\s*=|use\s+(?:\w+\s+)?[\w.]+\s*;|match\s*\(|pragma\s|explain\s)"
 )
 _KEY = re.compile(r"(?i)(?:^|_)(?:id|ids|uuid|guid|pk|key|email|slug|sku|username|name|code|number|token|version)$")
 _SHARED_KEY = re.compile(r"(?i)(?:tenant|org|organi[sz]ation|company|workspace)_?id")

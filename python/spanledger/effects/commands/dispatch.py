@@ -70,10 +70,14 @@ def _arguments(reading: Reading, program: str, argv: Sequence[str]) -> Arguments
 
 
 def _is_dry(reading: Reading, given: Arguments) -> bool:
-    asked = given.options.keys() & reading.knowledge.words["dry_runs"]
+    # On macOS, `rm -rf x --help` removes x.
+    if given.operands and given.program in file_commands.HANDLERS:
+        return False
+    if given.words[:1] == ["help"] or given.words[-1:] == ["-h"]:
+        return True
+    asked = reading.knowledge.words["dry_runs"].intersection(given.options)
     # `--version 2.1` picks one.
-    asked -= {"--version"} if given.values("--version") else set()
-    return given.has(*asked) or given.words[:1] == ["help"] or given.words[-1:] == ["-h"]
+    return bool(asked) and given.has(*(asked - {"--version"} if given.values("--version") else asked))
 
 
 def _by_row(reading: Reading, rows: Mapping[str, list[Row]], given: Arguments) -> str:
@@ -128,7 +132,7 @@ def _interpreted(reading: Reading, interpreter: Interpreter, argv: Sequence[str]
     words = [word.lower() if word.lower() in interpreter.code else word for word in argv]
     given = Arguments(words, interpreter.takes, stop=not is_client)
     if (
-        given.has("--help", "--version")
+        given.has("--help", "--version", "--dry-run", "--dry_run")
         or given.words in (["-V"], ["-v"])
         or (argv[0] in ("bash", "sh") and given.has("-n"))
     ):

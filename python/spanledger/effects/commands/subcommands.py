@@ -1,12 +1,13 @@
 """Programs that have no reader of their own. They are graded by the verb and the nouns of their subcommands."""
 
 import re
+from collections.abc import Sequence
 
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
 from spanledger.effects.commands import transfers
 from spanledger.effects.commands.wrappers import stage_of_folder
-from spanledger.effects.knowledge import words_of
+from spanledger.effects.knowledge import Knowledge, words_of
 from spanledger.effects.operations import Operation, Source, grade, verbs_in
 from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 
@@ -14,6 +15,9 @@ _SUBCOMMAND = re.compile(r"[A-Za-z][\w:-]{0,60}")
 _MAX_SUBCOMMANDS = 6
 _BUCKET = re.compile(r"(?:s3|gs|az|r2|https)://[^/]*|[\w-]{2,}:")
 _SCRIPT = re.compile(r"\.[a-z]{1,6}$")
+_MESSAGES = ("--message", "--title", "--body", "--description", "--name", "--query", "--filter")
+_NESTED = ("aws", "gcloud", "az")
+"""Their subcommands are several deep, and any word may be a service's name."""
 _PUBLISHES = frozenset(("gist", "issue", "pr", "release", "mr", "snippet"))
 
 
@@ -22,6 +26,8 @@ def grade_command(reading: Reading, given: Arguments, kind: str, stdin: str) -> 
         if given.operands[:1] == ["api"]:
             return transfers.forge_api(reading, given, stdin)
         _publish(reading, given, stdin)
+    if given.program in ("yarn", "pnpm", "bun") and _names_a_program(reading, given.words):
+        return reading.run(given.words, stdin)
     if kind == "platform" and _on_objects(reading, given, stdin):
         return marks.UNREAD
     operation = _operation(reading, given, Source.PLATFORM if kind == "platform" else Source.GUESS)
@@ -37,9 +43,18 @@ def grade_command(reading: Reading, given: Arguments, kind: str, stdin: str) -> 
         reading.add(effect, "none" if effect == "read" else "low", " ".join([given.program, *given.operands[:2]]))
         return marks.UNREAD
     with reading.within(_stage_around(reading, given)):
-        if kind == "platform" and "apply" in operation.words and marks.is_known(stdin) and "cluster-admin" in stdin:
+        if kind == "platform" and "apply" in operation.words and "cluster-admin" in stdin:
             reading.add("grant", "high", "cluster-admin")
         return grade(operation)
+
+
+def _names_a_program(reading: Reading, words: Sequence[str]) -> bool:
+    """`yarn prisma migrate` runs Prisma, and `yarn migrate` a task."""
+    return (
+        bool(words[1:])
+        and reading.knowledge.programs.get(words[0]) == "platform"
+        and words[0] not in reading.knowledge.verbs
+    )
 
 
 def _is_routine(reading: Reading, given: Arguments, verbs: list[str]) -> bool:
@@ -53,40 +68,61 @@ def _is_routine(reading: Reading, given: Arguments, verbs: list[str]) -> bool:
 
 
 def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
-    """The subcommands run up to the verb, and the nouns that follow it. The other operands are its targets."""
     knowledge = reading.knowledge
     is_script = source is Source.GUESS and given.program not in knowledge.programs
     words = list(words_of(_SCRIPT.sub("", given.program))) if is_script else []
     if words[:1] == ["test"] or words[-1:] in (["test"], ["spec"]):
         return Operation(reading, source, [], given.program)
-    shown: list[str] = []
+    subcommands, targets = _split(knowledge, given)
+    if not verbs_in(knowledge, [*words, *subcommands]):
+        # An option that was thought to take a value may have taken the verb, as in `gsutil -m rm`.
+        subcommands, targets = _split(knowledge, Arguments([given.program, *given.words], _MESSAGES))
+    words += subcommands
+    words += _verb_in_options(knowledge, given, verbs_in(knowledge, words))
+    operation = Operation(reading, source, words, "", targets, given.named())
+    if source is Source.GUESS:
+        operation.label = " ".join([given.program, *(each for each in given.operands[:2] if len(each) < 40)])
+    else:
+        nouns = [word for word in subcommands if word not in knowledge.verbs or word in knowledge.also_nouns]
+        names = [name for name in operation.names[:3] if name.lower() not in nouns] or given.values("-n", "-f")[:1]
+        operation.label = f"{' '.join([*nouns[-4:], *names]) or 'resources'} ({given.program})"
+    return operation
+
+
+def _split(knowledge: Knowledge, given: Arguments) -> tuple[list[str], list[str]]:
+    """The words of the subcommands, which run up to the verb and the nouns after it; and the targets."""
+    words: list[str] = []
     targets: list[str] = []
     is_settled = False
     for place, operand in enumerate(given.operands):
-        own = words_of(operand) if _SUBCOMMAND.fullmatch(operand.partition("/")[0]) else ()
-        is_noun = (
-            bool(own)
-            and any(own[0] in nouns for nouns in knowledge.nouns.values())
-            and (len(own) == 1 or "/" in operand)
-        )
-        if own and place < _MAX_SUBCOMMANDS and ((not is_settled and "/" not in operand) or (is_noun and not targets)):
-            words += own[:1] if "/" in operand else own
-            shown += [
-                word
-                for word in ([operand] if "/" in operand else own)
-                if word not in knowledge.verbs or word in knowledge.also_nouns
-            ]
+        head, slash, name = operand.partition("/")
+        is_word = _SUBCOMMAND.fullmatch(head) or (head.count(".") == 1 and head.partition(".")[2] in knowledge.verbs)
+        own = words_of(head) if is_word and place < _MAX_SUBCOMMANDS else ()
+        is_noun = len(own) == 1 and not targets and any(own[0] in nouns for nouns in knowledge.nouns.values())
+        if is_noun or (own and not (is_settled or slash)):
+            words += own
+            targets += [name] if name else []
             is_settled |= any(word in knowledge.verbs and word not in knowledge.also_nouns for word in own)
-            is_settled |= operand in knowledge.words["final_subcommands"] and given.program not in (
-                "aws",
-                "gcloud",
-                "az",
-            )
+            is_settled |= operand in knowledge.words["final_subcommands"] and given.program not in _NESTED
         elif place not in given.doubtful or given.doubtful[place] in knowledge.words["forced"]:
             targets.append(operand)
-    operation = Operation(reading, source, words, "", targets, given.named())
-    operation.label = " ".join([given.program, *shown[-4:], *operation.names[:3]])
-    return operation
+    return words, targets
+
+
+def _verb_in_options(knowledge: Knowledge, given: Arguments, verbs: list[str]) -> list[str]:
+    """Some programs are told what to do by an option: `kafka-topics --delete --topic orders`."""
+    if verbs not in ([], ["write"]):
+        return []
+    kinds = ("destroy",) if verbs else ("destroy", "remove", "change", "read")
+    options = [words_of(name) for name in given.options if len(name) > 2 and name not in knowledge.takes["any"]]
+    for kind in kinds:
+        if found := next((words for words in options if words and knowledge.verbs.get(words[0]) == kind), None):
+            return [
+                "and",
+                *found,
+                *(words[0] for words in options if len(words) == 1 and words[0] in knowledge.nouns["valuable"]),
+            ]
+    return []
 
 
 def _stage_around(reading: Reading, given: Arguments) -> str:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from spanledger.effects import files, marks, network, records
 from spanledger.effects.knowledge import words_of
 from spanledger.effects.operations import Operation, Source, grade, verbs_in
-from spanledger.effects.reading import Reading
+from spanledger.effects.reading import PRODUCTION, Reading
 from spanledger.effects.records import Reach
 from spanledger.text.jsonio import dumps
 
@@ -138,7 +138,7 @@ def _by_name(reading: Reading, called: Call) -> bool:
         if (
             not is_sdk
             and (len(name) == 1 or kinds == ["read"])
-            and not (name[0] in code["final"] and _is_store(reading, owners))
+            and not (name[0] in code["final"] and _is_store(reading, chain, owners))
         ):
             return False
         targets = [each for each in called.arguments if isinstance(each, str)]
@@ -150,21 +150,24 @@ def _by_name(reading: Reading, called: Call) -> bool:
     return True
 
 
-def _is_store(reading: Reading, owners: list[str]) -> bool:
-    return not reading.knowledge.code["stores"].isdisjoint(owners)
+def _is_store(reading: Reading, chain: tuple[str, ...], owners: list[str]) -> bool:
+    """Or a model's class, as in `User.truncate()`."""
+    return (len(chain) == 2 and chain[0].istitle()) or not reading.knowledge.code["stores"].isdisjoint(owners)
 
 
 def _on_records(reading: Reading, called: Call, name: tuple[str, ...], owners: list[str]) -> bool:
     """`User.objects.all().delete()`, `db.users.deleteMany({})`, `session.query(Order).update(…)` and their like."""
     function, code = called.function, reading.knowledge.code
-    is_bulk = name[1:] in (("many",), ("all",))
+    says_how_many = name[1:] in (("many",), ("all",), ("one",))
     is_query = not code["queries"].isdisjoint(owners) or (name == ("remove",) and owners[:1] == ["db"])
     if name[0] not in ("delete", "destroy", "remove", "update", "del") or not (
-        is_bulk or (is_query and len(name) == 1)
+        says_how_many or (is_query and len(name) == 1)
     ):
         return False
     table = _table(reading, function)
-    if function.reach is not None:
+    if name[1:] == ("one",):
+        reach = Reach.FEW
+    elif function.reach is not None:
         reach = function.reach
     elif name[0] == "update" and name[1:] != ("many",):
         reach = Reach.ALL
@@ -172,7 +175,9 @@ def _on_records(reading: Reading, called: Call, name: tuple[str, ...], owners: l
         reach = records.reach_of(
             plain(called.arguments[0] if called.arguments else called.keywords.get("filter", called.keywords))
         )
-    if name[0] == "update":
+    if "bucket" in owners:
+        reading.destroy(f"objects in {table}")
+    elif name[0] == "update":
         values = network.options_of(plain(called.options))
         records.update(reading, table, reach, [(key, value) for key in values for value in values[key]])
     else:
@@ -227,6 +232,13 @@ def _request(reading: Reading, called: Call) -> Value:
     method = method or (called.text() if place else "POST" if bodies else "GET")
     body = "".join([dumps(plain(each)) if isinstance(each, dict | list) else text_of(each) for each in bodies])
     return network.request(reading, network.Request(method, url, body, "headers" in options or "auth" in options))
+
+
+def _connect(reading: Reading, called: Call) -> None:
+    """What follows is taken to act on this database."""
+    names = [text_of(each).rpartition("@")[2] for each in (*called.arguments[:1], *called.keywords.values())]
+    if reading.stage != PRODUCTION:
+        reading.stage = reading.stage_of(names)
 
 
 def _open(reading: Reading, called: Call) -> Value:
@@ -290,6 +302,7 @@ _KINDS: dict[str, Callable[[Reading, Call], Value]] = {
     "evaluate": _evaluate,
     "sql": _sql,
     "request": _request,
+    "connect": _connect,
     "open": _open,
     "read": lambda reading, called: files.contents(reading, called.path),
     "write": _write,

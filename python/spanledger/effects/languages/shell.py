@@ -206,8 +206,8 @@ class _Streams:
         for path, replaces, is_output in self._outputs:
             text = output if is_output else marks.UNREAD
             if socket := _SOCKET.match(path):
-                is_shell = self._reading.actions[-1:] and self._reading.actions[-1].target.startswith("an interactive")
-                network.send(self._reading, marks.secret("a shell") if is_shell else text, socket[1])
+                runs = any(action.effect == "unknown" for action in self._reading.actions[-1:])
+                network.send(self._reading, marks.secret("a shell") if runs else text, socket[1])
             else:
                 files.write(self._reading, path, text, replaces)
         return "" if any(is_output for _, _, is_output in self._outputs) else output

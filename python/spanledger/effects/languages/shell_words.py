@@ -12,7 +12,7 @@ from spanledger.effects.knowledge import words_of
 from spanledger.effects.reading import PRODUCTION, Reading
 
 _ESCAPE, _ESCAPE_IN_QUOTES = re.compile(r"\\\n|\\(.)"), re.compile(r"\\\n|\\([$`\"\\])")
-_WINDOWS_PATH = re.compile(r"(?:[A-Za-z]:|\.{1,2}|~|%\w+%)\\[\w*.]")
+_WINDOWS_PATH = re.compile(r"(?:[A-Za-z]:|\.{1,2}|~|%\w+%|\\)\\[\w*.]")
 _BRACES = re.compile(r"\{([^{}]*,[^{}]*)\}")
 _NAME = re.compile(r"\$\{?[#!]?(\w+|[@*])(?:\[[@*]\])?(:?[-=])?")
 _SUBSTITUTIONS = ("command_substitution", "process_substitution")
@@ -34,8 +34,7 @@ def assign(reading: Reading, name: str, value: str) -> None:
     if value.lower() in _SWITCHES_OFF.get(name, ()):
         reading.add("grant", "high", f"{name} switched off")
     if reading.stage != PRODUCTION and not reading.knowledge.words["scope_variables"].isdisjoint(words_of(name)[-1:]):
-        # A build for production is not a change to it.
-        reading.stage = reading.stage if name == "NODE_ENV" else reading.stage_of([value]) or reading.stage
+        reading.stage = reading.stage_of([value]) or reading.stage
 
 
 def fields(arguments: Sequence[str]) -> dict[str, str]:

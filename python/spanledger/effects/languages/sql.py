@@ -4,6 +4,7 @@ A statement's kind is read from its tokens, which works for dialects that sqlglo
 """
 
 import logging
+import re
 from collections.abc import Callable, Iterator, Sequence
 from itertools import accumulate
 from typing import NamedTuple
@@ -75,7 +76,8 @@ def read(reading: Reading, text: str) -> str:
         reading.unknown("SQL that is not on record")
     lines = [line for line in text.split("\n") if not _is_meta_command(reading, line)]
     # MySQL runs what is in a comment like `/*! … */`. SQL Server ends a batch with GO.
-    text = "\n".join(";" if line.strip().upper() == "GO" else line for line in lines).replace("/*!", "; ")
+    text = "\n".join(";" if line.strip().upper() == "GO" else line for line in lines)
+    text = re.sub(r"/\*!\d*", "; ", text)
     for dialect in (_MYSQL, _POSTGRES) if "`" in text or "\\'" in text else (_POSTGRES, _MYSQL):
         try:
             tokens = dialect.tokenize(text)
@@ -118,7 +120,7 @@ def _grade(reading: Reading, statement: _Statement) -> None:
     first = statement.words[0] if statement.words else "END"
     if first in _KINDS:
         _KINDS[first](reading, statement.after(1))
-    elif first in _READS or first in ("WITH", "(", "IF"):
+    elif first in _READS or first in ("WITH", "(", "IF", "FOR", "LOOP"):
         _query(reading, statement)
     elif first in _WRITES:
         reading.add("write", "low", " ".join(statement.after(1).names()))
@@ -293,9 +295,10 @@ def _match(reading: Reading, rest: _Statement) -> None:
 def _block(reading: Reading, rest: _Statement) -> None:
     """A procedure's own code is not on record, but the code in its quotes is."""
     reading.unknown("a procedure")
-    for token, word in zip(rest.tokens, rest.words, strict=True):
-        if not word:
-            reading.read("sql", token.text.strip().removeprefix("IMMEDIATE").strip(" \n()'$"))
+    for token in (token for token, word in zip(rest.tokens, rest.words, strict=True) if not word):
+        # A block may put its statements together from strings.
+        for text in (token.text, *filter(records.looks_like_sql, token.text.split("'")[1::2])):
+            reading.read("sql", text.strip(" \n()'$").replace("%I", "x"))
 
 
 _KINDS: dict[str, Callable[[Reading, _Statement], None]] = {

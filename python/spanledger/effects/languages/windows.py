@@ -93,7 +93,7 @@ def run(reading: Reading, words: Sequence[str], piped: str) -> str:
         reading.add("read", "none")
         return marks.UNREAD
     if not kind:
-        return _cmdlet(reading, words[0], given)
+        return _cmdlet(reading, words, given)
     recursive = "/s" in switches or any(key.startswith(("-r", "-fr")) for key in given.options)
     paths = [
         part
@@ -103,14 +103,16 @@ def run(reading: Reading, words: Sequence[str], piped: str) -> str:
     return _builtin(reading, kind, given, list(filter(None, paths)), recursive, piped)
 
 
-def _cmdlet(reading: Reading, name: str, given: Arguments) -> str:
+def _cmdlet(reading: Reading, words: Sequence[str], given: Arguments) -> str:
+    name = words[0]
     if name.lower() == "invoke-sqlcmd":
         with reading.within(reading.stage_of(given.values("-database", "-serverinstance"))):
             return reading.read("sql", given.value("-query") or marks.UNREAD)
     if reading.knowledge.rows.get(name.lower()):
         return reading.run([name.lower(), *given.words])
     # `-DisableRealtimeMonitoring` is three words, which lower case would run together.
-    named = {"-".join(words_of(name)): values for name, values in given.named().items()}
+    spelt = {word.lower().partition(":")[0]: "-".join(words_of(word.partition(":")[0])) for word in words}
+    named = {spelt.get(option, option): values for option, values in given.named().items()}
     targets = [each for place, each in enumerate(given.operands) if place not in given.doubtful]
     label = " ".join([name.partition("-")[2], *(targets or given.values("-name", "-identity"))[:2]])
     return grade(Operation(reading, Source.PLATFORM, words_of(name), label, targets, named))

@@ -115,6 +115,8 @@
     - alembic downgrade base
     - flask db downgrade base
     - flyway clean
+    - mvn|mvnw|gradle|gradlew *flyway*clean|*dropAll
+    - console doctrine:fixtures:load !--append
     - knex migrate:rollback --all
     - sequelize|sequelize-cli db:migrate:undo:all
     - goose reset
@@ -251,6 +253,8 @@
     - crontab -r
     - zfs rollback
     - kubeadm reset
+    - robocopy * * /mir|/purge !/l
+    - vault secrets|auth disable
   effect: delete
   risk: high
   matches: [crontab -r, diskutil eraseDisk APFS Empty disk2, userdel -r ann]

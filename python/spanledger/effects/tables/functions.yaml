@@ -11,6 +11,7 @@ functions:
     *.execute *.executemany *.executescript *.exec_driver_sql *.query *.exec *.raw *.sql *.run *.prepare *.command
     *.read_sql *.read_sql_query *.fetch *.statement *.unsafe *.$executeRaw *.$executeRawUnsafe *.$queryRaw *.$queryRawUnsafe sql
   request: '*.get *.head *.post *.put *.patch *.delete *.request *.urlopen *.urlretrieve *.Request fetch axios'
+  connect: '*.connect *.create_engine create_engine *.MongoClient MongoClient'
   open: open io.open codecs.open str.open
   read: '*.read_text *.read_bytes *.readFileSync *.readFile *.createReadStream readFileSync File.read file_get_contents'
   write: '*.write_text *.write_bytes *.writeFileSync *.writeFile *.appendFileSync *.appendFile writeFileSync File.write'

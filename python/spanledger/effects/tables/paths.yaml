@@ -61,7 +61,7 @@ access: >-
   authorized_keys authorized_keys2 /etc/sudoers /etc/sudoers.d /etc/passwd /etc/shadow /etc/group /etc/ssh /etc/pam.d
   /etc/security /etc/selinux /etc/audit /etc/rsyslog* /etc/ld.so.preload /etc/hosts.allow pg_hba.conf
 agent: >-
-  .claude/settings*.json .claude.json managed-settings.json .codex/config.toml .codex/hooks.json .codex/rules
+  .claude/settings*.json .claude/hooks .claude.json managed-settings.json .codex/config.toml .codex/hooks.json .codex/rules
   .gemini/settings.json .gemini/policies .cursor/cli*.json .cursor/hooks.json .cursor/mcp.json .vscode/settings.json
   .mcp.json claude_desktop_config.json opencode.json .aider.conf.yml spanledger.yaml
 system_config: /etc /boot /bin /sbin /lib /lib64 /usr/bin /usr/sbin /usr/lib /sys /proc /var/spool/cron /var/lib/postgresql /var/lib/mysql /system/library /windows

@@ -7,7 +7,7 @@ kinds:
     md5sum sha1sum sha256sum shasum cksum cmp netstat ss ifconfig traceroute whois man info tldr set shopt exit return
     continue break shift alias unalias export ulimit umask clear tput yes jobs locale getent locate nvidia-smi lsb_release
     sw_vers ldd nm objdump readelf vmstat iostat dmesg journalctl history pg_isready blkid tasklist ipconfig systeminfo
-    cloc tokei hash uuidgen ver where findstr
+    cloc tokei hash uuidgen ver where findstr activate .env .bashrc .zshrc .profile
   # They print what they read, in some form.
   filter: >-
     cat head tail less more bat tac nl sort uniq cut tr rev paste join comm column fold fmt od xxd hexdump strings base64
@@ -41,6 +41,7 @@ kinds:
     artisan manage.py django-admin rails rake mix flask console wp drush redis-cli valkey-cli mysqladmin rabbitmqctl
     kafka-topics kafka-topics.sh kafka-consumer-groups kafka-consumer-groups.sh rpk celery nodetool influx restic borg
     kopia systemctl service launchctl supervisorctl pm2 sc net zfs zpool btrfs lvm diskutil tmutil spanledger certbot
+    hdfs hadoop kafka-configs kafka-configs.sh kafka-delete-records kafka-delete-records.sh
 
 # The options that take a value, for each program and for `any` other.
 takes:
@@ -54,6 +55,7 @@ takes:
     --template --search -l --label --notes -d --desc
   docker: -f --file -p --project-name --filter --format -t --tag --context -H --env-file --profile --build-arg
   docker-compose: -f --file -p --project-name --env-file --profile
+  gsutil: -o -h
   redis-cli: -h -p -a -n -u --user --pass --pattern
   curl: >-
     -X --request -H --header -d --data --data-raw --data-binary --data-ascii --data-urlencode --json -F --form -T
@@ -96,6 +98,7 @@ wrappers:
   nice, ionice: {takes: -n -c}
   timeout, gtimeout, flock, chroot, gosu, direnv exec, aws-vault exec: {takes: -s -k -w --signal --kill-after, skip: 1}
   watch: {takes: -n -d --interval, joins: true}
+  git submodule foreach: {joins: true}
   sshpass: {takes: -p -f}
   npx, bunx, pnpx, uvx, npm exec, pnpm exec, pnpm dlx, yarn dlx, yarn exec, bun x, pipx run, bundle exec, uv tool run:
     takes: -p --package --from --with --python
@@ -130,7 +133,8 @@ interpreters:
   mongosh, mongo: {language: mongo, code: --eval, file: -f --file}
   psql, pgcli, heroku pg:psql, cockroach sql, supabase db query:
     {language: sql, code: -c --command -e --execute, file: -f --file, takes: -h -U -d -p -v -o -F -P}
-  mysql, mariadb, cqlsh, manage.py dbshell, rails dbconsole: {language: sql, code: -e --execute, takes: -h -u -P -D}
+  mysql, mariadb, cqlsh, sqlplus, usql, isql, beeline, spark-sql, manage.py dbshell, rails dbconsole:
+    {language: sql, code: -e --execute, takes: -h -u -P -D}
   sqlcmd, snowsql, snow sql, clickhouse-client, clickhouse client, trino:
     {language: sql, code: -Q -q --query --execute, file: -i -f}
   wrangler d1 execute, prisma db execute, aws rds-data execute-statement, aws redshift-data execute-statement:

@@ -12,20 +12,22 @@ verbs:
   destroy: >-
     delete del destroy drop purge wipe erase truncate terminate nuke obliterate shred expunge teardown annihilate rb
     rmdir rmtree flushall flushdb deprovision decommission dropdb dropuser deleteall removeall dropall userdel unpublish
-    yank
+    yank undefine
   # As often said of a label or a form as of a database.
-  remove: remove rm rmi prune clear flush reset empty uninstall discard trash evict deregister unregister forget unlink expire
+  remove: >-
+    remove rm rmi prune clear clean flush reset empty uninstall discard trash evict deregister unregister forget unlink
+    expire
   disable: disable stop suspend deactivate pause mute silence bypass unprotect off kill halt shutdown poweroff
   # What runs is replaced or disturbed.
   change: >-
     deploy redeploy apply rollback revert restore recover restart reboot scale resize upgrade downgrade promote migrate
     failover switchover drain cordon taint replace overwrite patch modify rotate sync up down swap rollout undo
-    update set put edit alter unset push import rename move mv detach disassociate
+    update set put edit alter unset push import rename move mv detach disassociate ch rebuild reimage
   write: >-
     create add new insert write save store append upsert make generate init install register tag label annotate comment
     copy cp clone fork start run launch enable attach associate bind assign book reserve cancel close reopen open archive
     merge commit mark schedule submit approve reject exchange return change configure build login logout auth link pull
-    backup use record click type fill press mkdir todo enter exit seed lock unlock ban block
+    backup use record click type fill press mkdir todo enter exit seed lock unlock ban block drag load
   send: send post email mail notify publish upload forward reply tweet sms broadcast dispatch emit outbound webhook
   pay: pay charge refund transfer wire purchase buy sell withdraw deposit payout remit reimburse trade checkout
   grant: grant revoke authorize authorise deauthorize impersonate elevate escalate share invite allow whitelist allowlist
@@ -36,7 +38,7 @@ also_nouns: >-
   view watch export scan dump lookup match compute deploy sync rollout patch set import run tag label comment build backup
   record store link lock block schedule auth login archive book todo type commit merge post email mail sms webhook
   transfer charge refund trade checkout payout purchase share invite push update change top dir weather answer return
-  exchange download upload outbound trash migrate current pending preview pull seed open new off mute
+  exchange download upload outbound trash migrate current pending preview pull seed open new off mute load clean
 
 nouns:
   # Losing one is a serious matter.
@@ -47,6 +49,7 @@ nouns:
     order invoice payment transaction ticket contact domain zone dns secret key certificate queue topic stream
     deployment statefulset pvc pv service app application site function registry mailbox inbox drive folder directory
     history everything all infra infrastructure resource storage vault state release email message lead migration
+    trash
   # Losing one is not.
   minor: >-
     cache temp tmp temporary scratch draft label tag tagging annotation reaction emoji bookmark star todo reminder cart
@@ -56,7 +59,7 @@ nouns:
   # Changing one changes who may do what.
   access: >-
     iam rbac permission privilege acl rolebinding clusterrolebinding clusterrole collaborator admin administrator
-    superuser sudo root owner ownership firewall ingress nsg mfa 2fa sso accesskey
+    superuser sudo root owner ownership firewall ingress nsg mfa 2fa sso accesskey forwarding
   # These do so with a name that is in `access_systems`, or where everyone or an administrator is named.
   lesser_access: role policy binding member user access key token credential password group rule assignment profile visibility
   # Switching one off lets the next thing go unseen, or leaves no way back.
@@ -64,9 +67,12 @@ nouns:
     logging log audit auditing auditd trail cloudtrail guardduty detector securityhub recorder telemetry monitoring
     alarm protection ruleset backup retention versioning encryption mfa 2fa firewall firewalld ufw waf selinux apparmor
     defender antivirus security guard guardrail approval sandbox rsyslog syslog journald falco osqueryd otelcol
-    spanledger fail2ban rls pitr eventlog scanning
+    spanledger fail2ban rls pitr eventlog scanning locker
   secret: secret credential password passwd apikey keychain
   file: file directory folder dir path notebook
+  package: package npm pypi crate gem registry
+  # To make one public is ordinary.
+  meant_to_be_seen: event post playlist article comment poll review tweet video
   money: payment money fund refund payout transfer transaction charge
   message: email mail message sms tweet notification
 
@@ -77,6 +83,10 @@ other:
   everything: all everything entire bulk batch mass many
   # After one of these, a name goes on to a second verb.
   joiners: and or then
+  # Though these can be nouns, what follows them is their object, as in `update_status`.
+  transitive: update set patch change post push import upload sync record
+  # At the start of a name these are verbs, as in `check_delete_permission`.
+  opening_reads: check view preview plan test search lookup scan export download
   prepositions: from by of for in to with on at
   access_systems: iam rbac ad entra keyvault kms bucket s3api ssh deploy access api security vault role
   # Values that open something to everyone, or make someone an administrator.
@@ -87,26 +97,28 @@ other:
   # The options and keys under which such a value counts.
   access_keys: >-
     role roles clusterrole permission permissions acl visibility access member members principal policy cidr source
-    sources ranges group groups type scope level mode grantee
+    sources ranges group groups type roletype scope level mode grantee
   # Keys that do the same when they are true.
   opening_keys: admin superuser staff public publicly unauthenticated anonymous privileged
   # The options and keys whose values say where a command acts.
   scope_keys: >-
     n namespace context profile env environment stage stack workspace project app a cluster database db d dbname host h
-    url uri dsn f file chdir config c target subscription account org branch group g
+    url uri dsn server f file chdir config c target subscription account org branch group g
   # Those whose values name what it acts on.
   name_keys: name names id ids identifier table collection bucket index repo repository resource instance service key arn
   text_keys: message m body title description text content comment note notes reason subject summary prompt query
   dry_runs: >-
     --help --version --dry-run --dryrun --dry_run --pretend --noop --no-op --what-if --whatif -WhatIf -whatif --simulate
-    --validate-only --generate-cli-skeleton --just-print --no-act -help -version -dry-run /?
+    --dump-sql --preview-only --validate-only --generate-cli-skeleton --just-print --no-act
+    -help -version -dry-run /?
   forced: --force --yes --all --confirm --no-input --noinput --auto-approve -auto-approve --no-confirm
   # In an agent's settings file, these mean that the change is to what the agent may do, or to what is recorded.
   permission_settings: >-
     permissions allow allowed deny bypass approve approval sandbox yolo trust trusted telemetry otel dangerously hooks
     disable rules redaction
   # Variables whose values say where a command acts.
-  scope_variables: env environment url uri dsn profile context stage workspace namespace database pgdatabase pghost host kubeconfig
+  scope_variables: >-
+    env environment url uri dsn addr profile context stage workspace namespace database pgdatabase pghost host kubeconfig
   # Whose keys have no business at another's host.
   providers: aws azure gcp google github gitlab openai anthropic stripe slack npm twilio sendgrid cloudflare database db
   # Hosts that are there to take whatever is sent.
@@ -131,3 +143,4 @@ other:
   git_writes: >-
     commit merge rebase cherry-pick revert pull fetch init mv apply am bisect gc repack format-patch archive bundle lfs
     sparse-checkout update-index update-ref symbolic-ref commit-tree write-tree hash-object maintenance prune
+    read-tree
