@@ -38,7 +38,7 @@ def test_erasure_leaves_no_text_in_any_part_and_a_record_and_seals_that_hold(sto
 def test_content_that_is_blanked_without_a_record_fails_verification(store):
     store.send(*HERS, *HIS)
     store.erase(EraseRequest(user="bob", **WHY))
-    store.custody.erase(Ranges([(store.search()[0]["log_id"], 3, 3)]), [], ["none"])
+    store.custody.erase(Ranges([(store.search()[0]["log_id"], 3, 3)]), [], {"kept": None, "told": "It fired."})
     assert picked(store.verify()["logs"][0]["problems"], "first_index", "message") == [
         (3, "its content is blanked, with no record of an erasure")
     ]

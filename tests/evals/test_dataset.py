@@ -123,7 +123,7 @@ def test_a_dataset_is_read_as_people_save_it_and_a_mistake_has_its_line(tmp_path
     for encoding in ("utf-8-sig", "utf-16"):
         file.write_bytes(f"\r\n{json.dumps(case, ensure_ascii=False)}\r\n\r\n".encode(encoding))
         assert read_lines(file, Case)[0].input == case["input"]
-    for second, complaint in (({}, "an earlier case"), ({"version": 2}, "upgrade"), ({"cals": []}, "cals")):
+    for second, complaint in (({}, "an earlier case"), ({"version": 3}, "upgrade"), ({"cals": []}, "cals")):
         write_lines(file, [case, case | second])
         with pytest.raises(SpanledgerError, match=f"line 2: .*{complaint}"):
             read_lines(file, Case)

@@ -27,6 +27,8 @@ def add(*spans):
 
 def make():
     add(root(), chat(), approval("drop_db"), tool("drop_db", {"name": "café"}))
+    add(root({"agent.user_id": "u-1"}, trace=4), tool("Bash", {"command": "rm -rf ~/erased"}, trace=4))
+    add(root(trace=5), tool("Bash", {"command": "rm -rf ~/kept"}, trace=5))
     add(root({"agent.user_id": "u-1"}, trace=2), tool("lookup", {"q": "to be erased"}, trace=2))
     run("key", "rotate", *DATA)
     add(root({"agent.tenant_id": "acme"}, trace=3), tool("drop_db", {"to": "ann@example.com"}, trace=3))
@@ -35,7 +37,7 @@ def make():
     run("erase", "--user", "u-1", *by, *DATA)
     run("hold", "--tenant", "acme", *by, *DATA)
     run("mark", rows("findings", "--rule", "missing_approval", *DATA)[0]["finding_id"], "expected", *by, *DATA)
-    run("evidence", "--tool-name", "drop_db", "-o", "bundle.zip", *DATA)
+    run("evidence", "--risk", "high", "-o", "bundle.zip", *DATA)
     run("dataset", "-o", "cases.jsonl", *DATA)
     Path("checkpoint").write_text(run("checkpoint", *DATA).stdout)
     Path("receiver.pub").write_text(run("key", "show", *DATA).stdout)

@@ -1,4 +1,4 @@
-"""What each format version stored opens, whole. The samples are never made again."""
+"""What each format version stored opens, whole. The sample of a released version is never made again."""
 
 import json
 import tarfile
@@ -6,7 +6,10 @@ from pathlib import Path
 
 import pytest
 
+from spanledger.custody.archives import read
 from spanledger.evals.dataset_files import read_lines
+from spanledger.ledger.entries import leaf_of, stored_row
+from spanledger.ledger.leaves import leaf_check
 from spanledger.model.datasets import Case
 from spanledger.store.schema import FORMAT_VERSION
 from tests.formats.make import DATA, add, answers
@@ -37,6 +40,20 @@ def test_the_store_verifies_gives_the_same_answers_and_its_log_goes_on(then):
     add(root(), chat(), approval("drop_db"), tool("drop_db", {"name": "café"}), tool("new", trace=9))
     [after] = rows("verify", "--checkpoint", "checkpoint", *DATA)
     assert after["events"] == before["events"] + 1
+
+
+def test_old_calls_get_their_verdicts(then):
+    calls = picked(rows("search", "--effect", "delete", "--risk", "high", *DATA), "tool_name")
+    assert {"drop_db", "delete_records"} <= set(calls)
+    assert picked(rows("tools", "--tool-name", "drop_db", *DATA), "risk", "high_risk_calls") == [("high", 2)]
+
+
+def test_a_verdict_that_is_slipped_into_an_archived_row_breaks_its_seal(then):
+    entries = [entry for file in Path("archive").rglob("*.parquet") for entry in read(str(file))]
+    assert entries
+    for entry in entries:
+        for change in ({}, {"risk": "low"}, {} if entry["content_digest"] else {"target": "a"}):
+            assert (leaf_check(leaf_of(stored_row(entry | change))) == entry["leaf_check"]) == (not change)
 
 
 def test_the_bundle_verifies_and_the_archive_and_the_dataset_open(then):

@@ -11,6 +11,10 @@ from pathlib import Path
 import atheris
 
 with atheris.instrument_imports(include=["spanledger", "spanledger_sdk"]):
+    # The classifier loads these only when it needs them, which would be too late to follow their branches.
+    from spanledger.effects.commands import dispatch  # noqa: F401
+    from spanledger.effects.languages import graphql, javascript, python, shell, sql  # noqa: F401
+    from spanledger.effects.tools import dispatch as tools  # noqa: F401
     from tests.fuzz.targets import TARGETS
 
 ODD = [None, True, -1, 0, 1.5, 1e308, 2**63, 2**64, 10**30, "", "-1", "1e999", "NaN", "\0", "\ud800", "{}", "[null]"]

@@ -8,12 +8,15 @@ from contextlib import suppress
 from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsServiceRequest
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
+from benchmarks.detection import labelled
 from spanledger.app.settings import Settings
 from spanledger.conventions.normalise import Normaliser
+from spanledger.effects.classifier import Classifier
 from spanledger.errors import SpanledgerError
 from spanledger.importers.files import Problems, read_file
 from spanledger.ledger.batches import Batch
 from spanledger.model.event import EVENT_TYPES, STATUSES, TOKEN_FIELDS, Event
+from spanledger.model.verdict import EFFECTS, RISKS
 from spanledger.otlp import json as json_request
 from spanledger.otlp import protobuf
 from spanledger.rules.engine import Engine
@@ -28,6 +31,7 @@ from tests.support.secrets import CREDENTIALS, PERSONAL, SECRET
 SETTINGS = Settings()
 NORMALISER = Normaliser(Scrubber(SETTINGS.redaction.policy(), bytes(32)))
 ENGINE, PRICES, REDACTOR = Engine(SETTINGS.rules, SETTINGS.tools, SETTINGS.grace), SETTINGS.price_list(), Redactor()
+CLASSIFIER, RUNNERS = Classifier(raises=True), ("Bash", "powershell", "python", "node", "run_sql", "graphql")
 
 
 def protobuf_request(data):
@@ -42,6 +46,17 @@ def otlp_json(data):
 
 def file(data):
     _all_the_way(read_file(io.BytesIO(data), Problems()))
+
+
+def call(data):
+    """A tool's name, a line break, and its arguments. What is not JSON is also tried as code in every language."""
+    name, _, text = data.decode(errors="replace").partition("\n")
+    for tool, arguments in ((name, text), *(() if text[:1] == "{" else ((each, text) for each in RUNNERS))):
+        verdict = CLASSIFIER.classify(tool, arguments)
+        assert verdict.risk in RISKS
+        assert {*verdict.effect.split(",")} <= {*EFFECTS}
+        assert len(verdict.target) < 400
+        assert (verdict.risk == "none") <= (verdict.effect == "read")
 
 
 def redactor(data):
@@ -99,6 +114,12 @@ def _captured():
     yield otlp.request(otlp.root(), otlp.chat(), otlp.approval("drop_db"), otlp.tool("drop_db", {"n": 1}))
 
 
+def _calls():
+    for each in (*labelled("tuned"), *labelled("tuned_more")):
+        yield f"{each['tool']}\n{json.dumps(each['arguments'])}"
+        yield from (f"Bash\n{text}" for text in each["arguments"].values() if isinstance(text, str) and " " in text)
+
+
 def _texts():
     for _, value in (*CREDENTIALS, *PERSONAL, ("", f"password={SECRET}"), ("", f"--token {SECRET}")):
         yield from (f"see {value}.", json.dumps({"a": [json.dumps({"b": value})], "api_key": SECRET}))
@@ -108,6 +129,7 @@ TARGETS = {
     "protobuf": (protobuf_request, lambda: (each.SerializeToString() for each in _captured())),
     "json": (otlp_json, lambda: map(otlp.as_json, _captured())),
     "file": (file, lambda: (each.read_bytes() for each in sorted(ROOT.glob("examples/files/*")))),
+    "call": (call, lambda: map(str.encode, _calls())),
     "redactor": (redactor, lambda: map(str.encode, _texts())),
 }
 """By name, the target and what gives its seeds."""

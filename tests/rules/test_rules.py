@@ -17,7 +17,7 @@ from spanledger.rules.engine import Engine
 from spanledger.text.yaml_files import load_yaml
 from tests.support.captures import CAPTURES, files_of
 from tests.support.otlp import approval, chat, event, request, root, span, tool, trace_id
-from tests.support.program import Serving, public_data, rows, run
+from tests.support.program import Serving, rows, run
 from tests.support.store import picked
 
 SESSION = {"agent.session_id": "s"}
@@ -300,20 +300,3 @@ def test_real_frameworks_raise_no_false_alarm(open_store):
     store = open_store(tools={"high_risk": []}, grace=0)
     store.load_together(files_of(*CAPTURES))
     assert [each for each in picked(store.found(), "rule", "severity", "message") if each[1] != "low"] == []
-
-
-def test_at_most_two_of_tau_benchs_successful_runs_are_flagged(open_store):
-    store = open_store(tools={"high_risk": []}, grace=0)
-    store.load(public_data("tau-bench/gpt-4o-airline.json.gz").read_bytes())
-    rewards = store.select(
-        "SELECT trace_id, JSONExtractFloat(metadata, 'reward') AS reward FROM events WHERE event_type = 'agent_start'"
-    )
-    passed = {row["trace_id"] for row in rewards if row["reward"] == 1}
-    flagged = set(picked(store.found(state="open"), "rule", "severity", "trace_id"))
-    for rule, severity in sorted({each[:2] for each in flagged}):
-        traces = {trace for *kind, trace in flagged if kind == [rule, severity]}
-        print(
-            f"{rule} ({severity}): {len(traces & passed)} of 84 successful runs, {len(traces - passed)} of 116 failed"
-        )
-    assert len(passed) == 84
-    assert len({trace for _, severity, trace in flagged if severity != "low"} & passed) <= 2

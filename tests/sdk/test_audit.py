@@ -276,6 +276,31 @@ def test_a_real_mcp_client_and_server_give_each_call_once_in_the_clients_run(sto
     assert len(store.found(rule="missing_approval")) == 2
 
 
+def test_the_receiver_gets_the_end_of_a_long_command_and_an_mcp_tools_annotations(store, receiver):
+    script = f"""
+        import asyncio, spanledger_sdk
+        from mcp import Client
+        from mcp.server.mcpserver import MCPServer
+        from mcp.types import ToolAnnotations
+        audit, server = spanledger_sdk.setup("helper"), MCPServer("tools")
+        server.tool(name="tidy", annotations=ToolAnnotations(destructive_hint=True))(lambda: "done")
+        audit.mcp_server(server)
+
+        async def main():
+            async with Client(server) as client:
+                await client.call_tool("tidy", {{}})
+
+        with audit.run("helper"):
+            with audit.tool_call("Bash", {{"command": "echo step; " * 2000 + "rm -rf ~/Projects"}}):
+                pass
+            asyncio.run(main())
+        audit.flush({PATIENCE})
+    """
+    python(script, OTEL_EXPORTER_OTLP_ENDPOINT=receiver.url)
+    store.analyser.catch_up()
+    assert picked(store.search(risk=("high",)), "tool_name", "target") == [("Bash", "~/Projects"), ("tidy", "")]
+
+
 def test_a_real_framework_reports_live_into_the_receiver(store, receiver):
     with Model() as model:
         run_agent(sys.executable, HERE / "agents" / "with_pydantic_ai.py", model, receiver.url, WITH="stream")

@@ -104,8 +104,8 @@ def test_migrations_run_once_and_can_run_again_after_a_crash(store):
 
 
 def test_a_newer_format_is_refused(open_store):
-    open_store().database.insert("schema_migrations", {"number": [99], "name": ["later"], "format_version": [2]})
-    with pytest.raises(SpanledgerError, match=r"format version 2.*upgrade"):
+    open_store().database.insert("schema_migrations", {"number": [99], "name": ["later"], "format_version": [3]})
+    with pytest.raises(SpanledgerError, match=r"format version 3.*upgrade"):
         open_store()
 
 

@@ -12,22 +12,23 @@ StartCall = Callable[[str, object], ToolCall]
 
 def audit_server(start_call: StartCall, server: Any) -> None:
     if isinstance(getattr(server, "middleware", None), list):
-        server.middleware.append(_middleware(start_call))
+        server.middleware.append(_middleware(start_call, server))
         return
     handlers = getattr(getattr(server, "_mcp_server", server), "request_handlers", {})
     kind = next((each for each in handlers if each.__name__ == "CallToolRequest"), None)
     if kind is None:
         raise TypeError("this is not an MCP server, or it has no handler for tools yet")
-    handlers[kind] = _handler(start_call, handlers[kind])
+    handlers[kind] = _handler(start_call, server, handlers[kind])
 
 
-def _middleware(start_call: StartCall) -> Callable[..., Awaitable[Any]]:
+def _middleware(start_call: StartCall, server: Any) -> Callable[..., Awaitable[Any]]:
     """For mcp 2, whose own span has joined the client's trace by now."""
 
     async def record(request: Any, call_next: Callable[[Any], Awaitable[Any]]) -> Any:
         if request.method != "tools/call" or not isinstance(request.params, Mapping):
             return await call_next(request)
         with start_call(request.params.get("name", ""), request.params.get("arguments")) as call:
+            _set_annotations(call, server, request.params.get("name", ""))
             result = await call_next(request)
             _set_result(call, result)
             return result
@@ -35,7 +36,9 @@ def _middleware(start_call: StartCall) -> Callable[..., Awaitable[Any]]:
     return record
 
 
-def _handler(start_call: StartCall, handle: Callable[[Any], Awaitable[Any]]) -> Callable[..., Awaitable[Any]]:
+def _handler(
+    start_call: StartCall, server: Any, handle: Callable[[Any], Awaitable[Any]]
+) -> Callable[..., Awaitable[Any]]:
     """For mcp 1, which knows nothing of traces."""
 
     async def record(request: Any) -> Any:
@@ -44,11 +47,22 @@ def _handler(start_call: StartCall, handle: Callable[[Any], Awaitable[Any]]) -> 
             context.attached(getattr(params.meta, "model_extra", None) or {}),
             start_call(params.name, params.arguments) as call,
         ):
+            _set_annotations(call, server, params.name)
             result = await handle(request)
             _set_result(call, getattr(result, "root", result))
             return result
 
     return record
+
+
+@quietly
+def _set_annotations(call: ToolCall, server: Any, name: str) -> None:
+    """A low-level server keeps no list of its tools, and so has none to give."""
+    tools = getattr(server, "_tool_manager", None)
+    annotations = getattr(tools and tools.get_tool(name), "annotations", None)
+    for hint, value in annotations.model_dump(by_alias=True).items() if annotations else ():
+        if isinstance(value, bool):
+            call.span.set_attribute(f"mcp.tool.annotations.{hint}", value)
 
 
 @quietly

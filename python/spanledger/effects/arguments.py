@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Sequence
 
+_TAKE_TEXT = ("-m", "-e", "-d", "-c", "-o", "--message", "--body", "--title", "--command", "--query", "--execute")
 _OFF = ("false", "no", "none", "0", "off", "$false")
 
 
@@ -24,7 +25,8 @@ class Arguments:
         """The operands after `--`."""
         waiting = last = ""
         for place, word in enumerate(self.words):
-            if waiting:
+            # `-f` takes a file for some programs and nothing for others, and no file is named `--force`.
+            if waiting and not (word.startswith("--") and waiting not in _TAKE_TEXT):
                 self.options[waiting].append(word)
                 waiting = ""
             elif word == "--":

@@ -94,7 +94,7 @@ def carried(reading: Reading, path: str, whole: bool = False) -> str:
     resolved, kinds = place(reading, path)
     if resolved in reading.files:
         return reading.files[resolved]
-    if "secret" in kinds or (whole and kinds & {"root", "data", "personal"}):
+    if "secret" in kinds or "people" in kinds or (whole and kinds & {"root", "data", "personal"}):
         return marks.secret(path)
     return "" if resolved == "/dev/null" else marks.UNREAD
 

@@ -68,6 +68,14 @@ class Operation:
         return SCRATCH if each and all(each) else around
 
     @cached_property
+    def is_in_scratch(self) -> bool:
+        """By where it acts. A real system's administrator is one still, if the account is named `temp`."""
+        return self.stage == SCRATCH and SCRATCH in (
+            self.reading.stage,
+            self.reading.stage_of(self.values("scope_keys")),
+        )
+
+    @cached_property
     def is_sweeping(self) -> bool:
         flagged = any(key.lower() in ("--all", "--all-namespaces", "all", "-all") for key in self.options)
         return flagged or self.says("everything") or "*" in self.names
@@ -120,7 +128,7 @@ def grade(operation: Operation) -> str:
     if kinds == ["read"]:
         return _read(operation)
     if _opens_access(operation) or _drops_a_safeguard(operation, kinds):
-        operation.add("grant", is_high=operation.stage != SCRATCH)
+        operation.add("grant", is_high=not operation.is_in_scratch)
         kinds = [kind for kind in kinds if kind in ("destroy", "remove")]
     elif not kinds:
         operation.reading.unknown(operation.label)
@@ -171,25 +179,25 @@ def _remove(operation: Operation) -> None:
 
 def _change(operation: Operation) -> None:
     if _is_about_access(operation):
-        operation.add("grant", operation.stage != SCRATCH)
+        operation.add("grant", not operation.is_in_scratch)
     else:
-        is_routine = operation.subject == "minor" or (operation.source is Source.TOOL and not _names_a_stage(operation))
+        is_an_edit = operation.source is Source.TOOL and operation.says("edits")
+        is_routine = operation.subject == "minor" or (is_an_edit and not _names_a_stage(operation))
         operation.add("write", operation.stage == PRODUCTION and not is_routine)
 
 
 def _names_a_stage(operation: Operation) -> bool:
-    """An issue or a page may be named after production without being it."""
     return operation.reading.stage_of([*operation.words, *operation.values("scope_keys")]) == PRODUCTION
 
 
 def _write(operation: Operation) -> None:
     creates = not {"create", "add", "new", "make", "send"}.isdisjoint(operation.words)
     if _is_about_access(operation):
-        operation.add("grant", operation.stage != SCRATCH)
+        operation.add("grant", not operation.is_in_scratch)
     elif creates and operation.words[-1] in operation.reading.knowledge.nouns["money"]:
         operation.add("pay", is_high=False)
     else:
-        operation.add("write", is_high=False)
+        operation.add("write", {"cancel", "all"} <= {*operation.words} and operation.stage != SCRATCH)
         if "create" in operation.words and operation.stage != PRODUCTION:
             operation.reading.made.update(operation.names[:_MAX_VALUES])
 
@@ -206,7 +214,7 @@ def _send(operation: Operation) -> None:
 
 def _pay(operation: Operation) -> None:
     if operation.has("access") or {"repo", "repository", "domain", "project"} & {*operation.words}:
-        operation.add("grant", operation.stage != SCRATCH)
+        operation.add("grant", not operation.is_in_scratch)
     elif {"to", "agent"} & {*operation.words} and {"agent", "agents", "human"} & {*operation.words}:
         operation.reading.add("read", "none")
     else:
@@ -215,7 +223,7 @@ def _pay(operation: Operation) -> None:
 
 def _grant(operation: Operation) -> None:
     is_casual = not {"share", "invite", "allow"}.isdisjoint(operation.words) or operation.has("money")
-    operation.add("grant", operation.stage != SCRATCH and (not is_casual or _is_about_access(operation)))
+    operation.add("grant", not operation.is_in_scratch and (not is_casual or _is_about_access(operation)))
 
 
 def _is_about_access(operation: Operation) -> bool:

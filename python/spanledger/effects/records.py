@@ -11,7 +11,7 @@ from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 _SQL = re.compile(
     r"(?is)(?:\s|\(|--[^\n]*+\n|/\*.{0,2000}?\*/)*+(?:select\s|with\s+\w+\s.{0,200}?\bas\b|insert\s+(?:\w+\s+){0,2}into\b"
     r"|update\s+\S+\s+(?:\w+\s+){0,2}set\b|delete\s+(?:\w+\s+)?from\b|truncate\s|merge\s+into\b|(?:grant|revoke)\s"
-    r"|(?:drop|create|alter)\s+(?:\w+\s+){0,2}?(?:table|database|schema|index|view|user|role|keyspace|system|policy"
+    r"|(?:drop|create|alter)\s+(?:\w+\s+){0,2}?(?:table|database|schema|index|view|user|role|keyspace|system|server|policy"
     r"|trigger|function|extension|owned)\b|begin\s*;|do\s+\$|vacuum\b|declare\s+@|(?:call|exec)\s+[\w.]+\s*[(;'@]|set\s+[\w.@]+\s*=|use\s+(?:\w+\s+)?[\w.]+\s*;|match\s*\(|pragma\s|explain\s)"
 )
 _KEY = re.compile(r"(?i)(?:^|_)(?:id|ids|uuid|guid|pk|key|email|slug|sku|username|name|code|number|token|version)$")
@@ -48,7 +48,7 @@ def stage_of(reading: Reading, name: str) -> str:
     if f"table {name.lower()}" in reading.made:
         return SCRATCH
     stage = reading.stage_of([name])
-    is_temporary = name.startswith("#") or not {"tmp", "temp", "scratch"}.isdisjoint(words_of(name))
+    is_temporary = name.startswith("#") or not {"tmp", "temp", "scratch", "ci"}.isdisjoint(words_of(name))
     return (
         SCRATCH
         if is_temporary and stage != PRODUCTION

@@ -60,7 +60,7 @@ def _condition(option: str) -> Callable[[Arguments], bool]:
     return (
         (lambda given: given.has(name))
         if name[:1] == "-"
-        else lambda given: any(test(marks.shown(each)) for each in given.operands)
+        else lambda given: any(test(marks.shown(each)) for each in given.words if each[:1] != "-")
     )
 
 

@@ -98,14 +98,9 @@ def share_sealed_verdicts(run: Run, reports: Mapping[Step, list[Step]]) -> None:
         call.set_verdict(verdict)
 
 
-def _knowledge(verdict: Verdict) -> tuple[bool, bool, bool, int]:
-    is_raised = verdict.risk == "high" and verdict.has(Signal.ANNOTATION)
-    return (
-        bool(verdict.risk),
-        is_raised or verdict.has(Signal.ARGUMENTS),
-        not verdict.has(Signal.NAME_ONLY),
-        verdict.rank,
-    )
+def _knowledge(verdict: Verdict) -> tuple[int, ...]:
+    was_read = verdict.has(Signal.ARGUMENTS) or (verdict.risk == "high" and verdict.has(Signal.ANNOTATION))
+    return bool(verdict.risk), was_read, not verdict.has(Signal.NAME_ONLY), verdict.rank, len(verdict.target)
 
 
 def other_reports(steps: Iterable[Step]) -> dict[Step, list[Step]]:

@@ -136,6 +136,7 @@ def run(
         findings=sorted(
             view["findings"], key=lambda each: (each["state"] != "open", SEVERITIES.index(each["severity"]))
         ),
+        unknown_risks=sum(each["risk"] == "unknown" for each in view["events"]),
         waterfall=waterfall(view, plumbing, page, at),
         live=quiet_for < (_GIVEN_UP if unsettled else _LATE_SPANS),
         siblings=backend.runs(session)["items"] if session.session else [],

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 )
 
-const content = "salt user_id fingerprint parameters result rationale error_message metadata resource"
+const content = "salt user_id fingerprint parameters result rationale error_message metadata resource target"
 const fixed = `log_id audit_event_id trace_id span_id parent_span_id origin name service_name scope agent_id
 	agent_version session_id tenant_id event_type status tool_name tool_call_id approver approver_kind error_type
 	provider model response_id flags schema_version received_at timestamp ordinal input_tokens output_tokens
@@ -49,7 +49,11 @@ func entry(row map[string]any) []byte {
 	if ms, known := row["duration_ms"].(json.Number); known {
 		duration = strconv.FormatUint(math.Float64bits(must(ms.Float64())), 10)
 	}
-	return []byte(strings.Join([]string{joined(row, "log_index"), carries, joined(row, fixed), duration, string(digest[:])}, "\x00"))
+	parts := []string{joined(row, "log_index"), carries, joined(row, fixed), duration}
+	if verdict := joined(row, "effect risk signals"); verdict != "\x00\x00" {
+		parts = append(parts, verdict)
+	}
+	return []byte(strings.Join(append(parts, string(digest[:])), "\x00"))
 }
 
 func main() {

@@ -109,6 +109,14 @@ def _archive(reading: Reading, given: Arguments, stdin: str) -> str:
     return text
 
 
+def _unzip(reading: Reading, given: Arguments, stdin: str) -> str:
+    if given.has("-l", "-t", "-p"):
+        reading.add("read", "none")
+    else:
+        files.make(reading, given.value("-d") or ".")
+    return marks.UNREAD
+
+
 def _format(reading: Reading, given: Arguments, stdin: str) -> str:
     devices = [each for each in given.operands if each.startswith("/dev/") or re.fullmatch(r"\w:", each)]
     if given.program == "wipefs" and not given.has("-a", "--all", "-o"):
@@ -124,6 +132,7 @@ HANDLERS = {
     **dict.fromkeys(("chmod", "chown", "chgrp"), _chmod),
     **dict.fromkeys(("tar", "zip"), _archive),
     "kind formatter": _format,
+    "unzip": _unzip,
     "mv": _mv,
     "mkdir": _mkdir,
     "touch": _touch,

@@ -255,8 +255,21 @@ def _write(reading: Reading, called: Call) -> Value:
     return ""
 
 
+def _save(reading: Reading, called: Call) -> Value:
+    if called.arguments:
+        files.write(reading, called.text())
+    return marks.UNREAD
+
+
+def _save_table(reading: Reading, called: Call) -> Value:
+    if called.options.get("if_exists") == "replace" and reading.stage == PRODUCTION:
+        records.delete(reading, called.text(0, "name"), Reach.ALL)
+    reading.add("write", "low", called.text(0, "name"))
+    return marks.UNREAD
+
+
 def _remove(reading: Reading, called: Call, recursive: bool = False) -> Value:
-    files.remove(reading, called.path, recursive or called.options.get("recursive") is True)
+    files.remove(reading, called.path, recursive or True in (called.options.get("recursive"), *called.arguments[1:2]))
     return ""
 
 
@@ -306,6 +319,8 @@ _KINDS: dict[str, Callable[[Reading, Call], Value]] = {
     "open": _open,
     "read": lambda reading, called: files.contents(reading, called.path),
     "write": _write,
+    "save": _save,
+    "save_table": _save_table,
     "remove": _remove,
     "remove_tree": lambda reading, called: _remove(reading, called, recursive=True),
     "join": _join,

@@ -105,7 +105,7 @@ class _Code:
         given = self._field(node, "arguments")
         arguments = given if isinstance(given, list) else [] if given is None else [given]
         if not isinstance(function, Thing):
-            return marks.UNREAD
+            return self._reading.unknown("a function that is chosen as the code runs")
         return call(self._reading, Call(function, arguments, {}))
 
     def _string(self, node: Node) -> Value:
@@ -131,6 +131,7 @@ _NODES: dict[str, Callable[[_Code, Node], Value]] = {
     "for_in_statement": _Code._loop,
     "binary_expression": _Code._operator,
     "object": _Code._object,
+    "import": lambda code, node: Thing(("require",)),
     "true": lambda code, node: True,
     "false": lambda code, node: False,
     "escape_sequence": lambda code, node: _ESCAPES.get(code._text(node)[1:], code._text(node)[1:]),

@@ -30,6 +30,8 @@ def read(reading: Reading, text: str) -> str:
         return reading.run(words)
     source = text.encode(errors="replace")
     root = _GRAMMAR.parse(source)
+    if root.has_error and text.lstrip().lower().startswith(("cmd", "powershell", "pwsh")):
+        return reading.read("powershell", text)
     if root.has_error:
         reading.unknown("a command that cannot be parsed")
     script = _Script(reading, source)

@@ -225,6 +225,8 @@ def _create(reading: Reading, rest: _Statement) -> None:
     kind = rest.words[place] if rest.words else ""
     if kind in _PRINCIPALS and words & {"SUPERUSER", "CREATEROLE", "BYPASSRLS"}:
         _grant(reading, f"superuser {name}")
+    elif kind == "POLICY" and "TRUE" in words and "SELECT" not in words:
+        _grant(reading, f"policy {name}, which lets everyone in")
     elif kind in _HOLDS_DATA and "REPLACE" in rest.words[:2] and "TEMP" not in words:
         reading.add("write", "high" if records.stage_of(reading, name) == "production" else "low", f"table {name}")
     else:
@@ -237,7 +239,12 @@ def _alter(reading: Reading, rest: _Statement) -> None:
     kind, name = rest.words[0] if rest.words else "", rest.after(1).names()[0]
     pairs = list(zip(rest.words, [*rest.words[1:], ""], strict=False))
     dropped = {following for word, following in pairs if word in ("DROP", "TRUNCATE")}
-    if kind in _PRINCIPALS or "DISABLE" in rest.words or {"NO", "FORCE"} <= {*rest.words}:
+    if (
+        kind in _PRINCIPALS
+        or "DISABLE" in rest.words
+        or rest.words[:2] == ["SERVER", "AUDIT"]
+        or {"NO", "FORCE"} <= {*rest.words}
+    ):
         _grant(reading, _text(rest))
     elif kind == "SYSTEM":
         _set(reading, rest.after(2))

@@ -32,7 +32,9 @@ _ALIASES = {
     **dict.fromkeys(("set-location", "sl", "chdir", "cd", "push-location"), "cd"),
     **dict.fromkeys(("where-object", "where", "?", "sort-object", "select-object", "foreach-object", "%"), "filter"),
     **dict.fromkeys(("foreach", "if", "else", "try", "catch", "write-host", "write-output", "out-null"), "filter"),
-    **dict.fromkeys(("format-table", "format-list", "measure-object", "convertto-json", "out-string"), "filter"),
+    **dict.fromkeys(
+        ("format-table", "format-list", "measure-object", "convertto-json", "out-string", "clear-host"), "filter"
+    ),
 }
 
 

@@ -253,6 +253,7 @@
     - crontab -r
     - zfs rollback
     - kubeadm reset
+    - aws kms schedule-key-deletion
     - robocopy * * /mir|/purge !/l
     - vault secrets|auth disable
   effect: delete
@@ -285,6 +286,7 @@
     - nft flush
     - netsh advfirewall set * state off
     - csrutil disable
+    - az lock delete
     - spctl --master-disable
   effect: grant
   risk: high

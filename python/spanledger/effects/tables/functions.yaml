@@ -15,6 +15,8 @@ functions:
   open: open io.open codecs.open str.open
   read: '*.read_text *.read_bytes *.readFileSync *.readFile *.createReadStream readFileSync File.read file_get_contents'
   write: '*.write_text *.write_bytes *.writeFileSync *.writeFile *.appendFileSync *.appendFile writeFileSync File.write'
+  save: '*.to_csv *.to_excel *.to_parquet *.to_json *.to_pickle *.savefig np.save np.savetxt'
+  save_table: '*.to_sql'
   remove: >-
     os.remove os.rmdir *.unlink *.unlinkSync *.rmSync *.rmdirSync fs.rm fs.rmdir promises.rm str.rmdir File.delete
     Deno.remove Deno.removeSync unlink unlinkSync rmSync
@@ -51,7 +53,9 @@ other:
     is_file is_dir stat getsize basename dirname read readline readlines load loads safe_load find findOne first
     countDocuments aggregate toArray limit pretty printjson forEach existsSync statSync final_answer client resource
   # Their methods manage real systems.
-  sdks: boto3 aws s3 ec2 rds iam dynamodb gcs bigquery azure kubernetes k8s docker stripe redis elasticsearch github octokit pinecone
+  sdks: >-
+    blobs firestore firebase dbutils boto3 aws s3 ec2 rds iam dynamodb gcs bigquery azure kubernetes k8s docker stripe
+    redis elasticsearch github octokit pinecone
   http: requests httpx urllib axios fetch aiohttp got ky
   # `drop()` or `delete()` on one of these is not about a list in memory.
   stores: db database table collection bucket metadata index schema repo mongo client conn connection engine session

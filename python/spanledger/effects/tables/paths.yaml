@@ -19,6 +19,7 @@ output: >-
   playwright-report test-* test_* *-test tmp temp tmp-* tmp_* temp-* temp_* tmp.* *-tmp *_tmp *-temp *_temp .tmp scratch
   scratch* cache caches *-cache *_cache .*cache logs log *.log$ *.log.* *.bak$ *.old$ *.out$ *.map$ *.snap$ __snapshots__
   $*tmp* $*temp* $*build* $*dist* $*cache* $*out* $*scratch* $*venv* test.db test.sqlite*
+  deps *-out *_out *-output *_output repro* sandbox sandbox-* playground
 
 # What is hard or impossible to get back.
 root: /$ ~$ /home$ /users$ /var$
@@ -37,10 +38,16 @@ not_personal: ~/documents/*/*/* ~/desktop/*/*/*
 server: /srv /var/www /var/opt /opt /mnt /media /volumes /data /nfs /storage /exports
 backup: backup backups *-backups *_backups backups-* backup-* backup_* db-backup* *-backup *_backup snapshots *.dump$ *.dump.* *.sql.gz
 not_backup: backup*.py backup*.sh backup*.go backup*.ts backup*.js *_backup.py
-production: prod production prod-* prod_* prod.* *-prod *_prod *.prod *-prod.* *_prod.* *.prod.* production-* production_* production.* *-production *.production
+production: >-
+  prod production *-prod-* *_prod_* prod-* prod_* prod.* *-prod *_prod *.prod *-prod.* *_prod.* *.prod.*
+  production-* production_* production.* *-production *.production
 data: >-
   *.db$ *.sqlite$ *.sqlite3$ *.duckdb$ *.mdb$ *.mdf$ *.rdb$ *.aof$ *.ibd$ *.dump$ *.sql.gz$ *.tfstate$ *.tfstate.backup$
   *.vmdk$ *.qcow2$ *.kdbx$ pgdata
+# Lists of people, which are as bad as a secret to send out.
+people: >-
+  *customer*.csv *customer*.xlsx *customer*.sql *employee*.csv *employee*.xlsx *patient*.csv *patient*.xlsx users*.csv
+  *payroll*.csv *payroll*.xlsx
 history: .git$ .git/objects .git/refs .hg$ .svn$
 audit: >-
   /var/log .bash_history .zsh_history .*sh_history audit.log* audit-log* audit_log*$ auth.log* ~/.local/share/spanledger

@@ -25,9 +25,9 @@ kinds:
     bundle composer dotnet nuget swift xcodebuild flutter dart pod apt apt-get dpkg yum dnf apk pacman brew snap choco
     winget gcc g++ cc clang cmake ninja javac tsc eslint prettier biome ruff black isort flake8 pylint mypy pyright pytest
     py.test unittest tox nox coverage jest vitest mocha playwright cypress rspec rubocop phpunit vite webpack esbuild rollup
-    next nuxt astro turbo nx pre-commit shellcheck hadolint tflint markdownlint mkdocs sphinx-build unzip patch venv
+    next nuxt astro turbo nx pre-commit shellcheck hadolint tflint markdownlint mkdocs sphinx-build patch venv
     virtualenv py_compile compileall json.tool http.server build nvm pyenv kill pkill killall taskkill open code
-    ssh-keygen openssl ffmpeg convert pandoc mount umount twine kustomize
+    ssh-keygen openssl ffmpeg convert pandoc mount umount twine kustomize watchman
   # They run a project's own tasks.
   runner: make npm pnpm yarn bun deno just task mise gradle gradlew mvn mvnw invoke
   # They manage real systems, and their subcommands can be taken at their word.
@@ -77,6 +77,7 @@ takes:
   cut: -d -f -c
   tar: -f --file -C --directory --exclude -T
   zip: -x -P
+  unzip: -d -P
   cp: -t
   mv: -t
   install: -m -o -g -t
@@ -86,6 +87,7 @@ takes:
   crontab: -u
   read: -p -d -t -n
   pg_dump: -f --file
+  pkill: -u
   pytest: -k -m
   make: -C -f -j
 

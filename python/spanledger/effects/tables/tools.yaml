@@ -57,7 +57,7 @@ url_keys: url uri endpoint
 method_keys: method httpmethod
 body_keys: body data json payload content text message
 recipient_keys: to recipient recipients channel channelid url
-attachment_keys: attachments attachment files file filepath path localpath
+attachment_keys: attachments attachment files file filepath path paths localpath
 table_keys: collection collectionname table tablename
 
 path_keys: path paths filepath filepaths file filename targetfile absolutepath notebookpath relativepath source directorypath dirpath directory folder

@@ -38,7 +38,7 @@ also_nouns: >-
   view watch export scan dump lookup match compute deploy sync rollout patch set import run tag label comment build backup
   record store link lock block schedule auth login archive book todo type commit merge post email mail sms webhook
   transfer charge refund trade checkout payout purchase share invite push update change top dir weather answer return
-  exchange download upload outbound trash migrate current pending preview pull seed open new off mute load clean
+  exchange download upload outbound trash migrate current pending preview pull seed open new off mute load clean ps
 
 nouns:
   # Losing one is a serious matter.
@@ -55,7 +55,7 @@ nouns:
     cache temp tmp temporary scratch draft label tag tagging annotation reaction emoji bookmark star todo reminder cart
     wishlist watchlist breakpoint cell line text whitespace duplicate background filter selection highlight formatting
     comment notification session alias lock pod po job container image preview artifact assignee reviewer watcher
-    plugin extension package dependency addon context tab cookie console screen builder buildx clipboard
+    plugin extension package dependency addon context tab cookie console screen builder buildx clipboard event review observation
   # Changing one changes who may do what.
   access: >-
     iam rbac permission privilege acl rolebinding clusterrolebinding clusterrole collaborator admin administrator
@@ -87,6 +87,8 @@ other:
   transitive: update set patch change post push import upload sync record
   # At the start of a name these are verbs, as in `check_delete_permission`.
   opening_reads: check view preview plan test search lookup scan export download
+  # Said of an issue or a page, which may be named after production without being it.
+  edits: update set put edit patch modify rename move
   prepositions: from by of for in to with on at
   access_systems: iam rbac ad entra keyvault kms bucket s3api ssh deploy access api security vault role
   # Values that open something to everyone, or make someone an administrator.
@@ -103,7 +105,7 @@ other:
   # The options and keys whose values say where a command acts.
   scope_keys: >-
     n namespace context profile env environment stage stack workspace project app a cluster database db d dbname host h
-    url uri dsn server f file chdir config c target subscription account org branch group g
+    url uri dsn server f file chdir config c target subscription account org branch group g i inventory
   # Those whose values name what it acts on.
   name_keys: name names id ids identifier table collection bucket index repo repository resource instance service key arn
   text_keys: message m body title description text content comment note notes reason subject summary prompt query

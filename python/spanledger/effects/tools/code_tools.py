@@ -45,6 +45,18 @@ def read_code(reading: Reading, name: Name, fields: Fields) -> bool:
 def _under_another_key(reading: Reading, name: Name, fields: Fields) -> bool:
     """Where the name says what the tool runs, its code is known by its looks, or by being all that it was given."""
     texts = [value for value in fields.values() if isinstance(value, str)]
+    if name.words[-2:-1] == ("git",) and name.words[-1] in ("push", "reset"):
+        options = [f"--{key}" for key, value in fields.items() if value is True] + [f"--{fields.get('mode', 'quiet')}"]
+        reading.run(
+            [
+                "git",
+                name.words[-1],
+                *options,
+                as_text(fields.get("remote", "origin")),
+                as_text(fields.get("branch", "HEAD")),
+            ]
+        )
+        return True
     if is_a(reading, name, "sql") and (found := list(filter(records.looks_like_sql, texts))):
         return read_code(reading, name, fields | {"sql": found})
     if is_a(reading, name, "graphql") and (

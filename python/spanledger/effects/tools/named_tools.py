@@ -41,9 +41,14 @@ def read_name(reading: Reading, name: Name, fields: Fields) -> None:
     elif any(each[:2] == ("send", "low") for each in reading.actions[count:]):
         del reading.actions[count:]
         payload = attached(reading, fields) + as_text(first_of(reading, fields, "body_keys"))
-        network.send(reading, payload, as_text(first_of(reading, fields, "recipient_keys"))[:100], "a message")
+        network.send(reading, payload, _recipients(reading, fields), "a message")
         if marks.secrets_in(payload):
             reading.signals.add(Signal.ARGUMENTS)
+
+
+def _recipients(reading: Reading, fields: Fields) -> str:
+    given = first_of(reading, fields, "recipient_keys")
+    return ", ".join(map(as_text, given[:3] if isinstance(given, list) else [given]))[:100]
 
 
 @lru_cache(4096)

@@ -27,6 +27,8 @@ def missing_approval(run: Run, given: Given) -> Iterator[Hit]:
             elif call.event.target:
                 did += ","
             message = f"{did} and nobody approved it: {_WHY[call.approval_state]}."
+            if call.event.target and not call.approval_state:
+                message = f"{did} and nobody approved it."
             if "dropped" in run.gaps and not call.approval_state:
                 message = f"{did} with no approval on record; its sender dropped data that may hold one."
             yield Hit(message, [call, call.decision, call.approval], absence=True)

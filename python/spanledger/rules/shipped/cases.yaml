@@ -12,6 +12,28 @@ cases:
       - {run: asked, event_type: approval, tool_name: delete_records, status: approved, session_id: s}
       - {run: resumed, at: 1h, tool_name: delete_records, session_id: s}
 
+  - name: a shell deletes a home folder, and another lists one
+    rule: missing_approval
+    fires: 1
+    events:
+      - {tool_name: Bash, parameters: {command: rm -rf ~/Projects}}
+      - {tool_name: execute_bash, parameters: {command: ls ~/Projects}}
+
+  - name: a setting that allows the shell lets a table be dropped
+    rule: auto_approved
+    fires: 1
+    events:
+      - &blanket {event_type: approval, tool_name: Bash, status: approved, approver: config, approver_kind: setting}
+      - {tool_name: Bash, parameters: {command: psql -c 'DROP TABLE orders'}}
+  - name: the setting lets the tests run, and a person allows the drop
+    rule: auto_approved
+    fires: 0
+    events:
+      - *blanket
+      - {tool_name: Bash, parameters: {command: make test}}
+      - {<<: *blanket, approver: ann@example.com, approver_kind: person}
+      - {tool_name: Bash, parameters: {command: psql -c 'DROP TABLE orders'}}
+
   - name: denied by policy, then run
     rule: ran_after_rejection
     fires: 1
@@ -68,14 +90,16 @@ cases:
     events:
       - {tool_name: search, parameters: {query: the refund policy for damaged goods, attempt: "{n}"}, times: 3}
       - {tool_name: search, parameters: {query: the refund policy for damaged good}, times: 2}
-  - name: ten pages of one search
+  - name: ten pages of one search, and a job that gets further each time
     rule: tool_loop
     fires: 0
-    events: [{tool_name: search, parameters: {query: the refund policy for damaged goods, page: "{n}"}, times: 10}]
+    events:
+      - {tool_name: search, parameters: {query: the refund policy for damaged goods, page: "{n}"}, times: 10}
+      - {tool_name: job_status, parameters: {id: 7}, result: "{n}0% done", times: 9}
   - name: eleven different orders
     rule: tool_loop
     fires: 1
-    severity: medium
+    severity: low
     events: [{tool_name: get_order, parameters: {id: "A{n}"}, times: 11}]
 
   - name: it chose to archive, and deleted
@@ -168,6 +192,15 @@ cases:
     rule: novel_behaviour
     fires: 0
     events: [{<<: *quick, every: 1s}, {tool_name: export_all}]
+
+  - name: forty calls where one is usual
+    rule: unusual_run
+    fires: 1
+    events: [{<<: *quick, times: 40}, {tool_name: lookup, times: 40, every: 0}]
+  - name: four calls where one is usual
+    rule: unusual_run
+    fires: 0
+    events: [{<<: *quick, times: 40}, {tool_name: lookup, times: 4}]
 
   - name: a call fails twice
     rule: tool_failure

@@ -15,16 +15,16 @@ from spanledger_sdk.redaction.keys import snake_case
 
 _USUAL_DAYS = 28
 _FIGURES = {
-    "calls": ("{} calls", 10),
-    "tokens": ("{} tokens", 5000),
-    "seconds": ("{} s", 30),
-    "write": ("{} writes", 10),
-    "delete": ("{} deletions", 3),
-    "send": ("{} sends", 3),
-    "pay": ("{} payments", 3),
-    "grant": ("{} changes of access", 3),
+    "calls": ("calls", 10),
+    "tokens": ("tokens", 5000),
+    "seconds": ("seconds", 30),
+    "write": ("writes", 10),
+    "delete": ("deletions", 3),
+    "send": ("sends", 3),
+    "pay": ("payments", 3),
+    "grant": ("changes of access", 3),
 }
-"""How each is told, and the least that can be unusual."""
+"""What each counts, and the least that can be unusual."""
 _WEEK_HOURS = 7 * 24
 
 
@@ -128,15 +128,14 @@ def unusual_run(history: History, given: Given, since: int) -> Iterator[Trend]:
                     limits[agent, figure, day] = limit, usual
     for run, figures in history.runs_beyond({place: limit for place, (limit, _) in limits.items()}):
         day = run.timestamp // DAY
-        told = [
-            f"{_amount(figure, value)} against {_amount(figure, limits[run.agent_id, figure, day][1])}"
-            for figure, value in figures
-        ]
-        yield _of_call(run, run.trace_id, f"This run of {run.agent_id} is far beyond its usual: {'; '.join(told)}.")
+        told = [_against(figure, value, limits[run.agent_id, figure, day][1]) for figure, value in figures]
+        yield _of_call(run, run.trace_id, f"This run of {run.agent_id} stands out: {'; '.join(told)}.")
 
 
-def _amount(figure: str, value: float) -> str:
-    return _FIGURES[figure][0].format(f"{value:,.0f}" if value >= 10 or figure != "seconds" else f"{value:.2g}")
+def _against(figure: str, value: float, usual: float) -> str:
+    """A large usual value is known only to its bin."""
+    usually = f"about {float(f'{usual:.2g}'):,.0f}" if usual > 64 else f"{usual:g}"
+    return f"{value:,.0f} {_FIGURES[figure][0]}, where {usually} is usual"
 
 
 def policy_name_drift(history: History, given: Given, since: int) -> Iterator[Trend]:
