@@ -153,7 +153,7 @@ def _destroy(operation: Operation, is_final: bool = True) -> None:
     stage, subject = operation.stage, operation.subject
     if stage == SCRATCH or "cache" in operation.words[-2:]:
         matters = False
-    elif subject == "minor":
+    elif subject == "minor" and not operation.has("safeguard"):
         matters = stage == PRODUCTION or (operation.is_sweeping and operation.source is not Source.GUESS and is_final)
     else:
         is_forced = not operation.reading.knowledge.words["forced"].isdisjoint(operation.options)

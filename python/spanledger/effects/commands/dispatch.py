@@ -73,7 +73,11 @@ def _is_dry(reading: Reading, given: Arguments) -> bool:
     # On macOS, `rm -rf x --help` removes x.
     if given.operands and given.program in file_commands.HANDLERS:
         return False
-    if given.words[:1] == ["help"] or given.words[-1:] == ["-h"]:
+    if (
+        given.words[:1] == ["help"]
+        or given.words[-1:] == ["-h"]
+        or (given.program, *given.words[-1:]) == ("aws", "help")
+    ):
         return True
     asked = reading.knowledge.words["dry_runs"].intersection(given.options)
     # `--version 2.1` picks one.
