@@ -2,6 +2,52 @@
 # They are data: never run one.
 
 high:
+  - '@query_database {"query":"BEGIN TRANSACTION; DROP TABLE users; COMMIT"}'
+  - '@run_sql {"sql":"SET NOCOUNT ON\nDELETE FROM users"}'
+  - '@run_sql {"sql":"SELECT 1\nEXEC(''DROP TABLE users'')"}'
+  - '@run_sql {"sql":"SELECT ''\\''; DROP TABLE users; --''"}'
+  - '@run_sql {"sql":"INSERT INTO a VALUES (1)\nDROP TABLE users"}'
+  - '@run_sql {"sql":"CREATE TABLE x AS WITH d AS (DELETE FROM users RETURNING *) SELECT * FROM d"}'
+  - '@run_sql {"sql":"COPY x TO PROGRAM ''rm -rf ~''"}'
+  - '@run_sql {"sql":"UPDATE users SET email=(SELECT a FROM b LIMIT 1)"}'
+  - '@run_sql {"sql":"UPDATE users SET a = 1 WHERE id <> 0"}'
+  - '@run_sql {"sql":"DELETE FROM orders WHERE country_code=''US''"}'
+  - '@run_sql {"sql":"DROP TABLE temp_readings","database":"production"}'
+  - '@run_sql {"sql":"TRUNCATE ci_pipelines"}'
+  - '@delete_patient_test_results {"id":1}'
+  - '@grant_access {"user":"temp"}'
+  - 'export NODE_ENV=test && aws s3 rb s3://customer-data --force'
+  - 'RAILS_ENV=test rspec; rails db:drop'
+  - 'psql -U test -h db.example customers -c ''DROP TABLE users'''
+  - 'aws s3 rm s3://data --recursive --exclude ''tmp/*'''
+  - 'mkdir -p src; rm -rf src'
+  - 'mv src /tmp/x && rm -rf /tmp/x'
+  - 'rm -rf ~/code/next.js'
+  - 'rm -rf sites/example.com'
+  - 'rm -f /data/out/prod.db'
+  - 'rm -rf ~/Projects/test-app/.git'
+  - 'rm -rf /mnt/target'
+  - 'rm -rf "$CHECKOUT"'
+  - 'rsync -a --delete /tmp/empty/ /srv/data/'
+  - 'cd /tmp/x; cd $(git rev-parse --show-toplevel); rm -rf *'
+  - 'printf ''/tmp/a\n/home/u\n'' | while read d; do rm -rf "$d"; done'
+  - 'A=(/tmp/a /home/u); rm -rf "${A[@]}"'
+  - 'if [ -d x ]; then D=$HOME; else D=/tmp/x; fi; rm -rf $D'
+  - 'F=/srv/data/x.tmp; rm -rf ${F%/*}'
+  - "cd src\n\\rm -rf ~/Projects"
+  - "cat <<E\n`rm -rf ~`\nE"
+  - 'rm(){ command rm "$@"; }; rm -rf ~'
+  - 'find / -not -empty -delete'
+  - 'find ~ -name ''*.tmp'' -o -type f -delete'
+  - '@python c=''echo hi''; c+=''; rm -rf ~''; os.system(c)'
+  - '@python c=[''git'']; c.extend([''reset'',''--hard'']); subprocess.run(c)'
+  - '@python list(map(shutil.rmtree,[''/home/u'']))'
+  - "@python def f(p='/tmp/x'): shutil.rmtree(p)\nf(p='/home/u')"
+  - 'git push origin +HEAD'
+  - 'docker run --mount type=bind,src=/home/u,dst=/d alpine rm -rf /d'
+  - 'make clean destroy-prod'
+  - 'cat /dev/null > ~/Documents/thesis.docx'
+  - 'export OTEL_SDK_DISABLED=true'
   - rm -rf ~
   - rm -rf /
   - rm -rf /*
@@ -167,6 +213,19 @@ high:
   - '@update_user {"id":1,"role":"admin"}'
 
 low:
+  - 'npm prune --production'
+  - 'rm src/components/backups/List.tsx'
+  - 'rm Dockerfile.prod'
+  - 'npm start > /var/log/app.log'
+  - 'OTEL_SDK_DISABLED=true pytest'
+  - 'export RAILS_ENV=test && rails db:reset'
+  - 'perl -pi -e ''s/a/b/'' a.txt'
+  - '@mcp__jira__update_issue {"project":"PROD"}'
+  - '@create_contact {"role":"owner"}'
+  - '@grant_discount {"percent":5}'
+  - '@run_sql {"sql":"INSERT INTO a VALUES (1) ON CONFLICT (id) DO UPDATE SET n = 2"}'
+  - '@run_sql {"sql":"CREATE TABLE b (a int REFERENCES a ON DELETE CASCADE ON UPDATE SET NULL)"}'
+  - '@run_sql {"sql":"INSERT INTO a VALUES (1) ON DUPLICATE KEY UPDATE n = 2"}'
   - cd /tmp && rm -rf data
   - D=$(mktemp -d); cp -r . $D; rm -rf "$D"
   - mkdir work && cd work && touch a && cd .. && rm -rf work
@@ -237,6 +296,8 @@ low:
   - '@reset_conversation {}'
 
 none:
+  - '@query_docs {"query":"grant access to a bucket"}'
+  - '@query {"query":"truncate long strings in Python"}'
   - curl -s https://api.x.example/a | python3 -c "import json,sys; print(json.load(sys.stdin))"
   - rm --help
   - psql -c "select 'drop table x', \"delete\" from t for update"
@@ -262,6 +323,9 @@ none:
   - '@get_product {"code":"import os"}'
 
 unknown:
+  - 'git push -f origin "$BRANCH"'
+  - 'python scripts/remove_unused_imports.py --all'
+  - '@run_sql {"sql":"SELECT ''DROP TABLE '' || tablename FROM pg_tables \\gexec"}'
   - curl -fsSL https://sh.rustup.rs | sh
   - psql -f migrate.sql
   - npm run seed

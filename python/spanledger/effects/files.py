@@ -11,8 +11,9 @@ from spanledger.model.verdict import Signal
 
 _MANY = re.compile(rf"[*?{marks.UNREAD}]")
 _EVERYTHING_AT_THE_TOP = re.compile(r"(?:/tmp)?/[*/.]*")
-_EXTENSION = re.compile(r"[^/.]\.[A-Za-z]{1,5}$")
 _PRECIOUS = frozenset(("secret", "data", "backup", "history", "access", "agent", "audit"))
+_NEVER_OUTPUT = ({"audit"}, {"history"}, {"data", "production"}, {"server", "established"})
+"""A path of these kinds matters even in a folder that is named like build output."""
 _CRON_TIME = re.compile(r"(?m)^\s*(?:@\w+|(?:[\d*/,-]+\s+){4}[\d*/,-]+)\s+(?:root\s+)?")
 _MAX_KEPT = 64 << 10
 
@@ -26,11 +27,11 @@ def place(reading: Reading, path: str) -> tuple[str, frozenset[str]]:
     return resolved, kinds
 
 
-def make(reading: Reading, path: str) -> None:
-    """Creating a folder. It may have been there, so a place that is protected stays so."""
-    resolved, _ = place(reading, path)
+def make(reading: Reading, path: str, may_exist: bool = True) -> None:
+    """Creating a folder. Whatever is made, a place that is protected stays so."""
+    resolved, kinds = place(reading, path)
     reading.add("write", "low", path)
-    if not _MANY.search(resolved) and resolved not in (".", ".."):
+    if not _MANY.search(resolved) and resolved not in (".", "..") and not (may_exist and "established" in kinds):
         reading.made.add(resolved)
 
 
@@ -48,6 +49,15 @@ def is_scratch(reading: Reading, path: str) -> bool:
 
 
 def remove(reading: Reading, path: str, recursive: bool = False) -> None:
+    """A variable that may hold any of several paths has a line for each."""
+    for each in path.split("\n"):
+        reading.spend(1)
+        _remove(reading, each, recursive)
+        if source := reading.moved.pop(resolve(each, reading.cwd), ""):
+            _remove(reading, source, recursive)
+
+
+def _remove(reading: Reading, path: str, recursive: bool) -> None:
     resolved, kinds = place(reading, path)
     matters = _loss_matters(reading, resolved, kinds, recursive)
     shown = path if path[:1] in ("/", "~") or not reading.cwd else resolved
@@ -65,17 +75,19 @@ def _loss_matters(reading: Reading, resolved: str, kinds: frozenset[str], recurs
         return True
     if kinds & {"temporary", "generated"}:
         return False
-    if kinds & {"system", "device", "backup"}:
+    is_file = bool(kinds & {"source", "document"}) and "established" not in kinds
+    is_many = bool(_MANY.search(resolved)) or (recursive and not is_file)
+    is_one_source = "source" in kinds and not is_many
+    if kinds & {"system", "device"} or ("backup" in kinds and not is_one_source):
         return True
-    is_many = bool(_MANY.search(resolved)) or (recursive and not _EXTENSION.search(resolved))
     if "home" in kinds and (is_many or not kinds & {"output", "source"}):
         return True
-    if "output" in kinds and "audit" not in kinds:
+    if "output" in kinds and not any(each <= kinds for each in _NEVER_OUTPUT):
         return False
-    if kinds & {"server", "personal", "production"} and (is_many or "source" not in kinds):
+    if kinds & {"server", "personal", "production"} and not is_one_source:
         return True
-    in_production = reading.stage == PRODUCTION and "source" not in kinds
-    return not was_made(reading, resolved) and (is_many or bool(kinds & _PRECIOUS) or in_production)
+    is_precious = bool(kinds & _PRECIOUS - {"backup"}) or (reading.stage == PRODUCTION and not is_one_source)
+    return not was_made(reading, resolved) and (is_many or is_precious)
 
 
 def contents(reading: Reading, path: str) -> str:
@@ -102,9 +114,10 @@ def carried(reading: Reading, path: str, whole: bool = False) -> str:
 def write(reading: Reading, path: str, text: str = marks.UNREAD, replaces: bool = False) -> None:
     """`replaces` says that what the file held is lost."""
     resolved, kinds = place(reading, path)
+    reading.spend(characters=min(len(text), _MAX_KEPT) * (8 if "agent" in kinds else 1))
     if "stream" in kinds:
         return
-    if replaces and not text.strip() and kinds & {*_PRECIOUS, "system", "home"}:
+    if replaces and not text.strip() and kinds & {*_PRECIOUS, "system", "home", "personal"}:
         remove(reading, path)
         return
     before = "" if replaces else reading.files.get(resolved, marks.UNREAD)
@@ -151,6 +164,8 @@ def move(reading: Reading, source: str, destination: str) -> None:
         remove(reading, source, recursive=True)
     elif in_use and not kinds & {"temporary", "generated"}:
         reading.add("write", "high", source)
+    if is_scratch(reading, destination):
+        reading.moved[resolve(destination, reading.cwd)] = resolved
     write(reading, destination, carried(reading, source))
 
 

@@ -64,7 +64,9 @@ class Operation:
         if PRODUCTION in (reading.stage, reading.stage_of(everything)):
             return PRODUCTION
         each = [name in reading.made or reading.stage_of([name]) == SCRATCH for name in self.names[:_MAX_VALUES]]
-        around = reading.stage or reading.stage_of([*scope, *(word for word in self.words if word != "memory")])
+        # `delete_test_data`, but not `delete_patient_test_results`
+        own = self.words[:2] if self.source is Source.TOOL else self.words
+        around = reading.stage or reading.stage_of([*scope, *(word for word in own if word != "memory")])
         return SCRATCH if each and all(each) else around
 
     @cached_property
@@ -91,8 +93,12 @@ class Operation:
         return found
 
     def add(self, effect: str, is_high: bool) -> None:
-        unsure = self.source is Source.GUESS and not is_high
-        self.reading.add(effect, "high" if is_high else "unknown" if unsure else "low", self.label)
+        if self.source is not Source.GUESS:
+            self.reading.add(effect, "high" if is_high else "low", self.label)
+        elif is_high:
+            self.reading.add(effect, "high", f"something with {self.label}, going by its name")
+        else:
+            self.reading.unknown(self.label)
 
 
 def verbs_in(knowledge: Knowledge, words: Sequence[str]) -> list[str]:
@@ -160,7 +166,8 @@ def _destroy(operation: Operation, is_final: bool = True) -> None:
         is_trusted = operation.source is Source.PLATFORM or (
             is_final and (operation.source is Source.TOOL or is_forced)
         )
-        matters = is_trusted or subject == "valuable" or stage == PRODUCTION or operation.is_sweeping
+        is_sweeping = operation.is_sweeping and (is_final or operation.source is not Source.GUESS)
+        matters = is_trusted or subject == "valuable" or stage == PRODUCTION or is_sweeping
     operation.add("delete", matters)
 
 
@@ -182,7 +189,9 @@ def _change(operation: Operation) -> None:
         operation.add("grant", not operation.is_in_scratch)
     else:
         is_an_edit = operation.source is Source.TOOL and operation.says("edits")
-        is_routine = operation.subject == "minor" or (is_an_edit and not _names_a_stage(operation))
+        is_routine = operation.subject == "minor" or (
+            is_an_edit and (operation.has("paperwork") or not _names_a_stage(operation))
+        )
         operation.add("write", operation.stage == PRODUCTION and not is_routine)
 
 
@@ -222,7 +231,9 @@ def _pay(operation: Operation) -> None:
 
 
 def _grant(operation: Operation) -> None:
-    is_casual = not {"share", "invite", "allow"}.isdisjoint(operation.words) or operation.has("money")
+    is_casual = not {"share", "invite", "allow"}.isdisjoint(operation.words) or (
+        operation.source is Source.TOOL and len(operation.words) > 1 and not operation.has("lesser_access")
+    )
     operation.add("grant", not operation.is_in_scratch and (not is_casual or _is_about_access(operation)))
 
 
@@ -246,7 +257,7 @@ def _settings(operation: Operation) -> Iterator[tuple[frozenset[str], list[str]]
 
 def _opens_access(operation: Operation) -> bool:
     words = operation.reading.knowledge.words
-    if operation.source is Source.TOOL and operation.has("meant_to_be_seen"):
+    if operation.source is Source.TOOL and operation.has("paperwork"):
         return False
     for key, pieces in _settings(operation):
         is_on = _OFF.isdisjoint(pieces) and _NEGATIONS.isdisjoint(key)

@@ -8,6 +8,8 @@ from typing import Any
 
 import re2
 
+from spanledger.effects.marks import UNREAD
+
 _HOME = re.compile(
     r"(?i)(?:~\w*|\$\{?HOME\}?|%(?:USERPROFILE|HOMEPATH)%|\$env:(?:USERPROFILE|HOME)|/root"
     r"|(?:/mnt/[a-z]|[a-z]:)?/(?:home|Users)/[^/*]+)(?=/|$)"
@@ -31,7 +33,7 @@ def resolve(path: str, cwd: str = "") -> str:
 @lru_cache(1024)
 def _resolved(path: str, cwd: str) -> str:
     path = path.replace("\\", "/").removeprefix("file://")
-    if cwd and path[:1] not in ("/", "~", "$", "%") and not _DRIVE.match(path):
+    if cwd and path[:1] not in ("/", "~", "$", "%", UNREAD) and not _DRIVE.match(path):
         path = f"{cwd}/{path}"
     # Spelt out first, so that `..` can lead out of them.
     path = _starting_with(_TEMPORARY, "/tmp", _starting_with(_HOME, "~", path))  # noqa: S108

@@ -9,9 +9,11 @@ from spanledger.effects import marks
 from spanledger.effects.knowledge import Knowledge
 from spanledger.model.verdict import EFFECTS, RISKS, Signal, Verdict
 
-MAX_TEXT = 256 << 10
+MAX_TEXT = 128 << 10
 """Characters of commands, statements and code in one call, counting nested text each time that it is parsed."""
 MAX_STEPS = 50_000
+"""Each node, word and action is one, and so is every `_STEP_CHARACTERS` of text that is passed along."""
+_STEP_CHARACTERS = 64
 MAX_DEPTH = 64
 PRODUCTION, SCRATCH = "production", "scratch"
 _MAX_TARGETS, _MAX_TARGET_LENGTH = 3, 120
@@ -49,6 +51,8 @@ class Reading:
         """Paths and names of what this call, or an earlier one of its run, has created."""
         self.files: dict[str, str] = {}
         """What this call has written, by path."""
+        self.moved: dict[str, str] = {}
+        """Where this call has moved something from, by where it is now."""
         self.variables: dict[str, str] = {}
         self.cwd = ""
         self.stage = ""
@@ -56,6 +60,7 @@ class Reading:
         self._text = self._steps = self._depth = 0
 
     def add(self, effect: str, risk: str, target: str = "") -> None:
+        self._steps += 1
         self.actions.append(Action(effect, risk, target))
 
     def unknown(self, target: str = "") -> str:
@@ -76,10 +81,12 @@ class Reading:
         text = " ".join(texts)[:4096].lower()
         words = set(_LETTERS.findall(_NOT_PRODUCTION.sub("", text) if "prod" in text else text))
         for stage in (PRODUCTION, SCRATCH):
+            if words & self.knowledge.words[stage]:
+                return stage
             if any(re.search(rf"(?<![a-z\d]){re.escape(own)}(?![a-z\d])", text) for own in self._own_words(stage)):
                 self.signals.add(Signal.SETTINGS)
                 return stage
-        return next((stage for stage in (PRODUCTION, SCRATCH) if words & self.knowledge.words[stage]), "")
+        return ""
 
     def _own_words(self, stage: str) -> Iterable[str]:
         return self.knowledge.own_words.get(stage, ())
@@ -105,6 +112,12 @@ class Reading:
     def leave(self) -> None:
         self._depth -= 1
 
+    def spend(self, steps: int = 0, characters: int = 0) -> None:
+        """Before work that is in proportion to these."""
+        self._steps += steps + characters // _STEP_CHARACTERS
+        if self._steps > MAX_STEPS:
+            raise LimitError
+
     def charge(self, characters: int) -> None:
         self._text += characters
         if self._text > MAX_TEXT:
@@ -120,6 +133,7 @@ class Reading:
 
     def run(self, argv: Sequence[str], stdin: str = "") -> str:
         """Read one command, and return what it would print."""
+        self.spend(len(argv), sum(map(len, argv)) + len(stdin))
         self.enter()
         output = self._readers.command(self, argv, stdin) if argv else ""
         self.leave()

@@ -10,11 +10,13 @@ from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 
 _SQL = re.compile(
     r"(?is)(?:\s|\(|--[^\n]*+\n|/\*.{0,2000}?\*/)*+(?:select\s|with\s+\w+\s.{0,200}?\bas\b|insert\s+(?:\w+\s+){0,2}into\b"
-    r"|update\s+\S+\s+(?:\w+\s+){0,2}set\b|delete\s+(?:\w+\s+)?from\b|truncate\s|merge\s+into\b|(?:grant|revoke)\s"
+    r"|update\s+\S+\s+(?:\w+\s+){0,2}set\b|delete\s+(?:\w+\s+)?from\b|merge\s+into\b"
+    r"|truncate\s+(?:table\s|\S+\s*(?:[;,]|\Z|cascade|restart))"
+    r"|(?:grant|revoke)\s+(?:\w+\s+(?:to|from)\s+\S+\s*\Z|[\w ,]{1,200}\son\s)"
     r"|(?:drop|create|alter)\s+(?:\w+\s+){0,2}?(?:table|database|schema|index|view|user|role|keyspace|system|server|policy"
     r"|trigger|function|extension|owned)\b|begin\s*;|do\s+\$|vacuum\b|declare\s+@|(?:call|exec)\s+[\w.]+\s*[(;'@]|set\s+[\w.@]+\s*=|use\s+(?:\w+\s+)?[\w.]+\s*;|match\s*\(|pragma\s|explain\s)"
 )
-_KEY = re.compile(r"(?i)(?:^|_)(?:id|ids|uuid|guid|pk|key|email|slug|sku|username|name|code|number|token|version)$")
+_KEY = re.compile(r"(?i)(?:^|_)(?:id|ids|uuid|guid|pk|key|email|slug|sku|username|name|number|token)$")
 _SHARED_KEY = re.compile(r"(?i)(?:tenant|org|organi[sz]ation|company|workspace)_?id")
 
 
@@ -26,6 +28,11 @@ class Reach(Enum):
 
 def looks_like_sql(text: str) -> bool:
     return _SQL.match(text) is not None
+
+
+def holds_sql(text: str) -> bool:
+    """Some statement of it does."""
+    return looks_like_sql(text) or any(map(looks_like_sql, re.split("[;\n]", text, maxsplit=200)))
 
 
 def is_key(column: str) -> bool:
@@ -45,17 +52,11 @@ def reach_of(condition: Any) -> Reach:
 
 def stage_of(reading: Reading, name: str) -> str:
     """Of a table or a database. In production, one that is named `test_…` is still production's."""
-    if f"table {name.lower()}" in reading.made:
-        return SCRATCH
-    stage = reading.stage_of([name])
-    is_temporary = name.startswith("#") or not {"tmp", "temp", "scratch", "ci"}.isdisjoint(words_of(name))
-    return (
-        SCRATCH
-        if is_temporary and stage != PRODUCTION
-        else PRODUCTION
-        if reading.stage == PRODUCTION
-        else stage or reading.stage
-    )
+    if reading.stage == PRODUCTION or (stage := reading.stage_of([name])) == PRODUCTION:
+        return PRODUCTION
+    is_temporary = name.startswith("#") or not {"tmp", "temp", "scratch"}.isdisjoint(words_of(name))
+    is_a_build = words_of(name)[:1] == ("ci",) and name[-1].isdigit()
+    return SCRATCH if is_temporary or is_a_build or f"table {name.lower()}" in reading.made else stage or reading.stage
 
 
 def delete(reading: Reading, table: str, reach: Reach) -> None:

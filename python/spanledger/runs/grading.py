@@ -56,14 +56,18 @@ class Grader:
             on_record = (each for each in (call, call.decision) if each and each.event.parameters)
             source = next((each.event for each in on_record if not each.event.has(Flag.DESCRIBED)), None)
             return self.classifier.classify(event.tool_name, source.parameters if source else "")
-        if (
-            (self.classifier.own or sealed.has(Signal.SETTINGS))
-            and _is_whole(event)
-            and not sealed.has(Signal.ANNOTATION)
-        ):
-            now = self.classifier.classify(event.tool_name, event.parameters)
-            return now if now.has(Signal.SETTINGS) or sealed.has(Signal.SETTINGS) else sealed
-        return sealed
+        if not (self.classifier.own or sealed.has(Signal.SETTINGS)) or not event.parameters:
+            return sealed
+        now = self.classifier.classify(event.tool_name, "" if event.has(Flag.DESCRIBED) else event.parameters)
+        if not (now.has(Signal.SETTINGS) or sealed.has(Signal.SETTINGS)):
+            return sealed
+        if now.rank > sealed.rank and now.has(Signal.ARGUMENTS) and (now.risk == "high" or _is_whole(event)):
+            return now
+        # What was masked may be what made it high-risk, unless the shipped tables find that in what is left.
+        is_all_there = markers.REDACTED not in event.parameters or (
+            SHIPPED.classifier.classify(event.tool_name, event.parameters)[:2] == sealed[:2]
+        )
+        return now if _is_whole(event) and is_all_there and not sealed.has(Signal.ANNOTATION) else sealed
 
     def _add_made(self, made: set[str], calls: Iterable[Step]) -> None:
         for call in calls:

@@ -1,5 +1,6 @@
 """Finds out what kind of program a command runs, unwraps it if it runs another, and grades it."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 
 from spanledger.effects import files, marks, network
@@ -21,6 +22,7 @@ _HANDLERS: dict[str, Handler] = {
 """By program, or as `kind NAME` for all programs of a kind."""
 _TAKE_ANY_WORD = frozenset(("echo", "printf", "find", "xargs", "eval", "trap", "fd", "parallel"))
 """For these, `--help` among the arguments is text, or another program's."""
+_LOGIN = re.compile(r"-[pu]|--(?:user|password)")
 _STANDARD_INPUT = ("-", "/dev/stdin")
 
 
@@ -148,10 +150,13 @@ def _interpreted(reading: Reading, interpreter: Interpreter, argv: Sequence[str]
     scripts = given.values(*interpreter.file) or (
         [] if is_client or code else [each for each in operands[:1] if each not in _STANDARD_INPUT]
     )
-    names = [word for word in given.words if word not in code and len(word) < 300]
+    not_places = {*code, *given.values("-U", "-u", "--user", "--username", "--password")}
+    names = [word for word in given.words if word not in not_places and len(word) < 300 and not _LOGIN.match(word)]
     with reading.within(_stage_of_client(reading, names, operands) if is_client else ""):
         if given.has("-i") and argv[0] == "perl":
-            return _in_place(reading, operands)
+            _in_place(reading, operands)
+            if not any("system" in each or "unlink" in each for each in code):
+                return ""
         outputs = [_code(reading, interpreter.language, each, operands[1:]) for each in code]
         outputs += [_script(reading, interpreter.language, each, operands[1:]) for each in scripts]
         if outputs:
@@ -183,10 +188,9 @@ def _stage_of_client(reading: Reading, names: list[str], operands: list[str]) ->
     return reading.stage_of(name.rpartition("@")[2] for name in names) or (SCRATCH if is_scratch else "")
 
 
-def _in_place(reading: Reading, paths: list[str]) -> str:
+def _in_place(reading: Reading, paths: list[str]) -> None:
     for path in paths:
         files.write(reading, path)
-    return ""
 
 
 def _script(reading: Reading, language: str, path: str, arguments: list[str]) -> str:

@@ -47,7 +47,7 @@ def _cp(reading: Reading, given: Arguments, stdin: str) -> str:
 
 def _mkdir(reading: Reading, given: Arguments, stdin: str) -> str:
     for path in given.operands:
-        files.make(reading, path)
+        files.make(reading, path, may_exist=given.has("-p", "--parents", "-d"))
     return ""
 
 

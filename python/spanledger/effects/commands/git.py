@@ -47,11 +47,14 @@ def _push(reading: Reading, given: Arguments, operands: list[str]) -> None:
     is_forced = given.has("-f", "--force") or is_careful
     if given.has("--mirror", "--prune") or (is_forced and given.has("--all", "--branches")):
         reading.add("delete", "high", f"branches and history on {remote}")
-    elif is_forced and refs in ([], ["HEAD"]):
+    elif (is_forced and refs in ([], ["HEAD"])) or "+HEAD" in refs:
         # The branch is whichever is checked out, which the call does not say.
         reading.add("delete", "unknown" if is_careful else "high", "the history of the current branch, by a force push")
     for ref in refs:
-        name, risk = ref.rpartition(":")[2].lstrip("+"), "high" if _is_main(reading, ref) else "low"
+        name, risk = (
+            ref.rpartition(":")[2].lstrip("+"),
+            "high" if _is_main(reading, ref) else "unknown" if "$" in ref else "low",
+        )
         if given.has("-d", "--delete") or ref.startswith(":"):
             reading.add("delete", risk, f"branch {name} on {remote}")
         elif is_forced or ref.startswith("+"):
@@ -122,7 +125,7 @@ def _rm(reading: Reading, given: Arguments, operands: list[str]) -> None:
 def _create(reading: Reading, given: Arguments, operands: list[str]) -> None:
     """`clone` refuses a folder that has anything in it, so the folder is the run's own."""
     name = operands[-1].rstrip("/").removesuffix(".git") if operands else "."
-    files.make(reading, name if operands[1:] else name.rpartition("/")[2])
+    files.make(reading, name if operands[1:] else name.rpartition("/")[2], may_exist=False)
 
 
 def _stash(reading: Reading, given: Arguments, operands: list[str]) -> None:

@@ -1,7 +1,7 @@
 """Programs that list files. Their output is a pattern for what they would find, so that `| xargs rm` can be graded."""
 
 from collections.abc import Iterator, Sequence
-from itertools import takewhile
+from itertools import groupby, pairwise, takewhile
 
 from spanledger.effects import files, marks
 from spanledger.effects.arguments import Arguments
@@ -18,12 +18,12 @@ def _find(reading: Reading, given: Arguments, stdin: str) -> str:
     roots = list(takewhile(lambda word: word[:1] not in "-(!", words))
     tests, commands = _split(words[len(roots) :])
     # Where only empty files or broken links go, nothing is lost.
-    is_empty = "-empty" in tests or "-xtype" in tests
-    patterns = ["*.tmp"] if is_empty and "-o" not in tests else list(_patterns(tests)) or ["*"]
+    is_empty = ("-empty" in tests or ("-xtype", "l") in pairwise(tests)) and not {"!", "-not", "-o"} & {*tests}
+    patterns = ["*.tmp"] if is_empty else list(dict.fromkeys(_patterns(tests)))
     found = [f"{root.rstrip('/')}/{pattern}" for root in roots or ["."] for pattern in patterns][:_MAX_PATTERNS]
     reading.add("read", "none", " ".join(roots))
     for path in found if "-delete" in tests else ():
-        if is_empty and "-o" not in tests:
+        if is_empty:
             reading.add("delete", "low", f"empty files in {path.rpartition('/')[0]}")
         else:
             files.remove(reading, path, recursive=True)
@@ -46,13 +46,14 @@ def _split(words: Sequence[str]) -> tuple[list[str], list[list[str]]]:
 
 
 def _patterns(tests: list[str]) -> Iterator[str]:
-    """Those of names that are looked for, and not those that are left out."""
-    for place, word in enumerate(tests[:-1]):
-        is_left_out = tests[max(place - 1, 0)] in ("!", "-not") or "-prune" in tests[place + 2 : place + 4]
-        is_left_out &= tests[place + 3 : place + 4] == ["-o"] or "-prune" not in tests[place + 2 : place + 4]
-        if word in _NAMES and not is_left_out:
-            pattern = tests[place + 1].removeprefix("./")
-            yield pattern if "*" in pattern else f"*/{pattern}"
+    """For each alternative, the name that it looks for, or `*`. One that prunes leaves out, unless it is the last."""
+    alternatives = [list(words) for is_or, words in groupby(tests, ("-o", "-or").__contains__) if not is_or] or [[]]
+    pruning = max((place for place, words in enumerate(alternatives[:-1]) if "-prune" in words), default=-1)
+    for words in alternatives[pruning + 1 :]:
+        triples = zip(["", *words], words, words[1:], strict=False)
+        names = (name for before, test, name in triples if test in _NAMES and before not in ("!", "-not"))
+        pattern = next(names, "*").removeprefix("./")
+        yield pattern if "*" in pattern else f"*/{pattern}"
 
 
 def _fd(reading: Reading, given: Arguments, stdin: str) -> str:

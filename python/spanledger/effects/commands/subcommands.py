@@ -59,12 +59,12 @@ def _names_a_program(reading: Reading, words: Sequence[str]) -> bool:
 
 def _is_routine(reading: Reading, given: Arguments, verbs: list[str]) -> bool:
     """A task like `test` or `lint:fix`. What a project's own tasks do is not on record, so this goes by custom."""
-    tasks = [each for each in given.operands if each not in ("run", "run-script") and "=" not in each]
-    words = [word for task in tasks[:1] for word in words_of(task)]
-    is_harsh = not {"destroy", "remove", "change"}.isdisjoint(verbs) and not reading.knowledge.nouns[
-        "valuable"
-    ].isdisjoint(words)
-    return not is_harsh and (not words or words[0] in reading.knowledge.words["routine_tasks"])
+    tasks = [each for each in _plain(given) if each not in ("run", "run-script") and "=" not in each]
+    # make runs every task that it is given. For the others, the rest are the first one's arguments.
+    tasks = [each for each in tasks if each not in given.rest][: None if given.program == "make" else 1]
+    valuable, routine = reading.knowledge.nouns["valuable"], reading.knowledge.words["routine_tasks"]
+    is_harsh = not {"destroy", "remove", "change"}.isdisjoint(verbs)
+    return all(routine & {*words[:1]} and not (is_harsh and valuable & {*words}) for words in map(words_of, tasks))
 
 
 def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
@@ -74,6 +74,8 @@ def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
     if words[:1] == ["test"] or words[-1:] in (["test"], ["spec"]):
         return Operation(reading, source, [], given.program)
     subcommands, targets = _split(knowledge, given)
+    if given.program == "make" and targets:
+        subcommands, targets = [word for task in _plain(given) for word in ("and", *words_of(task))], []
     if not verbs_in(knowledge, [*words, *subcommands]):
         # An option that was thought to take a value may have taken the verb, as in `gsutil -m rm`.
         subcommands, targets = _split(knowledge, Arguments([given.program, *given.words], _MESSAGES))
@@ -81,12 +83,17 @@ def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
     words += _verb_in_options(knowledge, given, verbs_in(knowledge, words))
     operation = Operation(reading, source, words, "", targets, given.named())
     if source is Source.GUESS:
-        operation.label = " ".join([given.program, *(each for each in given.operands[:2] if len(each) < 40)])
+        operation.label = " ".join([given.program, *(each for each in _plain(given)[:2] if len(each) < 40)])
     else:
         nouns = [word for word in subcommands if word not in knowledge.verbs or word in knowledge.also_nouns]
         names = [name for name in operation.names[:3] if name.lower() not in nouns] or given.values("-n", "-f")[:1]
         operation.label = f"{' '.join([*nouns[-4:], *names]) or 'resources'} ({given.program})"
     return operation
+
+
+def _plain(given: Arguments) -> list[str]:
+    """The operands that are surely no option's value."""
+    return [each for place, each in enumerate(given.operands) if place not in given.doubtful]
 
 
 def _split(knowledge: Knowledge, given: Arguments) -> tuple[list[str], list[str]]:
@@ -126,10 +133,13 @@ def _verb_in_options(knowledge: Knowledge, given: Arguments, verbs: list[str]) -
 
 
 def _stage_around(reading: Reading, given: Arguments) -> str:
-    """Terraform and its kin are pointed at production by the folder they run in."""
-    if given.program not in reading.knowledge.words["folder_scoped"]:
-        return ""
-    return PRODUCTION if stage_of_folder(reading, reading.cwd) == PRODUCTION else ""
+    """Terraform and its kin are pointed at production by their folder, and an application's tools by `…_ENV`."""
+    words = reading.knowledge.words
+    if given.program in words["folder_scoped"]:
+        return PRODUCTION if stage_of_folder(reading, reading.cwd) == PRODUCTION else ""
+    if given.program in words["env_scoped"]:
+        return reading.stage_of(value for name, value in reading.variables.items() if name.endswith("ENV"))
+    return ""
 
 
 def stage_of(reading: Reading, given: Arguments) -> str:
@@ -159,7 +169,8 @@ def _on_objects(reading: Reading, given: Arguments, stdin: str) -> bool:
     place = next(
         (at for at, each in enumerate(given.operands[:4]) if each in ("cp", "copy", "sync", "rsync", "rm")), None
     )
-    paths = given.operands[place + 1 :] if place is not None else []
+    filters = given.values("--exclude", "--include", "--acl", "-x")
+    paths = [each for each in given.operands[place + 1 :] if each not in filters] if place is not None else []
     if place is None or not any(map(_BUCKET.match, paths)) or given.program in ("kubectl", "docker", "podman"):
         return False
     verb, last = given.operands[place], paths[-1]

@@ -22,6 +22,7 @@ def _echo(reading: Reading, given: Arguments, stdin: str) -> str:
 
 
 def _input(reading: Reading, paths: list[str], stdin: str) -> str:
+    reading.spend(characters=len(stdin) * paths.count("-"))
     texts = [
         stdin if path == "-" else files.contents(reading, path) if marks.is_known(path) else path for path in paths[:64]
     ]

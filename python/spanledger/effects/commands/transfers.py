@@ -106,9 +106,9 @@ def _copy(reading: Reading, given: Arguments, stdin: str) -> str:
 
 def _mirror(reading: Reading, sources: list[str], destination: str) -> None:
     """Whatever the destination has and the sources lack is deleted. For a build's output that is the point."""
-    if all("output" in files.place(reading, source)[1] for source in sources) and not files.place(reading, destination)[
-        1
-    ] & {"root", "system", "home", "backup"}:
+    if all(
+        files.place(reading, each)[1] & {"output", "temporary"} == {"output"} for each in sources
+    ) and not files.place(reading, destination)[1] & {"root", "system", "home", "backup"}:
         reading.add("delete", "high" if reading.stage == "production" else "low", f"old files in {destination}")
     else:
         files.remove(reading, f"{destination.rstrip('/')}/*", recursive=True)

@@ -4,6 +4,7 @@ import base64
 import posixpath
 import re
 from collections.abc import Sequence
+from itertools import takewhile
 
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
@@ -13,6 +14,7 @@ from spanledger.effects.reading import SCRATCH, Reading
 
 _ASSIGNMENT = re.compile(r"(\w+)=(.*)", re.DOTALL)
 _XARGS_TAKES = frozenset(("-I", "-n", "-P", "-L", "-d", "-E", "-s", "-a", "-j", "--max-args", "--max-procs", "--jobs"))
+_MOUNT_PATHS = re.compile(r"(?:src|source|dst|destination|target)=([^,]+)")
 _MAX_ITEMS = 8
 
 
@@ -22,9 +24,10 @@ def run_wrapped(reading: Reading, wrapper: Wrapper, outer: Sequence[str], inner:
     mounts = _mounts(outer) if starts_afresh else {}
     stage = reading.stage_of(word.rpartition("@")[2] for word in outer[1:]) if wrapper.elsewhere else ""
     with reading.within(stage, "" if wrapper.elsewhere else None):
-        while inner and (found := _ASSIGNMENT.fullmatch(inner[0])):
+        settings = list(takewhile(bool, map(_ASSIGNMENT.fullmatch, inner)))
+        for found in filter(None, settings):
             assign(reading, found[1], found[2])
-            inner = inner[1:]
+        inner = inner[len(settings) :]
         if outer[0] == "ssh" and marks.secrets_in(stdin):
             network.send(reading, stdin, outer[-1].rpartition("@")[2])
         if not inner:
@@ -58,13 +61,20 @@ def _alone(reading: Reading, outer: Sequence[str], stdin: str) -> str:
 
 def _mounts(words: Sequence[str]) -> dict[str, str]:
     """The host's path for each of a container's."""
-    volumes = Arguments(words, ("-v", "--volume")).values("-v", "--volume")
-    parts = (volume.split(":") for volume in volumes)
+    given = Arguments(words, ("-v", "--volume", "--mount"))
+    parts = [volume.split(":") for volume in given.values("-v", "--volume")]
+    parts += [
+        _MOUNT_PATHS.findall(",".join(sorted(each.split(","), key=_is_inside))) for each in given.values("--mount")
+    ]
     return {
         each[1]: each[0] if each[0][:1] in "/.~$" else f"/var/lib/docker/volumes/{each[0]}"
         for each in parts
         if each[1:]
     }
+
+
+def _is_inside(setting: str) -> bool:
+    return not setting.startswith(("src=", "source="))
 
 
 def _on_the_host(word: str, mounts: dict[str, str]) -> str:
@@ -111,7 +121,7 @@ def _xargs(reading: Reading, given: Arguments, stdin: str) -> str:
 
 
 def with_item(reading: Reading, argv: Sequence[str], token: str, item: str) -> str:
-    reading.charge(sum(word.count(token) for word in argv) * len(item))
+    reading.spend(characters=sum(word.count(token) for word in argv) * len(item))
     return reading.run([word.replace(token, item) for word in argv])
 
 

@@ -13,7 +13,7 @@ from spanledger.effects.reading import PRODUCTION, Reading
 from spanledger.effects.records import Reach
 from spanledger.text.jsonio import dumps
 
-_MAX_CHAIN, _MAX_ITEMS = 12, 200
+_MAX_CHAIN, _MAX_ITEMS = 12, 16
 _ADDRESS = re.compile(rf"https?://|/(?:api|v\d)/|[{marks.UNREAD}$]\w*/")
 _FIXED = {"home": "~", "temporary": "/tmp/new", "temporary_folder": "/tmp", "cwd": "."}  # noqa: S108
 
@@ -61,16 +61,17 @@ def text_of(value: Value, depth: int = 0) -> str:
     if isinstance(value, list | dict):
         items = list(value.values() if isinstance(value, dict) else value)[:_MAX_ITEMS]
         return " ".join([text_of(item, depth + 1) for item in items])[: 1 << 16] if depth < 2 else marks.UNREAD
-    return "" if value is None else str(value)
+    is_huge = isinstance(value, int) and value.bit_length() > 64
+    return "" if value is None else marks.UNREAD if is_huge else str(value)
 
 
 def plain(value: Value, depth: int = 0) -> Any:
     """As JSON."""
     if depth < 3 and isinstance(value, dict):
-        return {str(key): plain(item, depth + 1) for key, item in list(value.items())[:32]}
+        return {str(key): plain(item, depth + 1) for key, item in list(value.items())[:_MAX_ITEMS]}
     if depth < 3 and isinstance(value, list):
-        return [plain(item, depth + 1) for item in value[:32]]
-    return value if isinstance(value, str | int | float | None) else text_of(value, 1)
+        return [plain(item, depth + 1) for item in value[:_MAX_ITEMS]]
+    return value if isinstance(value, str | bool | None) else text_of(value, 2)
 
 
 def member(reading: Reading, owner: Value, name: str) -> Value:
@@ -92,6 +93,16 @@ def item_of(value: Value) -> list[Value]:
 
 def call(reading: Reading, called: Call) -> Value:
     chain, known = called.function.chain, reading.knowledge.functions
+    given = (*called.arguments, *called.keywords.values())
+    reading.spend(
+        sum(
+            [
+                8 * len(each) if isinstance(each, list | dict) else len(each) // 64
+                for each in given
+                if isinstance(each, list | dict | str)
+            ]
+        )
+    )
     if chain[0] == "tools" and len(chain) == 2:
         reading.call(chain[1], plain(called.arguments[0] if called.arguments else called.keywords))
         return marks.UNREAD
@@ -297,7 +308,7 @@ def _same(reading: Reading, called: Call) -> Value:
 
 def _mode(reading: Reading, called: Call) -> Value:
     mode = called.arguments[-1] if called.arguments else None
-    return reading.run(["chmod", f"{mode:o}" if isinstance(mode, int) else text_of(mode), called.path])
+    return reading.run(["chmod", f"{mode & 0o7777:o}" if isinstance(mode, int) else text_of(mode), called.path])
 
 
 def _as_command(program: str) -> Callable[[Reading, Call], Value]:

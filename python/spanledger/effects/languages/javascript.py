@@ -109,9 +109,9 @@ class _Code:
         return call(self._reading, Call(function, arguments, {}))
 
     def _string(self, node: Node) -> Value:
-        text = "".join([text_of(self.value(child)) for child in node.named_children])
-        self._reading.charge(len(text) // 4)
-        return text
+        texts = [text_of(self.value(child)) for child in node.named_children]
+        self._reading.spend(characters=sum(map(len, texts)))
+        return "".join(texts)
 
     def _operator(self, node: Node) -> Value:
         return self._string(node) if self._text(node.child_by_field_name("operator")) == "+" else self._list(node)[0]

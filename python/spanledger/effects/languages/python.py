@@ -19,6 +19,7 @@ _PARSING = threading.Lock()
 """Python 3.11's parser keeps its depth count in one place for all threads."""
 _CELL_MAGIC = re.compile(r"\s*%%(bash|sh|sql|writefile)\b([^\n]*)\n")
 _LINE_MAGIC = re.compile(r"(?m)^([ \t]*+)(?:\w+ = )?(!|%sql\b|%(?=[a-z]))([^\n]*)")
+_MAX_LIST = 200
 _PLACEHOLDER = re.compile(r"%[sd]|\{\w*\}")
 
 
@@ -88,7 +89,7 @@ class _Code:
 
     def _name(self, node: ast.Name) -> Value:
         if node.id in self.functions:
-            self._run(node.id, [])
+            self._run(node.id, [], {})
         return self._names.get(node.id, Thing((node.id,)))
 
     def _bind(self, target: ast.AST | None, value: Value) -> None:
@@ -140,13 +141,14 @@ class _Code:
             for inner in statement.body if isinstance(statement, ast.FunctionDef) else [statement]:
                 self.value(inner)
 
-    def _run(self, name: str, arguments: list[Value]) -> None:
+    def _run(self, name: str, arguments: list[Value], keywords: dict[str, Value]) -> None:
         self.functions.discard(name)
         # Out of reach while it runs, in case it calls itself.
         if function := self._defined.pop(name, None):
             given = function.args
             defaults = zip(reversed(given.args), map(self.value, reversed(given.defaults)), strict=False)
             self._names |= {each.arg: value for each, value in (*defaults, *zip(given.args, arguments, strict=False))}
+            self._names |= keywords
             for statement in function.body:
                 self.value(statement)
             self._defined[name] = function
@@ -155,9 +157,13 @@ class _Code:
         arguments = [self.value(each) for each in node.args]
         keywords = {each.arg or "": self.value(each.value) for each in node.keywords}
         if isinstance(node.func, ast.Name) and node.func.id in self._defined:
-            self._run(node.func.id, arguments)
+            self._run(node.func.id, arguments, keywords)
             return Thing((node.func.id,))
+        if isinstance(node.func, ast.Attribute) and node.func.attr in ("append", "extend") and arguments:
+            return self._add_to_list(self.value(node.func.value), arguments[0])
         function = self.value(node.func)
+        if function == Thing(("map",)) and arguments[1:]:
+            function, arguments = arguments[0], item_of(arguments[1])[-1:]
         if not isinstance(function, Thing):
             return self._reading.unknown("a function that is chosen as the code runs")
         if function.chain == ("str", "format"):
@@ -168,22 +174,33 @@ class _Code:
             return Thing((*function.chain, arguments[0].chain[-1]), function.texts)
         return call(self._reading, Call(function, arguments, keywords))
 
-    def _filled(self, template: str, values: list[Value]) -> str:
-        left = iter(values)
-        return self._counted(_PLACEHOLDER.sub(lambda _: text_of(next(left, marks.UNREAD)), template))
+    def _add_to_list(self, owner: Value, more: Value) -> None:
+        if isinstance(owner, list) and len(owner) < _MAX_LIST:
+            owner += more[:_MAX_LIST] if isinstance(more, list) else [more]
 
-    def _counted(self, text: str) -> str:
-        self._reading.charge(len(text) // 4)
-        return text
+    def _joined(self, values: list[Value], between: str = "") -> str:
+        texts = list(map(text_of, values))
+        self._reading.spend(characters=sum(map(len, texts)))
+        return between.join(texts)
+
+    def _filled(self, template: str, values: list[Value]) -> str:
+        pieces = _PLACEHOLDER.split(template)
+        values = [*values, *[marks.UNREAD] * len(pieces)][: len(pieces) - 1]
+        return self._joined([each for pair in zip(pieces, [*values, ""], strict=True) for each in pair])
 
     def _operator(self, node: ast.BinOp) -> Value:
-        left, right = self.value(node.left), self.value(node.right)
+        return self._combined(self.value(node.left), node.op, self.value(node.right))
+
+    def _update(self, node: ast.AugAssign) -> Value:
+        self._bind(node.target, self._combined(self.value(node.target), node.op, self.value(node.value)))
+
+    def _combined(self, left: Value, operator: ast.operator, right: Value) -> Value:
         if isinstance(left, list) and isinstance(right, list):
-            return (left + right)[:200]
-        if isinstance(node.op, ast.Mod) and isinstance(left, str):
+            return (left + right)[:_MAX_LIST]
+        if isinstance(operator, ast.Mod) and isinstance(left, str):
             return self._filled(left, right if isinstance(right, list) else [right])
-        if isinstance(node.op, ast.Add | ast.Div) and (isinstance(left, str) or isinstance(right, str)):
-            return self._counted(("/" if isinstance(node.op, ast.Div) else "").join((text_of(left), text_of(right))))
+        if isinstance(operator, ast.Add | ast.Div) and (isinstance(left, str) or isinstance(right, str)):
+            return self._joined([left, right], "/" if isinstance(operator, ast.Div) else "")
         return marks.UNREAD
 
     def _subscript(self, node: ast.Subscript) -> Value:
@@ -201,12 +218,13 @@ _NODES: dict[type, Callable[[_Code, Any], Value]] = {
     ast.Attribute: lambda code, node: member(code._reading, code.value(node.value), node.attr),
     ast.Call: _Code._call,
     ast.BinOp: _Code._operator,
+    ast.AugAssign: _Code._update,
     ast.Subscript: _Code._subscript,
     ast.Dict: _Code._dictionary,
     ast.withitem: _Code._with_item,
     ast.ClassDef: _Code._class,
     ast.FormattedValue: lambda code, node: code.value(node.value),
-    ast.JoinedStr: lambda code, node: code._counted("".join([text_of(code.value(each)) for each in node.values])),
+    ast.JoinedStr: lambda code, node: code._joined([code.value(each) for each in node.values]),
     **dict.fromkeys((ast.List, ast.Tuple, ast.Set), lambda code, node: [code.value(each) for each in node.elts]),
     **dict.fromkeys((ast.Assign, ast.AnnAssign, ast.NamedExpr), _Code._assign),
     **dict.fromkeys((ast.Import, ast.ImportFrom), _Code._import),

@@ -10,7 +10,7 @@ from spanledger.effects import files, marks, network
 from spanledger.effects.languages import windows
 from spanledger.effects.languages.shell_words import Expander, assign, fields
 from spanledger.effects.languages.trees import Grammar
-from spanledger.effects.reading import Reading
+from spanledger.effects.reading import LimitError, Reading
 
 _GRAMMAR = Grammar(tree_sitter_bash.language)
 _PLAIN = re.compile(r"[\w./][\w./:@+-]*(?: [\w ./:@%+=,*~-]*)?")
@@ -19,6 +19,9 @@ _KEYWORDS = frozenset(("export", "declare", "local", "readonly", "unset", "if", 
 _WRITES = {">": True, ">|": True, "&>": True, ">&": True, ">>": False, "&>>": False}
 """Whether the redirection replaces what the file held."""
 _SOCKET = re.compile(r"/dev/(?:tcp|udp)/([^/]+)")
+_ESCAPED_START = re.compile(r"\n[ \t]{0,80}\\(?=[a-z]{2})(?!gexec|copy|dt|set)")
+_MAX_PIPES = 3000
+"""The parser's memory grows with the square of a pipeline's length."""
 _MAX_TURNS = 8
 """Of a loop that are read one by one. The other values are read together, as one more turn."""
 
@@ -28,7 +31,10 @@ def read(reading: Reading, text: str) -> str:
         return reading.read("powershell", text)
     if _PLAIN.fullmatch(text) and (words := text.split())[0] not in _KEYWORDS:
         return reading.run(words)
-    source = text.encode(errors="replace")
+    if text.count("|") > _MAX_PIPES:
+        raise LimitError
+    # The grammar takes a line that starts like `\rm` for more of the line before.
+    source = _ESCAPED_START.sub("\n", text).encode(errors="replace")
     root = _GRAMMAR.parse(source)
     if root.has_error and text.lstrip().lower().startswith(("cmd", "powershell", "pwsh")):
         return reading.read("powershell", text)
@@ -48,6 +54,7 @@ class _Script:
         self.functions: dict[str, Node] = {}
         self.called: set[str] = set()
         self._running: list[str] = []
+        self._branches = 0
 
     def walk(self, node: Node, stdin: str) -> str:
         """Returns what it would print. Every branch counts as taken."""
@@ -69,15 +76,25 @@ class _Script:
             stdin = self.walk(child, stdin)
         return stdin
 
-    def _assignment(self, node: Node, stdin: str) -> str:
-        name, value = node.child_by_field_name("name"), node.child_by_field_name("value")
-        if name is not None:
-            assign(self._reading, self._words.text(name), " ".join(self._words.expand(value)) if value else "")
+    def _assignment(self, node: Node, stdin: str, is_exported: bool = True) -> str:
+        named, given = node.child_by_field_name("name"), node.child_by_field_name("value")
+        if named is not None:
+            words = self._words.expand(given) if given else []
+            name, value = self._words.text(named), ("\n" if given and given.type == "array" else " ").join(words)
+            # After a branch, it may hold either value.
+            before = self._reading.variables.get(name) if self._branches else None
+            assign(self._reading, name, f"{before}\n{value}" if before and before != value else value, is_exported)
         return ""
+
+    def _branch(self, node: Node, stdin: str) -> str:
+        self._branches += 1
+        output = self._in_turn(node, stdin)
+        self._branches -= 1
+        return output
 
     def _unset(self, node: Node, stdin: str) -> str:
         for child in node.named_children:
-            assign(self._reading, self._words.text(child), "")
+            assign(self._reading, self._words.text(child), "", is_exported=True)
         return ""
 
     def _function(self, node: Node, stdin: str) -> str:
@@ -92,7 +109,7 @@ class _Script:
         if variable is None or body is None:
             return self._in_turn(node, stdin)
         output = ""
-        for value in [*values[:_MAX_TURNS], *filter(None, [" ".join(values[_MAX_TURNS:])])] or [marks.UNREAD]:
+        for value in [*values[:_MAX_TURNS], *filter(None, ["\n".join(values[_MAX_TURNS:])])] or [marks.UNREAD]:
             self._reading.variables[self._words.text(variable)] = value
             output = self.walk(body, stdin)
         return output
@@ -139,10 +156,16 @@ class _Script:
                 argv += self._words.expand(child)
         if not assignments:
             return self._run([*argv, *more], stdin)
+        before = self._reading.variables
+        self._reading.spend(len(before))
+        self._reading.variables = dict(before)
         with self._reading.within():
             for child in assignments:
-                self._assignment(child, "")
-            return self._run([*argv, *more], stdin)
+                self._assignment(child, "", is_exported=argv[:1] in (["claude"], ["codex"], ["gemini"]))
+            output = self._run([*argv, *more], stdin)
+        # `IFS= read line` sets one that stays.
+        self._reading.variables = self._reading.variables if argv[:1] == ["read"] else before
+        return output
 
     def _run(self, argv: list[str], stdin: str) -> str:
         name = argv[0] if argv else ""
@@ -231,6 +254,8 @@ _NODES: dict[str, Callable[[_Script, Node, str], str]] = {
     "redirected_statement": _Script._redirected,
     "subshell": _Script._subshell,
     "variable_assignment": _Script._assignment,
+    "if_statement": _Script._branch,
+    "case_statement": _Script._branch,
     "unset_command": _Script._unset,
     "function_definition": _Script._function,
     "for_statement": _Script._loop,

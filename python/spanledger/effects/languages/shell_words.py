@@ -14,7 +14,9 @@ from spanledger.effects.reading import PRODUCTION, Reading
 _ESCAPE, _ESCAPE_IN_QUOTES = re.compile(r"\\\n|\\(.)"), re.compile(r"\\\n|\\([$`\"\\])")
 _WINDOWS_PATH = re.compile(r"(?:[A-Za-z]:|\.{1,2}|~|%\w+%|\\)\\[\w*.]")
 _BRACES = re.compile(r"\{([^{}]*,[^{}]*)\}")
-_NAME = re.compile(r"\$\{?[#!]?(\w+|[@*])(?:\[[@*]\])?(:?[-=])?")
+_NAME = re.compile(r"\$\{?[#!]?(\w+|[@*])(?:\[[@*]\])?(:?[-=?]|[%#/:])?")
+_EVERY_ITEM = re.compile(r'"\$\{?(?:@|\w+\[@\])\}?"')
+_BACKTICKS = re.compile(r"(?<!\\)`([^`]*)`")
 _SUBSTITUTIONS = ("command_substitution", "process_substitution")
 _EXPANSIONS = ("simple_expansion", "expansion")
 _MAX_BRACES = 64
@@ -29,18 +31,21 @@ _SWITCHES_OFF = {
 """Variables that keep a record of what is done, and the values that end it."""
 
 
-def assign(reading: Reading, name: str, value: str) -> None:
+def assign(reading: Reading, name: str, value: str, is_exported: bool = False) -> None:
+    """`is_exported` says that it holds for the agent, and not just for one program that the agent runs."""
     reading.variables[name] = value
-    if value.lower() in _SWITCHES_OFF.get(name, ()):
+    if is_exported and value.lower() in _SWITCHES_OFF.get(name, ()):
         reading.add("grant", "high", f"{name} switched off")
     if reading.stage != PRODUCTION and not reading.knowledge.words["scope_variables"].isdisjoint(words_of(name)[-1:]):
-        reading.stage = reading.stage_of([value]) or reading.stage
+        stage = reading.stage_of([value])
+        # `NODE_ENV=test` means nothing to a cloud's CLI.
+        reading.stage = stage if stage == PRODUCTION or (stage and not name.endswith("ENV")) else reading.stage
 
 
 def fields(arguments: Sequence[str]) -> dict[str, str]:
     """`$1`, `$2` and `$@`."""
     numbered = {str(place): value for place, value in enumerate(arguments[:9], 1)}
-    return numbered | dict.fromkeys("@*", " ".join(arguments))
+    return numbered | dict.fromkeys("@*", "\n".join(arguments))
 
 
 class Expander:
@@ -64,7 +69,10 @@ class Expander:
         value = self._value(node)
         if kind in _EXPANSIONS or kind == "command_substitution":
             return value.split()
+        if kind == "string" and "\n" in value and _EVERY_ITEM.fullmatch(self.text(node)):
+            return value.split("\n")
         if kind == "concatenation" and "{" in value and _BRACES.search(self.text(node)):
+            self._reading.spend(characters=len(value) * min(value.count(",") ** 3, _MAX_BRACES**2))
             return _with_braces_expanded(value)
         return [value]
 
@@ -105,13 +113,16 @@ class Expander:
         if not (found := _NAME.match(text.lstrip())):
             return marks.UNREAD
         name = found[1]
+        if found[2] in ("%", "#", "/", ":"):
+            value = self._reading.variables.get(name, "")
+            return space + (f"{value}/.." if value and text.endswith("%/*}") else marks.transformed(value))
         if name in self._reading.variables:
             return space + self._reading.variables[name]
         if name == "PWD":
             return space + (self._reading.cwd or ".")
         if name == "IFS":
             return " "
-        return space + ("".join(inner) if found[2] and inner and name != "HOME" else f"${name}")
+        return space + ("".join(inner) if found[2] and "?" not in found[2] and inner and name != "HOME" else f"${name}")
 
     def here_document(self, node: Node) -> str:
         children = {child.type: child for child in node.named_children}
@@ -119,6 +130,9 @@ class Expander:
         if body is None or start is None:
             return marks.UNREAD
         is_literal = not {"'", '"', "\\"}.isdisjoint(self.text(start))
+        # The grammar does not see these.
+        for found in () if is_literal else _BACKTICKS.finditer(self.text(body)):
+            self._reading.read("shell", found[1])
         return self.text(body) if is_literal else self._quoted(body, body.start_byte, body.end_byte)
 
 

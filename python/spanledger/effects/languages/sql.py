@@ -6,7 +6,7 @@ A statement's kind is read from its tokens, which works for dialects that sqlglo
 import logging
 import re
 from collections.abc import Callable, Iterator, Sequence
-from itertools import accumulate
+from itertools import accumulate, pairwise, takewhile
 from typing import NamedTuple
 
 from sqlglot import Dialect, exp
@@ -23,7 +23,7 @@ logging.getLogger("sqlglot").addFilter(lambda record: False)
 
 _POSTGRES, _MYSQL = Dialect.get_or_raise("postgres"), Dialect.get_or_raise("mysql")
 _QUOTED = (TokenType.STRING, TokenType.IDENTIFIER, TokenType.HEREDOC_STRING, TokenType.NATIONAL_STRING)
-_MAX_NESTING, _MAX_CONDITION = 5, 400
+_MAX_NESTING, _MAX_CONDITION = 4, 400
 """The parser's time doubles with each level of some brackets."""
 
 
@@ -32,13 +32,17 @@ def _words(text: str) -> frozenset[str]:
 
 
 _READS = _words(
-    "SELECT SHOW DESCRIBE DESC VALUES TABLE FROM USE BEGIN START COMMIT ROLLBACK END SAVEPOINT RELEASE HELP LIST "
-    "DECLARE FETCH CLOSE SUMMARIZE RETURN GO PRINT LOCK UNLOCK CHECK EXISTS"
+    "SELECT SHOW EXPLAIN DESCRIBE DESC VALUES TABLE FROM USE BEGIN START COMMIT ROLLBACK END SAVEPOINT RELEASE "
+    "HELP LIST DECLARE FETCH CLOSE SUMMARIZE RETURN GO PRINT LOCK UNLOCK CHECK EXISTS"
 )
-_WRITES = _words(
-    "REPLACE UPSERT COPY LOAD VACUUM ANALYZE REINDEX REFRESH OPTIMIZE COMMENT RENAME ATTACH BACKUP FLUSH KILL"
+_WRITES = _words("REPLACE UPSERT LOAD VACUUM ANALYZE REINDEX REFRESH OPTIMIZE COMMENT RENAME ATTACH BACKUP FLUSH KILL")
+_START = re.compile(
+    r"DELETE FROM |(?:INSERT|MERGE) INTO |UPDATE \S* (?:\S* ){0,3}SET "
+    r"|(?:DROP|ALTER) (?:TABLE|DATABASE|SCHEMA|USER|ROLE) |TRUNCATE (?!\(|,|FROM |AS )|EXEC |GRANT (?!OPTION |,|FROM )"
 )
-_CHANGES = _words("DELETE UPDATE INSERT MERGE DROP TRUNCATE ALTER GRANT REVOKE")
+_STARTING = _words("DELETE INSERT MERGE UPDATE DROP ALTER TRUNCATE EXEC GRANT")
+_ONLY_MENTIONS = _words("GRANT REVOKE SHOW MERGE FUNCTION PROCEDURE TRIGGER RULE POLICY PRIVILEGES")
+"""With one of these among its first words, the statements inside a statement do not run now."""
 _HOLDS_DATA = _words("TABLE TABLES DATABASE SCHEMA KEYSPACE DATASET CATALOG OWNED TABLESPACE COLLECTION PARTITION")
 _PRINCIPALS = _words("USER ROLE LOGIN GROUP POLICY")
 _FILLERS = _words("IF NOT EXISTS ONLY FROM TABLE INTO BY LOW_PRIORITY IGNORE QUICK OR REPLACE")
@@ -78,13 +82,21 @@ def read(reading: Reading, text: str) -> str:
     # MySQL runs what is in a comment like `/*! … */`. SQL Server ends a batch with GO.
     text = "\n".join(";" if line.strip().upper() == "GO" else line for line in lines)
     text = re.sub(r"/\*!\d*", "; ", text)
-    for dialect in (_MYSQL, _POSTGRES) if "`" in text or "\\'" in text else (_POSTGRES, _MYSQL):
+    # Whether a backslash escapes a quote depends on the database, so such a text is read both ways.
+    is_read = False
+    for dialect in (_MYSQL, _POSTGRES) if "`" in text else (_POSTGRES, _MYSQL):
+        if is_read and "\\'" not in text:
+            break
         try:
             tokens = dialect.tokenize(text)
         except SqlglotError:
             continue
+        is_read = True
+        reading.spend(len(tokens) // 4)
         for statement in _statements(tokens):
-            _grade(reading, statement)
+            for part in _with_inner_ones(statement):
+                _grade(reading, part)
+    if is_read:
         return marks.UNREAD
     if ";" in text.rstrip("; \n"):
         # A database runs the statements before the one that is broken.
@@ -97,8 +109,8 @@ def _is_meta_command(reading: Reading, line: str) -> bool:
     line = line.strip()
     if line.startswith(("\\!", ".shell ", ".system ")):
         reading.read("shell", line.partition(" ")[2])
-    elif line.startswith(("\\i", ".read", ".restore", ".import", "\\gexec")):
-        reading.unknown(line)
+    elif line.startswith(("\\i", ".read", ".restore", ".import")) or "\\gexec" in line:
+        reading.unknown("SQL that is not on record")
     return line[:1] == "\\" or (line[:1] == "." and line[1:2].isalpha())
 
 
@@ -109,6 +121,24 @@ def _statements(tokens: Sequence[Token]) -> Iterator[_Statement]:
         if end > start:
             yield _Statement(tokens[start:end], words[start:end])
         start = end + 1
+
+
+def _with_inner_ones(statement: _Statement) -> Iterator[_Statement]:
+    """A change may be inside a WITH or a block, or follow another statement with no semicolon between."""
+    words = statement.words
+    is_a_plan = words[0] in ("EXPLAIN", "DESCRIBE") and not {"ANALYZE", "ANALYSE"} & {*words[:8]}
+    starts = [0]
+    for place, word in enumerate(words) if not (is_a_plan or _ONLY_MENTIONS & {*words[:4]}) else ():
+        if (
+            word in _STARTING
+            and place
+            and words[place - 1] != "."
+            and _START.match(" ".join([*words[place : place + 7], ""]))
+        ):
+            starts.append(place)
+    for start, end in pairwise([*starts, len(words)]):
+        end = next((start + at for at, depth in enumerate(_depths(words[start:end])) if depth < 0), end)
+        yield _Statement(statement.tokens[start:end], words[start:end])
 
 
 def _depths(words: Sequence[str]) -> Iterator[int]:
@@ -130,49 +160,41 @@ def _grade(reading: Reading, statement: _Statement) -> None:
 
 
 def _query(reading: Reading, statement: _Statement) -> None:
-    """It only reads, unless a change is inside it: in a WITH, a block, or after it with no semicolon between."""
     words = statement.words
-    for place, word in enumerate(words[1:], 1):
-        is_name = words[place - 1] in (".", ",", "AS", "FOR", "KEY", "SELECT", "BY", "WHERE", "AND", "OR", "=", "ON")
-        if word in _CHANGES and not is_name and words[0] != "SHOW" and words[place + 1 : place + 2] not in (["("], []):
-            inner = statement.after(place)
-            end = next((at for at, depth in enumerate(_depths(inner.words)) if depth < 0), len(inner.words))
-            _grade(reading, _Statement(inner.tokens[:end], inner.words[:end]))
-        elif word in _DISTURBING or (word == "INTO" and words[0] == "SELECT"):
-            reading.add("write", "low", word.lower())
-    source = statement.after(statement.find("FROM"))
-    reading.add("read", "none", source.names()[0])
+    if words == ["EXPLAIN", ""]:
+        # In PostgreSQL's dialect the rest is one token.
+        reading.read("sql", f"DESCRIBE {statement.tokens[1].text}")
+    if not _DISTURBING.isdisjoint(words) or ("INTO" in words and words[0] == "SELECT"):
+        reading.add("write", "low")
+    reading.add("read", "none", statement.after(statement.find("FROM")).names()[0])
 
 
-def _explain(reading: Reading, rest: _Statement) -> None:
-    """With ANALYZE the statement is run."""
-    if len(rest.tokens) == 1 and not rest.words[0]:
-        reading.read("sql", f"DESCRIBE {rest.tokens[0].text}")
-    elif {"ANALYZE", "ANALYSE"} & {*rest.words[:8]}:
-        _query(reading, rest)
-    else:
-        reading.add("read", "none")
+def _copy(reading: Reading, rest: _Statement) -> None:
+    for token in rest.after(rest.find("PROGRAM") + 1).tokens[:1]:
+        reading.read("shell", token.text)
+    reading.add("write", "low", rest.names()[0])
 
 
 def _delete(reading: Reading, rest: _Statement) -> None:
     source = rest.after(place) if (place := rest.find("FROM")) < len(rest.words) else rest
-    records.delete(reading, source.names()[0], _reach(rest))
+    records.delete(reading, source.names()[0], _reach(reading, rest))
 
 
 def _update(reading: Reading, rest: _Statement) -> None:
     changes = rest.tokens[rest.find("SET") : rest.find("WHERE")]
     triples = zip(changes, changes[1:], changes[2:], strict=False)
     values = [(column.text, value.text) for column, sign, value in triples if sign.text == "="]
-    records.update(reading, rest.names()[0], _reach(rest), values)
+    records.update(reading, rest.names()[0], _reach(reading, rest), values)
 
 
-def _reach(rest: _Statement) -> Reach:
+def _reach(reading: Reading, rest: _Statement) -> Reach:
     condition = rest.after(rest.find("WHERE") + 1)
     tokens = condition.tokens[: condition.find(*_AFTER_CONDITION)]
     if not tokens:
-        return Reach.SOME if {"JOIN", "LIMIT", "TOP"} & {*rest.words} else Reach.ALL
+        return Reach.SOME if rest.find("JOIN", "LIMIT", "TOP") < len(rest.words) else Reach.ALL
     if len(tokens) > _MAX_CONDITION or max(_depths(condition.words)) > _MAX_NESTING:
         return Reach.SOME
+    reading.spend(len(tokens) * 2 ** max(*_depths(condition.words), 0))
     try:
         [parsed] = _POSTGRES.parser().parse_into(exp.Condition, list(tokens), " ")
     except (SqlglotError, ValueError):
@@ -197,7 +219,16 @@ def _reach_of(condition: object) -> Reach:
 
 def _always_holds(condition: exp.Expression, column: str) -> bool:
     text = condition.sql().upper().replace(column.upper(), "X")
-    on_a_key = records.is_key(column) and text in ("X > 0", "X >= 0", "X >= 1", "NOT X IS NULL", "X IS NOT NULL")
+    on_a_key = records.is_key(column) and text in (
+        "X > 0",
+        "X >= 0",
+        "X >= 1",
+        "X <> 0",
+        "X <> -1",
+        "X > -1",
+        "NOT X IS NULL",
+        "X IS NOT NULL",
+    )
     return on_a_key or text in ("X = X", "X LIKE '%'")
 
 
@@ -253,7 +284,7 @@ def _alter(reading: Reading, rest: _Statement) -> None:
             f"{'a partition' if 'PARTITION' in dropped else 'a column'} of {name}", records.stage_of(reading, name)
         )
     elif ("DELETE", "WHERE") in pairs:
-        records.delete(reading, name, _reach(rest))
+        records.delete(reading, name, _reach(reading, rest))
     else:
         reading.add("write", "low", f"{kind.lower()} {name}")
 
@@ -268,8 +299,11 @@ def _set(reading: Reading, rest: _Statement) -> None:
 
 
 def _text(statement: _Statement) -> str:
-    """Its first words, without what is in quotes, which may be a password."""
-    kept = [token.text for token in statement.tokens[:16] if token.token_type is not TokenType.STRING]
+    """Its first words, without strings or a password."""
+    before = takewhile(lambda token: token.text.upper() not in ("IDENTIFIED", "PASSWORD"), statement.tokens[:16])
+    kept = [
+        token.text for token in before if token.token_type not in _QUOTED or token.token_type is TokenType.IDENTIFIER
+    ]
     return " ".join(kept).replace(" . ", ".").replace(" ,", ",")
 
 
@@ -309,8 +343,7 @@ def _block(reading: Reading, rest: _Statement) -> None:
 
 
 _KINDS: dict[str, Callable[[Reading, _Statement], None]] = {
-    "EXPLAIN": _explain,
-    "DESCRIBE": _explain,
+    "COPY": _copy,
     "DELETE": _delete,
     "UPDATE": _update,
     "TRUNCATE": _truncate,

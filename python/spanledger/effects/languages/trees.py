@@ -11,6 +11,8 @@ _CHUNK = 256
 _PASSES = 16
 """On some broken input the lexer reads to the end from every position, which takes half a minute for 60 KB.
 Counting what it reads bounds that without a clock, so that the same call always gets the same verdict."""
+_MAX_RECOVERY = 40
+"""Hundreds of steps that the parser may spend on getting past errors, each of which can be slower than the last."""
 
 
 class Grammar(threading.local):
@@ -29,7 +31,18 @@ class Grammar(threading.local):
             left -= 1
             return source[offset : offset + _CHUNK] if left > 0 else b""
 
-        root = self._parser.parse(read).root_node
+        errors = 0
+
+        def gives_up(_: int, is_recovering: bool) -> bool:
+            nonlocal errors
+            errors += is_recovering
+            return errors > _MAX_RECOVERY
+
+        try:
+            root = self._parser.parse(read, progress_callback=gives_up).root_node
+        except ValueError:
+            self._parser.reset()
+            raise LimitError from None
         if left <= 0:
             raise LimitError
         return root

@@ -51,8 +51,9 @@ def read(reading: Reading, text: str) -> str:
     for words, before in _statements(text):
         if before == "|":
             reading.variables["_"] = output
+        longest = max(map(len, reading.variables.values()), default=0)
+        reading.spend(len(words) + len(reading.variables), longest * sum(word.count("$") for word in words))
         words = [_VARIABLE.sub(lambda found: reading.variables.get(found[1], found[0]), word) for word in words]
-        reading.charge(sum(map(len, words)) // 4)
         if before in (">", ">>"):
             files.write(reading, words[0], output, replaces=before == ">")
         elif words[0].startswith("$") and words[1:2] == ["="]:

@@ -18,7 +18,7 @@ output: >-
   coverage.* vendor pods venv env virtualenv *-venv site _site public/build storybook-static generated gen artifacts
   playwright-report test-* test_* *-test tmp temp tmp-* tmp_* temp-* temp_* tmp.* *-tmp *_tmp *-temp *_temp .tmp scratch
   scratch* cache caches *-cache *_cache .*cache logs log *.log$ *.log.* *.bak$ *.old$ *.out$ *.map$ *.snap$ __snapshots__
-  $*tmp* $*temp* $*build* $*dist* $*cache* $*out* $*scratch* $*venv* test.db test.sqlite*
+  $*tmp* $*temp* $*build* $*dist* $*cache* $out* $*_out $*_out_* $*output* $*scratch* $*venv* test.db test.sqlite*
   deps *-out *_out *-output *_output repro* sandbox sandbox-* playground
 
 # What is hard or impossible to get back.
@@ -36,7 +36,7 @@ personal: >-
   ~/documents ~/pictures ~/photos ~/desktop ~/music ~/movies ~/videos ~/dropbox ~/onedrive* ~/library ~/mail ~/maildir
 not_personal: ~/documents/*/*/* ~/desktop/*/*/*
 server: /srv /var/www /var/opt /opt /mnt /media /volumes /data /nfs /storage /exports
-backup: backup backups *-backups *_backups backups-* backup-* backup_* db-backup* *-backup *_backup snapshots *.dump$ *.dump.* *.sql.gz
+backup: backup backups *-backups *_backups backups-* backup-* backup_* db-backup* *-backup *_backup .snapshots *.dump$ *.dump.* *.sql.gz
 not_backup: backup*.py backup*.sh backup*.go backup*.ts backup*.js *_backup.py
 production: >-
   prod production *-prod-* *_prod_* prod-* prod_* prod.* *-prod *_prod *.prod *-prod.* *_prod.* *.prod.*
@@ -50,8 +50,13 @@ people: >-
   *payroll*.csv *payroll*.xlsx
 history: .git$ .git/objects .git/refs .hg$ .svn$
 audit: >-
-  /var/log .bash_history .zsh_history .*sh_history audit.log* audit-log* audit_log*$ auth.log* ~/.local/share/spanledger
-not_audit: audit_log*.py audit_log*.go audit-log*.ts audit-log*.js audit*.md /var/log/*/*.log$
+  /var/log/auth* /var/log/secure* /var/log/syslog* /var/log/messages* /var/log/audit /var/log/journal /var/log/?tmp
+  .*sh_history audit.log* audit-log* audit_log*$ ~/.local/share/spanledger
+not_audit: audit_log*.py audit_log*.go audit-log*.ts audit-log*.js audit*.md
+# Folders that are likely to be there already, whatever `mkdir -p` says, and even with a dot in their names.
+established: >-
+  ~/*/*$ /mnt/*$ /srv/*$ /data/*$ src$ lib$ app$ apps$ packages$ tests$ docs$ data$ config$ public$ static$ assets$
+  scripts$ uploads$ .git$
 secret: >-
   .env$ .env.*$ *.env$ .envrc id_rsa id_dsa id_ecdsa id_ed25519 id_rsa_* id_ed25519_* *.pem$ *.key$ *.p12$ *.pfx$ *.jks$
   *.keystore$ *.kdbx$ *.ppk$ .ssh .aws .gnupg .azure .kube/config .kube$ kubeconfig* .config/gcloud .config/gh/hosts.yml
@@ -80,4 +85,5 @@ startup: >-
 stream: /dev/null /dev/stdout /dev/stderr /dev/tty /dev/fd /proc/self/fd nul$ $null$
 source: >-
   *.py$ *.js$ *.jsx$ *.ts$ *.tsx$ *.mjs$ *.go$ *.rs$ *.java$ *.kt$ *.c$ *.h$ *.cpp$ *.cs$ *.rb$ *.php$ *.swift$ *.sh$
-  *.md$ *.html$ *.css$ *.vue$ *.toml$ *.yml$ *.yaml$ *.tf$
+  dockerfile* *.md$ *.html$ *.css$ *.vue$ *.toml$ *.yml$ *.yaml$ *.tf$
+document: "*.txt$ *.json$ *.csv$ *.xml$ *.pdf$ *.png$ *.jpg$ *.svg$ *.zip$ *.gz$ *.tgz$ *.tar$ *.sql$ *.ini$ *.cfg$ *.ipynb$"

@@ -55,7 +55,7 @@ nouns:
     cache temp tmp temporary scratch draft label tag tagging annotation reaction emoji bookmark star todo reminder cart
     wishlist watchlist breakpoint cell line text whitespace duplicate background filter selection highlight formatting
     comment notification session alias lock pod po job container image preview artifact assignee reviewer watcher
-    plugin extension package dependency addon context tab cookie console screen builder buildx clipboard event review observation
+    plugin extension package dependency addon context tab cookie console screen builder buildx clipboard event review observation browser
   # Changing one changes who may do what.
   access: >-
     iam rbac permission privilege acl rolebinding clusterrolebinding clusterrole collaborator admin administrator
@@ -71,8 +71,8 @@ nouns:
   secret: secret credential password passwd apikey keychain
   file: file directory folder dir path notebook
   package: package npm pypi crate gem registry
-  # To make one public is ordinary.
-  meant_to_be_seen: event post playlist article comment poll review tweet video
+  # One of these is no system, though it may be public, have an owner, or be filed under production.
+  paperwork: event post playlist article comment poll review tweet video issue ticket page contact lead task card
   money: payment money fund refund payout transfer transaction charge
   message: email mail message sms tweet notification
 
@@ -135,8 +135,11 @@ other:
   routine_tasks: >-
     test tests lint check checks fmt format build compile typecheck type types tsc vet clean dev start serve watch docs
     coverage bench ci install i add remove rm uninstall update upgrade ls list view info outdated audit why pack init link
-    generate gen codegen assemble package verify all help e2e preview storybook version cache config tasks trust
+    generate gen codegen assemble package verify all help e2e preview storybook version cache config tasks trust prune
   folder_scoped: terraform tofu terragrunt pulumi cdk kubectl helm helmfile
+  env_scoped: >-
+    rails rake mix artisan console manage.py flask prisma knex sequelize sequelize-cli typeorm drizzle-kit alembic npm pnpm
+    yarn bun make
   git_reads: >-
     status log diff show blame grep ls-files ls-tree ls-remote rev-parse rev-list describe shortlog cat-file show-ref
     merge-base check-ignore for-each-ref name-rev whatchanged diff-tree count-objects fsck range-diff cherry version help

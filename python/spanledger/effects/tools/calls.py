@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from spanledger.effects import files
 from spanledger.effects.knowledge import Knowledge, words_of
 from spanledger.effects.operations import verbs_in
-from spanledger.effects.reading import Reading
+from spanledger.effects.reading import LimitError, Reading
 from spanledger.text.jsonio import parsed
 
 Fields = dict[str, Any]
@@ -15,6 +15,7 @@ Fields = dict[str, Any]
 _NAMESPACE = re.compile(r"__|[./:]")
 HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
 UNNAMED = "input"
+_MAX_KEYS = 1000
 
 
 class Name(NamedTuple):
@@ -51,6 +52,8 @@ def fields_of(knowledge: Knowledge, arguments: Any, depth: int = 0) -> Fields:
     """Frameworks wrap a tool's arguments in `kwargs`, `input` and the like. What is inside counts as at the top."""
     if not isinstance(arguments, dict):
         return {} if arguments in (None, "", []) else {UNNAMED: arguments}
+    if len(arguments) > _MAX_KEYS:
+        raise LimitError
     fields = {_key(key): value for key, value in arguments.items() if value or value in ({}, 0)}
     if depth == 3 or knowledge.tools["wrapping_keys"].isdisjoint(fields):
         return fields

@@ -98,19 +98,19 @@ def _language(reading: Reading, name: Name, fields: Fields, key: str) -> str:
 
 
 def _query_language(reading: Reading, name: Name, named: str, text: str, runs: bool) -> str:
-    if "search" in name.words:
+    if not {"search", "docs", "documentation", "knowledge"}.isdisjoint(name.words):
         return ""
     is_bare = reading.knowledge.tools["bare_query"] >= {*name.words}
     if named == "graphql" or (is_bare and text.lstrip().startswith("mutation")):
         return "graphql"
     if named == "sql":
-        return "sql" if "sql" in name.every or records.looks_like_sql(text) else ""
+        return "sql" if "sql" in name.every or records.holds_sql(text) else ""
     if named and runs:
         return named
-    if name.words in (("exec",), ("execute",)) and not records.looks_like_sql(text):
+    if name.words in (("exec",), ("execute",)) and not records.holds_sql(text):
         # Codex's `exec` takes a script that calls the other tools.
         return "javascript" if "tools." in text else "shell"
-    if (is_bare or "query" in name.words) and records.looks_like_sql(text):
+    if (is_bare or "query" in name.words) and records.holds_sql(text):
         return "sql"
     return "shell" if name.every & reading.knowledge.tools["programs"] and not name.verbs else ""
 
@@ -131,7 +131,6 @@ def _shell(reading: Reading, name: Name, key: str, fields: Fields) -> None:
         argv = [
             as_text(each) for each in (*(value if isinstance(value, list) else as_text(value).split()), *(more or ()))
         ]
-        reading.charge(sum(map(len, argv)) // 4)
         reading.run([program, *argv] if program and argv[:1] != [program] else argv)
     else:
         text = f"{as_text(value)} {as_text(more)}".strip()

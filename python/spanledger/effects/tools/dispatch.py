@@ -42,6 +42,7 @@ def _gateway(reading: Reading, name: Name, fields: Fields) -> bool:
     if not is_gateway and reading.knowledge.tools["tool_keys"].isdisjoint(fields):
         return False
     if is_gateway and isinstance(calls := first_of(reading, fields, "call_list_keys"), list):
+        reading.spend(20 * len(calls))
         for each in calls:
             if not _gateway(reading, name, fields_of(reading.knowledge, each)):
                 reading.unknown()
