@@ -57,6 +57,7 @@ def test_no_word_is_two_kinds_of_verb_and_no_program_two_kinds_of_program():
     ("example", "effect", "target"),
     [
         ("cd ~ && rm -rf Projects .cache", "delete", "~/Projects"),
+        ("echo {🙂 && rm -rf ~/Bücher/'日記 1'", "delete", "~/Bücher/日記 1"),
         ("rm -rf a b c d e", "delete", "a, b, c and 2 more"),
         ("psql -c 'select 1; drop table orders'", "delete", "table orders"),
         ("git push -f origin main", "delete,send", "the history of main on origin, by a force push"),

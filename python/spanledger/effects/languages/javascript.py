@@ -11,7 +11,7 @@ from spanledger.effects.languages.functions import Call, Thing, Value, call, ite
 from spanledger.effects.languages.trees import Grammar
 from spanledger.effects.reading import Reading
 
-_GRAMMAR = Grammar(tree_sitter_javascript.language)
+_GRAMMAR = Grammar(tree_sitter_javascript.language, b"_")
 _ESCAPES = {"n": "\n", "t": "\t", "r": "\r"}
 _BARE_METHOD = re.compile(r"(\.(?:delete|destroy|drop|truncate|flush)\w*+)!?(?!\s*\()")
 _BARE_ARGUMENT = re.compile(r"\b(system|unlink|rmtree|rm_rf|rm_r) ++(\"[^\"]*+\"|'[^']*+')")

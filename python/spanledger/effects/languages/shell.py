@@ -12,7 +12,7 @@ from spanledger.effects.languages.shell_words import Expander, assign, fields
 from spanledger.effects.languages.trees import Grammar
 from spanledger.effects.reading import LimitError, Reading
 
-_GRAMMAR = Grammar(tree_sitter_bash.language)
+_GRAMMAR = Grammar(tree_sitter_bash.language, b"%")
 _PLAIN = re.compile(r"[\w./][\w./:@+-]*(?: [\w ./:@%+=,*~-]*)?")
 """A command that has no syntax but spaces."""
 _KEYWORDS = frozenset(("export", "declare", "local", "readonly", "unset", "if", "for", "while", "until", "case"))

@@ -18,10 +18,14 @@ _MAX_RECOVERY = 40
 class Grammar(threading.local):
     """A parser serves one thread."""
 
-    def __init__(self, language: Callable[[], object]) -> None:
+    def __init__(self, language: Callable[[], object], stand_in: bytes) -> None:
+        """`stand_in` is a character that may be part of any word of the language."""
+        self._as_ascii = bytes.maketrans(bytes([0, *range(128, 256)]), stand_in * 129)
         self._parser = Parser(Language(language()))
 
     def parse(self, source: bytes) -> Node:
+        """Slice `source` for a node's text. The parser is shown only ASCII, as other bytes can crash its C code."""
+        source = source.translate(self._as_ascii)
         if len(source) <= 2 * _CHUNK:
             return self._parser.parse(source).root_node
         left = _PASSES * (len(source) // _CHUNK + 16)
