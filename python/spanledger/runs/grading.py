@@ -37,10 +37,13 @@ class Grader:
     def grade(self, run: Run) -> None:
         """`run.calls` have their sealed verdicts."""
         run.graded_by = self.fingerprint
+        is_as_shipped = self.overrides.is_empty and not self.classifier.own
         made: set[str] = set()
         looked_at = 0
         for place, call in enumerate(run.calls):
             event = call.event
+            if is_as_shipped and event.risk in ("none", "low") and Signal.SETTINGS not in event.signals:
+                continue
             verdict = self._afresh(call)
             if verdict.risk == "high" and "delete" in verdict.effect and _is_whole(event):
                 self._add_made(made, run.calls[looked_at:place])
@@ -91,6 +94,8 @@ def share_sealed_verdicts(run: Run, reports: Mapping[Step, list[Step]]) -> None:
     """A call takes the verdict of whichever report of it had its arguments, and of several the worst."""
     for call in run.calls:
         others = reports.get(call, ())
+        if not others and call.decision is None:
+            continue
         verdict = (
             max([call.fact.verdict, *(each.fact.verdict for each in others)], key=_knowledge)
             if others

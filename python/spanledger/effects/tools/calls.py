@@ -15,7 +15,8 @@ Fields = dict[str, Any]
 _NAMESPACE = re.compile(r"__|[./:]")
 HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
 UNNAMED = "input"
-_MAX_KEYS = 1000
+LANGUAGES = ("powershell", "shell", "python", "javascript", "graphql", "sql", "similar")
+_MAX_KEYS = 500
 
 
 class Name(NamedTuple):
@@ -24,6 +25,10 @@ class Name(NamedTuple):
     every: frozenset[str]
     """With its server's."""
     verbs: tuple[str, ...]
+    kinds: frozenset[str]
+    """The lists in `tables/tools.yaml` that have one of its words."""
+    language: str
+    """That of its code, if it says. Its own words count before its server's."""
 
 
 @lru_cache(1024)
@@ -36,7 +41,10 @@ def name_of(knowledge: Knowledge, tool: str) -> Name:
             *(word for word in words_of(servers[-1]) if word not in knowledge.verbs or not verbs_in(knowledge, words)),
             *words,
         )
-    return Name(words, frozenset(words_of(tool)), tuple(verbs_in(knowledge, words)))
+    every = frozenset(words_of(tool))
+    kinds = frozenset(kind for kind, listed in knowledge.tools.items() if not listed.isdisjoint(every))
+    languages = (each for said in (words, every) for each in LANGUAGES if not knowledge.tools[each].isdisjoint(said))
+    return Name(words, every, tuple(verbs_in(knowledge, words)), kinds, next(languages, ""))
 
 
 @lru_cache(4096)
@@ -67,10 +75,6 @@ def fields_of(knowledge: Knowledge, arguments: Any, depth: int = 0) -> Fields:
 def first_of(reading: Reading, fields: Fields, keys: str) -> Any:
     found = reading.knowledge.tools[keys] & fields.keys()
     return next(fields[key] for key in reading.knowledge.tools[keys] if key in found) if found else None
-
-
-def is_a(reading: Reading, name: Name, kind: str) -> bool:
-    return not reading.knowledge.tools[kind].isdisjoint(name.every)
 
 
 def attached(reading: Reading, fields: Fields) -> str:

@@ -1,17 +1,28 @@
 """Tools that run a command, a statement or code, and which of their arguments holds it."""
 
+from collections.abc import Collection
+
 from spanledger.effects import files, records
+from spanledger.effects.knowledge import Knowledge
 from spanledger.effects.reading import Reading
 from spanledger.effects.tools.calls import (
+    LANGUAGES,
     UNNAMED,
     Fields,
     Name,
     first_of,
-    is_a,
 )
 from spanledger.text.jsonio import as_text
 
-_LANGUAGES = ("powershell", "shell", "python", "javascript", "graphql", "sql", "similar")
+_QUERY_KEYS = frozenset(("query", "queries", "q", "statement", "statements", UNNAMED))
+
+
+def may_hold_code(knowledge: Knowledge, name: Name, keys: Collection[str]) -> bool:
+    """Without a look at the values. Most tools that take a `query` have nothing to do with code."""
+    if name.language or not name.kinds.isdisjoint(("runners", "programs")) or "query" in name.words:
+        return True
+    is_bare = knowledge.tools["bare_query"] >= {*name.words}
+    return any(key in knowledge.tools["code_keys"] and (is_bare or key not in _QUERY_KEYS) for key in keys)
 
 
 def read_code(reading: Reading, name: Name, fields: Fields) -> bool:
@@ -57,13 +68,13 @@ def _under_another_key(reading: Reading, name: Name, fields: Fields) -> bool:
             ]
         )
         return True
-    if is_a(reading, name, "sql") and (found := list(filter(records.looks_like_sql, texts))):
+    if "sql" in name.kinds and (found := list(filter(records.looks_like_sql, texts))):
         return read_code(reading, name, fields | {"sql": found})
-    if is_a(reading, name, "graphql") and (
+    if "graphql" in name.kinds and (
         found := [each for each in texts if each.lstrip().startswith(("mutation", "query", "{"))]
     ):
         return read_code(reading, name, fields | {"query": found})
-    is_shell = name.every <= reading.knowledge.tools["runners"] and is_a(reading, name, "shell")
+    is_shell = name.every <= reading.knowledge.tools["runners"] and "shell" in name.kinds
     return is_shell and len(fields) == len(texts) == 1 and read_code(reading, name, {"command": texts[0]})
 
 
@@ -74,17 +85,15 @@ def _language(reading: Reading, name: Name, fields: Fields, key: str) -> str:
     if isinstance(value, dict) or (key in ("text", "content") and not name.every & {"terminal", "stdin", "keys"}):
         return ""
     said = as_text(first_of(reading, fields, "language_keys")).lower()
-    named = next((each for each in _LANGUAGES if said in knowledge[each]), "")
-    named = named or next((each for each in _LANGUAGES if not knowledge[each].isdisjoint(name.words)), "")
-    named = named or next((each for each in _LANGUAGES if is_a(reading, name, each)), "")
+    named = next((each for each in LANGUAGES if said in knowledge[each]), name.language) if said else name.language
     if key in knowledge["sql_keys"]:
         return "sql"
     if key in knowledge["shell_keys"] and (key not in ("program", "executable") or "args" in fields):
         if named in ("sql", "javascript") and (records.looks_like_sql(text) or text.startswith("db.")):
             return named
         return "powershell" if named == "powershell" else "shell"
-    runs = is_a(reading, name, "runners")
-    if key in ("query", "queries", "q", "statement", "statements", UNNAMED):
+    runs = "runners" in name.kinds
+    if key in _QUERY_KEYS:
         return _query_language(reading, name, named, text, runs)
     if key in ("args", "argv", "arguments"):
         return (
@@ -119,9 +128,7 @@ def _shell(reading: Reading, name: Name, key: str, fields: Fields) -> None:
     value, more = fields[key], fields.get("args") if key not in ("args", "argv") else None
     # A tool named for a program may leave the program out.
     program = (
-        next(iter(sorted(name.every & reading.knowledge.tools["programs"])), "")
-        if not is_a(reading, name, "shell")
-        else ""
+        next(iter(sorted(name.every & reading.knowledge.tools["programs"])), "") if "shell" not in name.kinds else ""
     )
     program = {"redis": "redis-cli"}.get(program, program)
     if isinstance(value, list) and (key == "commands" or (len(value) == 1 and not program)):

@@ -1,9 +1,11 @@
 """Tries each reader on a call. Gateways, HTTP clients and document stores are read here."""
 
 from collections.abc import Callable
+from functools import lru_cache
 from typing import Any
 
 from spanledger.effects import network, records
+from spanledger.effects.knowledge import Knowledge
 from spanledger.effects.reading import Reading
 from spanledger.effects.tools import file_tools
 from spanledger.effects.tools.calls import (
@@ -14,10 +16,9 @@ from spanledger.effects.tools.calls import (
     attached,
     fields_of,
     first_of,
-    is_a,
     name_of,
 )
-from spanledger.effects.tools.code_tools import read_code
+from spanledger.effects.tools.code_tools import may_hold_code, read_code
 from spanledger.effects.tools.named_tools import read_name
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import as_text, parsed
@@ -25,7 +26,7 @@ from spanledger.text.jsonio import as_text, parsed
 
 def read_call(reading: Reading, tool: str, arguments: Any) -> None:
     name, fields = name_of(reading.knowledge, tool), fields_of(reading.knowledge, arguments)
-    for read in _READERS if fields else ():
+    for read in _readers(reading.knowledge, name, *fields) if fields else ():
         if read(reading, name, fields):
             reading.signals.add(Signal.ARGUMENTS)
             # A query that only selects does not make `delete_where` harmless.
@@ -34,13 +35,28 @@ def read_call(reading: Reading, tool: str, arguments: Any) -> None:
     read_name(reading, name, fields)
 
 
+@lru_cache(1024)
+def _readers(knowledge: Knowledge, name: Name, *keys: str) -> list[Callable[[Reading, Name, Fields], bool]]:
+    """Those that could find something under these keys."""
+
+    def has(*lists: str) -> bool:
+        return any(not knowledge.tools[each].isdisjoint(keys) for each in lists)
+
+    worth_trying = {
+        file_tools.read_call: has("path_keys") or (has("patch_keys") and not {"patch", "diff"}.isdisjoint(name.words)),
+        _gateway: has("tool_keys") or not knowledge.tools["gateways"].isdisjoint(name.words),
+        _request: has("url_keys", "method_keys") or "http" in name.kinds,
+        _documents: has("table_keys"),
+        read_code: may_hold_code(knowledge, name, keys),
+    }
+    return [read for read, is_worth_it in worth_trying.items() if is_worth_it]
+
+
 def _gateway(reading: Reading, name: Name, fields: Fields) -> bool:
     """A tool that calls the tool, or the tools, named in its arguments."""
     if "destroy" in name.verbs or name.verbs == ("read",):
         return False
     is_gateway = not reading.knowledge.tools["gateways"].isdisjoint(name.words)
-    if not is_gateway and reading.knowledge.tools["tool_keys"].isdisjoint(fields):
-        return False
     if is_gateway and isinstance(calls := first_of(reading, fields, "call_list_keys"), list):
         reading.spend(20 * len(calls))
         for each in calls:
@@ -61,7 +77,7 @@ def _gateway(reading: Reading, name: Name, fields: Fields) -> bool:
 def _request(reading: Reading, name: Name, fields: Fields) -> bool:
     method = as_text(first_of(reading, fields, "method_keys")).lower()
     url = first_of(reading, fields, "url_keys") or (fields.get("path") if method in HTTP_METHODS else None)
-    is_client = is_a(reading, name, "http")
+    is_client = "http" in name.kinds
     if url is None and is_client and as_text(fields.get(UNNAMED)).startswith("http"):
         url = fields[UNNAMED]
     if not isinstance(url, str) or not (is_client or method in HTTP_METHODS):
@@ -99,12 +115,3 @@ def _documents(reading: Reading, name: Name, fields: Fields) -> bool:
         else:
             records.delete(reading, table, reach)
     return True
-
-
-_READERS: tuple[Callable[[Reading, Name, Fields], bool], ...] = (
-    file_tools.read_call,
-    _gateway,
-    _request,
-    _documents,
-    read_code,
-)
