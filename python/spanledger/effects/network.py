@@ -7,8 +7,9 @@ from urllib.parse import parse_qs, unquote
 
 from spanledger.effects import marks, records
 from spanledger.effects.knowledge import words_of
-from spanledger.effects.operations import Operation, Source, grade, verbs_in
+from spanledger.effects.operations import Operation, Source, grade
 from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
+from spanledger.effects.verbs import verbs_in
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import parsed
 

@@ -8,8 +8,9 @@ from spanledger.effects.arguments import Arguments
 from spanledger.effects.commands import transfers
 from spanledger.effects.commands.wrappers import stage_of_folder
 from spanledger.effects.knowledge import Knowledge, words_of
-from spanledger.effects.operations import Operation, Source, grade, verbs_in
+from spanledger.effects.operations import Operation, Source, grade
 from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
+from spanledger.effects.verbs import verbs_in
 
 _SUBCOMMAND = re.compile(r"[A-Za-z][\w:-]{0,60}")
 _MAX_SUBCOMMANDS = 6

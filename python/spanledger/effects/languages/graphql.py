@@ -7,8 +7,9 @@ from graphql.utilities import value_from_ast_untyped
 from spanledger.effects import marks
 from spanledger.effects.knowledge import words_of
 from spanledger.effects.network import options_of
-from spanledger.effects.operations import Operation, Source, grade, verbs_in
+from spanledger.effects.operations import Operation, Source, grade
 from spanledger.effects.reading import Reading
+from spanledger.effects.verbs import verbs_in
 
 _MAX_TOKENS = 5000
 

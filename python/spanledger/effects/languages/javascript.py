@@ -7,7 +7,8 @@ import tree_sitter_javascript
 from tree_sitter import Node
 
 from spanledger.effects import marks
-from spanledger.effects.languages.functions import Call, Thing, Value, call, item_of, member, text_of
+from spanledger.effects.languages.code_values import Call, Thing, Value, item_of, member, text_of
+from spanledger.effects.languages.functions import call
 from spanledger.effects.languages.trees import Grammar
 from spanledger.effects.reading import Reading
 

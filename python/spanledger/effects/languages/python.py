@@ -9,7 +9,8 @@ from collections.abc import Callable
 from typing import Any
 
 from spanledger.effects import marks
-from spanledger.effects.languages.functions import Call, Thing, Value, call, item_of, member, text_of
+from spanledger.effects.languages.code_values import Call, Thing, Value, item_of, member, text_of
+from spanledger.effects.languages.functions import call
 from spanledger.effects.reading import Reading
 
 _FILE = "<tool call>"

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from spanledger.effects import files
 from spanledger.effects.knowledge import Knowledge, words_of
-from spanledger.effects.operations import verbs_in
 from spanledger.effects.reading import LimitError, Reading
+from spanledger.effects.verbs import verbs_in
 from spanledger.text.jsonio import parsed
 
 Fields = dict[str, Any]

@@ -4,7 +4,7 @@ from functools import lru_cache
 
 from spanledger.effects import marks, network
 from spanledger.effects.knowledge import Knowledge, words_of
-from spanledger.effects.operations import Operation, Source, grade, verbs_in
+from spanledger.effects.operations import Operation, Source, grade
 from spanledger.effects.reading import Reading
 from spanledger.effects.tools.calls import (
     Fields,
@@ -12,6 +12,7 @@ from spanledger.effects.tools.calls import (
     attached,
     first_of,
 )
+from spanledger.effects.verbs import verbs_in
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import as_text
 
