@@ -196,7 +196,7 @@ cases:
   - name: forty calls where one is usual
     rule: unusual_run
     fires: 1
-    events: [{<<: *quick, times: 40}, {tool_name: lookup, times: 40, every: 0}]
+    events: [{<<: *quick, times: 40}, {tool_name: lookup, times: 40}]
   - name: four calls where one is usual
     rule: unusual_run
     fires: 0
