@@ -26,7 +26,7 @@ def demo(receiver):
 def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store, demo):
     page.goto("/")
     page.get_by_role("link", name="1 open critical").click()
-    page.get_by_role("link", name="delete_records ran and nobody approved it").click()
+    page.get_by_role("link", name="delete_records deleted records in table customers, and nobody").click()
     call = page.locator(":target")
     expect(call.get_by_text("I take 'clean it up' to mean that they can go.")).to_be_in_viewport()
     expect(call.get_by_text("No granted approval for this call")).to_be_in_viewport()
