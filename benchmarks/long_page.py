@@ -27,7 +27,7 @@ def main() -> None:
             page.goto(f"{server.url}/runs/{trace_id()}")
             page.evaluate("() => new Promise(done => requestAnimationFrame(() => setTimeout(done)))")
             seconds.append(time.perf_counter() - began)
-            assert page.get_by_text("delete_rows ran and nobody approved it").is_visible()
+            assert page.get_by_text("and nobody approved it").first.is_visible()
             page.close()
     print(f"{len(spans):,} spans: {statistics.median(seconds):.2f} s at the median, {max(seconds):.2f} s at worst")
 

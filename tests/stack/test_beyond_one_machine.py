@@ -94,6 +94,8 @@ options = {"config-file": sys.argv[1] + "/config.xml"}
 connect = lambda: clickhouse_connect.get_client(interface="chdb", path=sys.argv[1] + "/engine", chdb_options=options)
 database = Database(connect, "audit_logs")
 database.is_replicated, database.insert = lambda: True, lambda *_: None
+first = schema.migrations()[:1]
+schema.migrations = lambda: first
 schema.migrate(database)
 print(*(row[0] for row in database.rows("SELECT engine FROM system.tables WHERE database = 'audit_logs'")), flush=True)
 # Closing would wait half a minute for the replicas.
@@ -102,7 +104,10 @@ os._exit(0)
 
 
 def test_the_engine_accepts_every_table_as_a_replicated_one(tmp_path):
-    """The embedded engine can make such tables, on a Keeper in its memory, but cannot write to them."""
+    """The embedded engine can make such tables, on a Keeper in its memory, but cannot write to them or alter them.
+
+    So this runs only the first migration, which is the one that makes them.
+    """
     config = ET.parse(ROOT / "clickhouse" / "cluster.xml").getroot()
     config.remove(config.find("remote_servers"))
     config.find("zookeeper")[:] = [ET.fromstring("<implementation>testkeeper</implementation>")]
