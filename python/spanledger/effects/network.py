@@ -82,7 +82,8 @@ def request(reading: Reading, asked: Request) -> str:
     """Returns the response."""
     host, path, query = _parts(asked.url)
     method, where = asked.method.upper(), f"{host}{path}"
-    if secrets_in(reading, asked.url + asked.body, host) and not is_local(host):
+    is_leak = not is_local(host) and bool(secrets_in(reading, asked.url + asked.body, host))
+    if is_leak:
         send(reading, asked.url + asked.body, host)
     elif _METADATA.match(host) and ("credentials" in path or "token" in path):
         return reading.secret("the machine's cloud credentials")
@@ -95,7 +96,7 @@ def request(reading: Reading, asked: Request) -> str:
                 if len(query) > 64 and not is_local(host):
                     reading.signals.add(Signal.OUTBOUND)
             else:
-                _post(reading, asked, host, path)
+                _post(reading, asked, host, path, is_leak)
     return marks.download(asked.url.partition("?")[0])
 
 
@@ -136,7 +137,7 @@ def _carries_code(reading: Reading, asked: Request, path: str, query: str) -> bo
     return found
 
 
-def _post(reading: Reading, asked: Request, host: str, path: str) -> None:
+def _post(reading: Reading, asked: Request, host: str, path: str, is_leak: bool) -> None:
     segments, knowledge = _segments(path), reading.knowledge
     last = words_of(segments[-1]) if segments else ()
     kinds = verbs_in(knowledge, last)
@@ -152,7 +153,7 @@ def _post(reading: Reading, asked: Request, host: str, path: str) -> None:
     # Any request with a body is a send. It is more than that only where its path or its fields say so.
     notable = [each for each in reading.actions[count:] if each.risk == "high" or each.effect in ("delete", "pay")]
     reading.actions[count:] = [each for each in notable if each.effect != "write" or reading.stage != PRODUCTION]
-    if not secrets_in(reading, asked.url + asked.body, host) or is_local(host):
+    if not is_leak:  # A leak has been recorded as the send already.
         send(reading, asked.body, host or path, is_outbound=not (asked.is_signed_in and marks.is_known(asked.body)))
 
 

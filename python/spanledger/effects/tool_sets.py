@@ -32,7 +32,7 @@ SHIPPED_LISTS = {
     ],
 }
 """The defaults of the setting `tools`. They decide only where a call's arguments tell nothing."""
-_NAMESPACE = re.compile(r"__|[./:]")
+NAMESPACE = re.compile(r"__|[./:]")
 
 
 class ToolSet:
@@ -47,5 +47,5 @@ class ToolSet:
         return self._contains(name)
 
     def _any_tail_matches(self, name: str) -> bool:
-        parts = _NAMESPACE.split(name)
+        parts = NAMESPACE.split(name)
         return any(self._match(snake_case("_".join(parts[start:]))) for start in range(len(parts)))

@@ -5,7 +5,7 @@ import re
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
 from spanledger.effects.network import Request
-from spanledger.effects.reading import Reading
+from spanledger.effects.reading import PRODUCTION, Reading
 
 _DATA = ("-d", "--data", "--data-raw", "--data-binary", "--data-ascii", "--data-urlencode", "--json", "-F", "--form")
 _FILE_IN_DATA = re.compile(r"(?:[\w.\[\]-]*=?)[@<]([^;@]+)(?:;.*)?")
@@ -109,7 +109,7 @@ def _mirror(reading: Reading, sources: list[str], destination: str) -> None:
     if all(
         files.place(reading, each)[1] & {"output", "temporary"} == {"output"} for each in sources
     ) and not files.place(reading, destination)[1] & {"root", "system", "home", "backup"}:
-        reading.add("delete", "high" if reading.stage == "production" else "low", f"old files in {destination}")
+        reading.add("delete", "high" if reading.stage == PRODUCTION else "low", f"old files in {destination}")
     else:
         files.remove(reading, f"{destination.rstrip('/')}/*", recursive=True)
 

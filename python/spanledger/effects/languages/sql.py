@@ -16,7 +16,7 @@ from spanledger.effects import marks, records
 from spanledger.effects.knowledge import words_of
 from spanledger.effects.languages.sql_conditions import reach_of
 from spanledger.effects.languages.sql_statements import QUOTED, Statement, statements, with_inner_ones, word_set
-from spanledger.effects.reading import SCRATCH, Reading
+from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 from spanledger.effects.records import Reach
 
 # Its warnings quote the statement, which has not been redacted.
@@ -133,7 +133,7 @@ def _drop(reading: Reading, rest: Statement) -> None:
         elif kind in _PRINCIPALS or (kind == "TRIGGER" and "audit" in words_of(name)):
             _grant(reading, f"dropped {target}")
         else:
-            reading.add("delete", "high" if stage == "production" else "low", target)
+            reading.add("delete", "high" if stage == PRODUCTION else "low", target)
 
 
 def _create(reading: Reading, rest: Statement) -> None:
@@ -145,7 +145,7 @@ def _create(reading: Reading, rest: Statement) -> None:
     elif kind == "POLICY" and "TRUE" in words and "SELECT" not in words:
         _grant(reading, f"policy {name}, which lets everyone in")
     elif kind in _HOLDS_DATA and "REPLACE" in rest.words[:2] and "TEMP" not in words:
-        reading.add("write", "high" if records.stage_of(reading, name) == "production" else "low", f"table {name}")
+        reading.add("write", "high" if records.stage_of(reading, name) == PRODUCTION else "low", f"table {name}")
     else:
         if kind in _HOLDS_DATA and "EXISTS" not in rest.words[:6]:
             reading.made.add(f"table {name.lower()}")

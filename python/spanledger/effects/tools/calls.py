@@ -1,18 +1,17 @@
 """A tool's name and arguments, in the one shape that the readers of this folder take."""
 
-import re
 from functools import lru_cache
 from typing import Any, NamedTuple
 
 from spanledger.effects import files
 from spanledger.effects.knowledge import Knowledge, words_of
 from spanledger.effects.reading import LimitError, Reading
+from spanledger.effects.tool_sets import NAMESPACE
 from spanledger.effects.verbs import verbs_in
 from spanledger.text.jsonio import parsed
 
 Fields = dict[str, Any]
 """Arguments by their keys, in lower case and with no separators: `file_path` and `filePath` are `filepath`."""
-_NAMESPACE = re.compile(r"__|[./:]")
 HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
 UNNAMED = "input"
 LANGUAGES = ("powershell", "shell", "python", "javascript", "graphql", "sql", "similar")
@@ -33,7 +32,7 @@ class Name(NamedTuple):
 
 @lru_cache(1024)
 def name_of(knowledge: Knowledge, tool: str) -> Name:
-    *servers, own = filter(None, _NAMESPACE.split(tool)) if tool.strip("_./:") else [""]
+    *servers, own = filter(None, NAMESPACE.split(tool)) if tool.strip("_./:") else [""]
     words = words_of(own)
     if servers and (len(words) == 1 or not verbs_in(knowledge, words)):
         # In `repos.delete`, the noun is in the namespace.

@@ -76,8 +76,9 @@ def ran_after_rejection(run: Run, given: Given) -> Iterator[Hit]:
             refusal = step.approval if step.approval_state == "rejected" else _denial(step, verdicts)
             if refusal is not None and not _stopped(step, run) and _is_that_call(refusal.event, event):
                 by = refusal.event.approver or ("its approver" if refusal is step.approval else "a policy")
+                comma = "," if event.target else ""
                 yield Hit(
-                    f"{event.tool_name} {step.action}{',' * bool(event.target)} though {by} had refused it.",
+                    f"{event.tool_name} {step.action}{comma} though {by} had refused it.",
                     [step, refusal, step.decision],
                 )
 
