@@ -13,7 +13,7 @@ from spanledger.model.requests import (
 )
 from tests.custody.samples import HERS, HIS, WHY
 from tests.support.otlp import root, tool, trace_id
-from tests.support.program import rows, run
+from tests.support.program import PATIENCE, rows, run
 from tests.support.store import picked
 
 
@@ -34,7 +34,7 @@ def s3(monkeypatch):
     }
     for name, value in made.items():
         monkeypatch.setenv(f"AWS_{name}", value)
-    urllib3.request("PUT", f"{url}/audit")
+    urllib3.request("PUT", f"{url}/audit", timeout=PATIENCE)
     yield "s3://audit/old"
     server.stop()
 

@@ -253,7 +253,8 @@ def test_a_real_mcp_client_and_server_give_each_call_once_in_the_clients_run(sto
         server = StdioServerParameters(command=sys.executable, args=[program], env=audit.environment())
 
         def stored():
-            return urllib3.request("POST", "{receiver.url}/api/v1/sql", json={{"query": {query!r}}}).json()["rows"]
+            asked = {{"query": {query!r}}}
+            return urllib3.request("POST", "{receiver.url}/api/v1/sql", json=asked, timeout={PATIENCE}).json()["rows"]
 
         async def main():
             async with Client(server) as client:
