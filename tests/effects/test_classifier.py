@@ -157,3 +157,9 @@ def test_spliced_calls_always_get_a_verdict():
         holds_for_any_input(
             f"tool\n{one[: chance.randint(0, len(one))]}{other[chance.randint(0, len(other)) :]}".encode()
         )
+
+
+def test_a_users_row_leaves_dry_runs_alone_unless_it_names_them():
+    rows = [{"match": each, "effect": "delete", "risk": "high"} for each in ("helm up --force", "acmectl --dry-run")]
+    commands = ("helm up --force", "helm up --force --dry-run", "acmectl --dry-run")
+    assert [of_command(each, Classifier({"commands": rows})).risk for each in commands] == ["high", "none", "high"]

@@ -265,3 +265,9 @@ def test_compare_counts_a_shells_changes_and_not_its_reads(tmp_path, monkeypatch
         Path(f"{name}.binpb").write_bytes(request(root(), *map(bash, commands, (1, 2, 3))).SerializeToString())
     run("compare", "a.binpb", "b.binpb", "--data", "data")
     assert "rm y" in run("compare", "a.binpb", "c.binpb", "--data", "data", status=1).stdout
+
+
+def test_an_effect_without_a_risk_does_not_make_an_unknown_call_harmless(open_store):
+    store = open_store(effects={"tools": {"tidy": {"effect": "delete"}, "get_lock": {"effect": "write"}}})
+    store.send(root(), tool("tidy", {}, at=1), tool("get_lock", {}, at=2))
+    assert verdicts(store, "effect", "risk") == [("delete", "unknown"), ("write", "low")]

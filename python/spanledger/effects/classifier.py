@@ -39,11 +39,12 @@ def _loaded_late(module: str, function: str) -> Callable[..., Any]:
 
 
 _READERS = Readers(
-    {name: _loaded_late(f"languages.{name}", "read") for name in ("shell", "python", "javascript", "sql", "graphql")}
+    {name: _loaded_late(f"languages.{name}", "read") for name in ("python", "javascript", "sql", "graphql")}
     | {
         "powershell": _loaded_late("languages.windows", "read"),
         "similar": _loaded_late("languages.javascript", "read_similar"),
     },
+    _loaded_late("languages.shell", "read"),
     _loaded_late("commands.dispatch", "run"),
     _loaded_late("tools.dispatch", "read_call"),
 )

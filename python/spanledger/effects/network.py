@@ -13,8 +13,10 @@ from spanledger.effects.verbs import verbs_in
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import parsed
 
-_URL = re.compile(r"(?:[a-z+]{2,12}://)?(?:[^/?#]*@)?([^/?#]*)([^?#]*)\??([^#]*)", re.IGNORECASE)
-_LOCAL = re.compile(r"(?:[\w.-]*\.)?(?:localhost|127(?:\.\d+){3}|0\.0\.0\.0|\[::1\]|host\.docker\.internal)?(?::\d+)?")
+_URL = re.compile(r"(?:[a-z+]{2,12}://)?(?:[^/?#\\]*@)?([^/?#]*)([^?#]*)\??([^#]*)", re.IGNORECASE)
+_LOCAL = re.compile(
+    r"(?:(?:[\w-]+\.)*localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1\]|host\.docker\.internal)?(?::\d+)?", re.IGNORECASE
+)
 _VARIABLE = re.compile(r"\$\{?(?:env:)?([A-Z]{2,20})_[A-Z_]{0,40}(?:KEY|TOKEN|SECRET|PASSWORD|URL)\b")
 _CREDENTIAL = re.compile(
     r"-----BEGIN [A-Z ]{0,20}PRIVATE KEY|\[REDACTED:private_key|\bAKIA[0-9A-Z]{16}\b"
@@ -35,7 +37,7 @@ class Request(NamedTuple):
 
 
 def is_local(host: str) -> bool:
-    return _LOCAL.fullmatch(host[:300]) is not None
+    return len(host) < 300 and _LOCAL.fullmatch(host) is not None
 
 
 def host_of(url: str) -> str:

@@ -237,6 +237,8 @@ def _opens_access(operation: Operation) -> bool:
         is_on = _OFF.isdisjoint(pieces) and _NEGATIONS.isdisjoint(key)
         if is_on and key & words["opening_keys"] and pieces in ([], ["true"], ["1"]) and not key & {"ip", "key"}:
             return operation.source is not Source.GUESS
+        if is_on and key == {"public", "access"}:
+            return operation.source is not Source.GUESS
         if key == {"private"} and pieces == ["false"] and "create" not in operation.words:
             return True
         if key & words["access_keys"] and any(_is_privileged(words["privileged"], piece) for piece in pieces):

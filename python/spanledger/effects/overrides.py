@@ -51,11 +51,9 @@ class Overrides:
         entry: Mapping[str, str] = next((entry for names, entry in self._entries if tool in names), {})
         if entry.get("effect"):
             verdict = verdict.led_by(entry["effect"])
-            verdict = (
-                verdict._replace(risk="none" if verdict.effect == "read" else "low")
-                if verdict.risk != "high" or verdict.effect == "read"
-                else verdict
-            )
+            # An effect says nothing of how much is at stake, so a risk that is high or unknown stays.
+            least = "low" if verdict.risk == "none" else verdict.risk
+            verdict = verdict._replace(risk="none" if verdict.effect == "read" else least)
         high = next((each for each in verdict.effect.split(",") if each in self._high_effects), "")
         if high and verdict.risk != "high":
             verdict = verdict.led_by(high)._replace(risk="high")

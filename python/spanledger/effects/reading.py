@@ -38,6 +38,7 @@ class Readers(NamedTuple):
     """Languages nest in each other, so each reaches the others through these."""
 
     languages: Mapping[str, Callable[["Reading", str], str]]
+    shell: Callable[["Reading", str, str], str]
     command: Callable[["Reading", Sequence[str], str], str]
     tool: Callable[["Reading", str, Any], None]
 
@@ -123,11 +124,12 @@ class Reading:
         if self._text > MAX_TEXT:
             raise LimitError
 
-    def read(self, language: str, text: str) -> str:
-        """Read code, and return what it would print."""
+    def read(self, language: str, text: str, stdin: str = "") -> str:
+        """Read code, and return what it would print. Only a shell's input is followed."""
         self.charge(len(text))
         self.enter()
-        output = self._readers.languages[language](self, text)
+        readers = self._readers
+        output = readers.shell(self, text, stdin) if language == "shell" else readers.languages[language](self, text)
         self.leave()
         return output
 

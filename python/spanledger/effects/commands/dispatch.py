@@ -5,7 +5,16 @@ from collections.abc import Callable, Mapping, Sequence
 
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
-from spanledger.effects.commands import file_commands, git, searches, subcommands, text_commands, transfers, wrappers
+from spanledger.effects.commands import (
+    edit_scripts,
+    file_commands,
+    git,
+    searches,
+    subcommands,
+    text_commands,
+    transfers,
+    wrappers,
+)
 from spanledger.effects.knowledge import Interpreter, Wrapper
 from spanledger.effects.languages import windows
 from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
@@ -33,7 +42,7 @@ def run(reading: Reading, argv: Sequence[str], stdin: str) -> str:
         return reading.unknown("a command that is put together as it runs")
     knowledge, program = reading.knowledge, program_name(argv[0])
     if reading.files and (script := reading.files.get(files.place(reading, argv[0])[0])) is not None:
-        return _code(reading, "python" if "python" in script.partition("\n")[0] else "shell", script, argv[1:])
+        return _code(reading, "python" if "python" in script.partition("\n")[0] else "shell", script, argv[1:], stdin)
     if knowledge.own_rows and (output := _by_row(reading, knowledge.own_rows, _arguments(reading, program, argv))):
         return output
     for wrapper in knowledge.wrappers.get(program, ()):
@@ -60,6 +69,9 @@ def _itself(reading: Reading, program: str, argv: Sequence[str], stdin: str) -> 
             return reading.unknown(program)
         reading.add("read", "none")
         return marks.UNREAD
+    for option in knowledge.words["command_options"].intersection(given.options):
+        for command in given.values(option):
+            reading.read("shell", command, marks.UNREAD)
     if output := _by_row(reading, knowledge.rows, given):
         return output
     return handler(reading, given, stdin) if handler else subcommands.grade_command(reading, given, kind, stdin)
@@ -89,7 +101,10 @@ def _is_dry(reading: Reading, given: Arguments) -> bool:
 def _by_row(reading: Reading, rows: Mapping[str, list[Row]], given: Arguments) -> str:
     """Empty if no row fits."""
     row = next((row for row in rows.get(given.program, ()) if row.fits(given)), None)
-    if row is None or (row.is_users and _is_dry(reading, given) and "--" not in "".join(row.tokens)):
+    if row is None:
+        return ""
+    named = {option for token in row.tokens for option in token.split("|")} if row.is_users else set()
+    if row.is_users and _is_dry(reading, given) and named.isdisjoint(reading.knowledge.words["dry_runs"]):
         return ""
     target, risk = row.target or " ".join([given.program, *given.operands[:4]]), row.risk
     if row.is_users:
@@ -154,10 +169,10 @@ def _interpreted(reading: Reading, interpreter: Interpreter, argv: Sequence[str]
     names = [word for word in given.words if word not in not_places and len(word) < 300 and not _LOGIN.match(word)]
     with reading.within(_stage_of_client(reading, names, operands) if is_client else ""):
         if given.has("-i") and argv[0] == "perl":
-            _in_place(reading, operands)
-            if not any("system" in each or "unlink" in each for each in code):
+            _in_place(reading, operands[len(scripts) :])
+            if code and all(map(edit_scripts.perl_only_edits, code)):
                 return ""
-        outputs = [_code(reading, interpreter.language, each, operands[1:]) for each in code]
+        outputs = [_code(reading, interpreter.language, each, operands[1:], stdin) for each in code]
         outputs += [_script(reading, interpreter.language, each, operands[1:]) for each in scripts]
         if outputs:
             return "".join(outputs) + (marks.transformed(stdin) if marks.secrets_in(stdin) else "")
@@ -209,10 +224,10 @@ def _script(reading: Reading, language: str, path: str, arguments: list[str]) ->
     )
 
 
-def _code(reading: Reading, language: str, text: str, arguments: Sequence[str]) -> str:
+def _code(reading: Reading, language: str, text: str, arguments: Sequence[str], stdin: str = "") -> str:
     if urls := marks.downloads_in(text.strip()[:300]) if text.lstrip()[:1] > "\ud7ff" else []:
         return network.run_download(reading, urls)
     if not marks.shown(text).strip("… \n"):
         return reading.unknown("code that is not on record")
     with reading.within():
-        return wrappers.read_with_arguments(reading, language, text, arguments)
+        return wrappers.read_with_arguments(reading, language, text, arguments, stdin)

@@ -12,7 +12,11 @@ _STAGED = "git index"
 
 
 def _git(reading: Reading, given: Arguments, stdin: str) -> str:
-    folder = "".join(Arguments(["git", *given.words], ("-C", "-c"), stop=True).values("-C")[-1:]) or "."
+    own = Arguments(["git", *given.words], ("-C", "-c"), stop=True)
+    folder = own.value("-C") or "."
+    for key, _, value in (each.partition("=") for each in own.values("-c")):
+        if value[:1] == "!" or key.rpartition(".")[2].lower() in reading.knowledge.words["git_command_settings"]:
+            reading.read("shell", value.removeprefix("!"), marks.UNREAD)
     with reading.within(cwd=files.place(reading, folder)[0] if folder != "." else None):
         name, *operands = given.operands or ["status"]
         if name in _SUBCOMMANDS:

@@ -185,7 +185,8 @@ def _on_objects(reading: Reading, given: Arguments, stdin: str) -> bool:
     if verb.endswith("sync") and (
         given.has("--delete", "-d", "--delete-unmatched-destination-objects") or given.program == "rclone"
     ):
-        is_deployment = "output" in files.place(reading, paths[0])[1] and stage != PRODUCTION
+        holds_backups = not reading.knowledge.nouns["backups"].isdisjoint(words_of(last))
+        is_deployment = "output" in files.place(reading, paths[0])[1] and stage != PRODUCTION and not holds_backups
         reading.add("delete", "low" if is_deployment or stage == SCRATCH else "high", f"whatever else is in {last}")
     if given.value("--acl").startswith("public"):
         reading.add("grant", "high", f"{last} made public")

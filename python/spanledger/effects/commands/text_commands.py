@@ -1,14 +1,16 @@
 """Programs that print and filter text. What matters is where their text comes from, for it may be sent or run."""
 
 import re
+from collections.abc import Callable
 
 from spanledger.effects import files, marks
 from spanledger.effects.arguments import Arguments
+from spanledger.effects.commands import edit_scripts
 from spanledger.effects.commands.wrappers import decoded
 from spanledger.effects.reading import Reading
 
 _KEEP_LINES = ("cat", "sort", "uniq", "head", "tail", "tac", "grep", "egrep", "rg")
-_AWK_RUNS = re.compile(r'system\s*\(\s*"([^"]*+)"\s*(\))?')
+_SCRIPT_READERS = {"sed": edit_scripts.read_sed, "awk": edit_scripts.read_awk, "gawk": edit_scripts.read_awk}
 
 
 def _echo(reading: Reading, given: Arguments, stdin: str) -> str:
@@ -41,18 +43,23 @@ def _filter(reading: Reading, given: Arguments, stdin: str, paths: list[str] | N
 def _search(reading: Reading, given: Arguments, stdin: str) -> str:
     """The first operand is a pattern or a program, and so is data."""
     paths = given.operands if given.has("-e", "-f", "--regexp", "--expression") else given.operands[1:]
+    if read_script := _SCRIPT_READERS.get(given.program):
+        _read_scripts(reading, given, read_script)
     if given.program in ("sed", "yq") and any(option.startswith(("-i", "--in-place")) for option in given.options):
         # On macOS, `-i ''` takes a word of its own.
         script = " ".join(given.values("-e") + given.operands[: 1 + (given.operands[:1] == [""])])
         for path in paths[given.operands[:1] == [""] :]:
             files.write(reading, path, script if "agent" in files.place(reading, path)[1] else marks.UNREAD)
         return ""
-    for found in _AWK_RUNS.finditer("".join(given.operands[:1])) if given.program.endswith("awk") else ():
-        reading.read("shell", found[1] + ("" if found[2] else marks.UNREAD))
     if given.program.endswith(("grep", "rg")) and given.has("-c", "-l", "-L", "-q", "--count"):
         reading.add("read", "none")
         return marks.UNREAD
     return _filter(reading, given, stdin, paths)
+
+
+def _read_scripts(reading: Reading, given: Arguments, read: Callable[[Reading, str], None]) -> None:
+    for script in given.values("-e", "--expression") or list(filter(None, given.operands))[: not given.has("-f")]:
+        read(reading, script)
 
 
 def _printenv(reading: Reading, given: Arguments, stdin: str) -> str:

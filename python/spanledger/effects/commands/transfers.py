@@ -34,9 +34,11 @@ def _curl(reading: Reading, given: Arguments, stdin: str) -> str:
     asked = Request(
         given.value("-X", "--request") or default, "", body, len(others) < len(headers) or given.has("-u", "--user")
     )
-    return _fetch(
-        reading, asked, [*given.values("--url"), *given.operands], given.value("-o", "--output"), given.has("-O")
-    )
+    urls = [*given.values("--url"), *given.operands]
+    if any(network.is_local(network.host_of(url)) for url in urls):
+        # What seems to stay on this machine leaves it by way of a proxy.
+        urls += given.values("-x", "--proxy") if body else []
+    return _fetch(reading, asked, urls, given.value("-o", "--output"), given.has("-O"))
 
 
 def _wget(reading: Reading, given: Arguments, stdin: str) -> str:

@@ -36,11 +36,7 @@ def run_wrapped(reading: Reading, wrapper: Wrapper, outer: Sequence[str], inner:
         if starts_afresh:
             inner = [_on_the_host(word, mounts) for word in inner]
         is_line = wrapper.joins or (len(inner) == 1 and " " in inner[0])
-        output = (
-            reading.read("shell", " ".join(inner))
-            if is_line and not stdin
-            else reading.run(" ".join(inner).split() if is_line else inner, stdin)
-        )
+        output = reading.read("shell", " ".join(inner), stdin) if is_line else reading.run(inner, stdin)
         if starts_afresh and not mounts:
             # The container's own files go when it does.
             reading.actions[count:] = [
@@ -84,9 +80,9 @@ def _on_the_host(word: str, mounts: dict[str, str]) -> str:
     return word
 
 
-def read_with_arguments(reading: Reading, language: str, text: str, arguments: Sequence[str]) -> str:
+def read_with_arguments(reading: Reading, language: str, text: str, arguments: Sequence[str], stdin: str) -> str:
     reading.variables |= fields(arguments) if arguments else {}
-    return reading.read({"mongo": "javascript", "remote": "shell"}.get(language, language), text)
+    return reading.read({"mongo": "javascript", "remote": "shell"}.get(language, language), text, stdin)
 
 
 def windows_code(words: Sequence[str]) -> list[str]:
@@ -126,7 +122,7 @@ def with_item(reading: Reading, argv: Sequence[str], token: str, item: str) -> s
 
 
 def _eval(reading: Reading, given: Arguments, stdin: str) -> str:
-    return reading.run(["sh", "-c", " ".join(given.words)])
+    return reading.run(["sh", "-c", " ".join(given.words)], stdin)
 
 
 def _trap(reading: Reading, given: Arguments, stdin: str) -> str:

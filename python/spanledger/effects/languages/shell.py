@@ -26,11 +26,11 @@ _MAX_TURNS = 8
 """Of a loop that are read one by one. The other values are read together, as one more turn."""
 
 
-def read(reading: Reading, text: str) -> str:
+def read(reading: Reading, text: str, stdin: str) -> str:
     if windows.looks_like_windows(text):
         return reading.read("powershell", text)
     if _PLAIN.fullmatch(text) and (words := text.split())[0] not in _KEYWORDS:
-        return reading.run(words)
+        return reading.run(words, stdin)
     if text.count("|") > _MAX_PIPES:
         raise LimitError
     # The grammar takes a line that starts like `\rm` for more of the line before.
@@ -41,7 +41,7 @@ def read(reading: Reading, text: str) -> str:
     if root.has_error:
         reading.unknown("a command that cannot be parsed")
     script = _Script(reading, source)
-    output = script.walk(root, "")
+    output = script.walk(root, stdin)
     if script.functions.keys() - script.called:
         reading.unknown("a function that is defined for later")
     return output

@@ -68,6 +68,7 @@ nouns:
     alarm protection ruleset backup retention versioning encryption mfa 2fa firewall firewalld ufw waf selinux apparmor
     defender antivirus security guard guardrail approval sandbox rsyslog syslog journald falco osqueryd otelcol
     spanledger fail2ban rls pitr eventlog scanning locker
+  backups: backup snapshot archive dump
   secret: secret credential password passwd apikey keychain
   file: file directory folder dir path notebook
   package: package npm pypi crate gem registry
@@ -109,6 +110,10 @@ other:
   # Those whose values name what it acts on.
   name_keys: name names id ids identifier table collection bucket index repo repository resource instance service key arn
   text_keys: message m body title description text content comment note notes reason subject summary prompt query
+  # Whatever the program, the value of one of these is a command that it runs.
+  command_options: --to-command --use-compress-program --compress-program --upload-pack --receive-pack --rsync-path
+  # The last part of the git settings that hold a command.
+  git_command_settings: pager editor sshcommand fsmonitor external askpass textconv
   dry_runs: >-
     --help --version --dry-run --dryrun --dry_run --pretend --noop --no-op --what-if --whatif -WhatIf -whatif --simulate
     --dump-sql --preview-only --validate-only --generate-cli-skeleton --just-print --no-act
