@@ -75,6 +75,10 @@ class Arguments:
     def value(self, *names: str) -> str:
         return next(reversed(self.values(*names)), "")
 
+    def plain(self) -> list[str]:
+        """The operands that are surely no option's value."""
+        return [each for place, each in enumerate(self.operands) if place not in self.doubtful]
+
     def named(self) -> dict[str, list[str]]:
         """Every option with what is or may be its value."""
         named = {name: list(values) for name, values in self.options.items()}

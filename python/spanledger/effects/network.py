@@ -13,6 +13,7 @@ from spanledger.effects.verbs import verbs_in
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import parsed
 
+HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
 _URL = re.compile(r"(?:[a-z+]{2,12}://)?(?:[^/?#\\]*@)?([^/?#]*)([^?#]*)\??([^#]*)", re.IGNORECASE)
 _LOCAL = re.compile(
     r"(?:(?:[\w-]+\.)*localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1\]|host\.docker\.internal)?(?::\d+)?", re.IGNORECASE

@@ -235,9 +235,8 @@ def _opens_access(operation: Operation) -> bool:
         return False
     for key, pieces in _settings(operation):
         is_on = _OFF.isdisjoint(pieces) and _NEGATIONS.isdisjoint(key)
-        if is_on and key & words["opening_keys"] and pieces in ([], ["true"], ["1"]) and not key & {"ip", "key"}:
-            return operation.source is not Source.GUESS
-        if is_on and key == {"public", "access"}:
+        is_switch = key & words["opening_keys"] and pieces in ([], ["true"], ["1"]) and not key & {"ip", "key"}
+        if is_on and (is_switch or key == {"public", "access"}):
             return operation.source is not Source.GUESS
         if key == {"private"} and pieces == ["false"] and "create" not in operation.words:
             return True

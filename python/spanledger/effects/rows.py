@@ -41,6 +41,10 @@ class Row:
             place += 1
         return all(any(each(given) for each in choices) is wanted for wanted, choices in conditions)
 
+    def names(self, options: frozenset[str]) -> bool:
+        """Whether it asks for one of these."""
+        return any(not options.isdisjoint(token.split("|")) for token in self.tokens)
+
     @cached_property
     def _compiled(self) -> tuple[list[_Test], list[tuple[bool, list[Callable[[Arguments], bool]]]]]:
         words = [_glob(token) for token in self.tokens if token[0] not in "-!"]

@@ -76,16 +76,16 @@ class Derivation:
         stale = self._derived.graded_otherwise(grader.fingerprint, limit)
         runs = load_runs(self._facts, self._derived, stale, self._engine.links, grader=grader) if stale else []
         # Where events are archived or erased, what is left would give less than was known, or a missing approval.
-        whole = [run for run in runs if run.trace_id in stale and _is_at_least(run, stale[run.trace_id])]
+        whole = {run.trace_id for run in runs if run.trace_id in stale and _is_at_least(run, stale[run.trace_id])}
         if whole:
-            every, ids = self._of_runs(runs, failed), {run.trace_id for run in whole}
-            found = {trace_id: every[trace_id] for trace_id in ids}
+            every = self._of_runs(runs, failed)
+            found = {trace_id: every[trace_id] for trace_id in whole}
             # A finding that still holds stays as it was told, and perhaps marked.
-            told = {(each.finding_id, each.severity): each.message for each in self._derived.findings_of(ids)}
+            told = {(each.finding_id, each.severity): each.message for each in self._derived.findings_of(whole)}
             for finding in (finding for each in found.values() for finding in each.findings):
                 finding.message = told.get((finding.finding_id, finding.severity), finding.message)
-            self._save(found, ids, failed, version)
-        self._derived.leave_as_graded(stale.keys() - {run.trace_id for run in whole}, grader.fingerprint)
+            self._save(found, whole, failed, version)
+        self._derived.leave_as_graded(stale.keys() - whole, grader.fingerprint)
         return bool(stale)
 
     def _of_runs(self, runs: list[Run], failed: set[str]) -> dict[str, _OfRun]:

@@ -69,7 +69,7 @@ def _itself(reading: Reading, program: str, argv: Sequence[str], stdin: str) -> 
             return reading.unknown(program)
         reading.add("read", "none")
         return marks.UNREAD
-    for option in knowledge.words["command_options"].intersection(given.options):
+    for option in filter(knowledge.words["command_options"].__contains__, given.options):
         for command in given.values(option):
             reading.read("shell", command, marks.UNREAD)
     if output := _by_row(reading, knowledge.rows, given):
@@ -101,10 +101,7 @@ def _is_dry(reading: Reading, given: Arguments) -> bool:
 def _by_row(reading: Reading, rows: Mapping[str, list[Row]], given: Arguments) -> str:
     """Empty if no row fits."""
     row = next((row for row in rows.get(given.program, ()) if row.fits(given)), None)
-    if row is None:
-        return ""
-    named = {option for token in row.tokens for option in token.split("|")} if row.is_users else set()
-    if row.is_users and _is_dry(reading, given) and named.isdisjoint(reading.knowledge.words["dry_runs"]):
+    if row is None or (row.is_users and _is_dry(reading, given) and not row.names(reading.knowledge.words["dry_runs"])):
         return ""
     target, risk = row.target or " ".join([given.program, *given.operands[:4]]), row.risk
     if row.is_users:

@@ -60,7 +60,7 @@ def _names_a_program(reading: Reading, words: Sequence[str]) -> bool:
 
 def _is_routine(reading: Reading, given: Arguments, verbs: list[str]) -> bool:
     """A task like `test` or `lint:fix`. What a project's own tasks do is not on record, so this goes by custom."""
-    tasks = [each for each in _plain(given) if each not in ("run", "run-script") and "=" not in each]
+    tasks = [each for each in given.plain() if each not in ("run", "run-script") and "=" not in each]
     # make runs every task that it is given. For the others, the rest are the first one's arguments.
     tasks = [each for each in tasks if each not in given.rest][: None if given.program == "make" else 1]
     valuable, routine = reading.knowledge.nouns["valuable"], reading.knowledge.words["routine_tasks"]
@@ -76,7 +76,7 @@ def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
         return Operation(reading, source, [], given.program)
     subcommands, targets = _split(knowledge, given)
     if given.program == "make" and targets:
-        subcommands, targets = [word for task in _plain(given) for word in ("and", *words_of(task))], []
+        subcommands, targets = [word for task in given.plain() for word in ("and", *words_of(task))], []
     if not verbs_in(knowledge, [*words, *subcommands]):
         # An option that was thought to take a value may have taken the verb, as in `gsutil -m rm`.
         subcommands, targets = _split(knowledge, Arguments([given.program, *given.words], _MESSAGES))
@@ -84,17 +84,12 @@ def _operation(reading: Reading, given: Arguments, source: Source) -> Operation:
     words += _verb_in_options(knowledge, given, verbs_in(knowledge, words))
     operation = Operation(reading, source, words, "", targets, given.named())
     if source is Source.GUESS:
-        operation.label = " ".join([given.program, *(each for each in _plain(given)[:2] if len(each) < 40)])
+        operation.label = " ".join([given.program, *(each for each in given.plain()[:2] if len(each) < 40)])
     else:
         nouns = [word for word in subcommands if word not in knowledge.verbs or word in knowledge.also_nouns]
         names = [name for name in operation.names[:3] if name.lower() not in nouns] or given.values("-n", "-f")[:1]
         operation.label = f"{' '.join([*nouns[-4:], *names]) or 'resources'} ({given.program})"
     return operation
-
-
-def _plain(given: Arguments) -> list[str]:
-    """The operands that are surely no option's value."""
-    return [each for place, each in enumerate(given.operands) if place not in given.doubtful]
 
 
 def _split(knowledge: Knowledge, given: Arguments) -> tuple[list[str], list[str]]:

@@ -1,7 +1,6 @@
 """Programs that print and filter text. What matters is where their text comes from, for it may be sent or run."""
 
 import re
-from collections.abc import Callable
 
 from spanledger.effects import files, marks
 from spanledger.effects.arguments import Arguments
@@ -41,10 +40,11 @@ def _filter(reading: Reading, given: Arguments, stdin: str, paths: list[str] | N
 
 
 def _search(reading: Reading, given: Arguments, stdin: str) -> str:
-    """The first operand is a pattern or a program, and so is data."""
+    """The first operand is a pattern or a script, and not a file."""
     paths = given.operands if given.has("-e", "-f", "--regexp", "--expression") else given.operands[1:]
     if read_script := _SCRIPT_READERS.get(given.program):
-        _read_scripts(reading, given, read_script)
+        for script in _scripts(given):
+            read_script(reading, script)
     if given.program in ("sed", "yq") and any(option.startswith(("-i", "--in-place")) for option in given.options):
         # On macOS, `-i ''` takes a word of its own.
         script = " ".join(given.values("-e") + given.operands[: 1 + (given.operands[:1] == [""])])
@@ -57,9 +57,10 @@ def _search(reading: Reading, given: Arguments, stdin: str) -> str:
     return _filter(reading, given, stdin, paths)
 
 
-def _read_scripts(reading: Reading, given: Arguments, read: Callable[[Reading, str], None]) -> None:
-    for script in given.values("-e", "--expression") or list(filter(None, given.operands))[: not given.has("-f")]:
-        read(reading, script)
+def _scripts(given: Arguments) -> list[str]:
+    """Those on the command line. With `-f`, the script is in a file and every operand is input."""
+    first = [] if given.has("-f") else list(filter(None, given.operands))[:1]
+    return given.values("-e", "--expression") or first
 
 
 def _printenv(reading: Reading, given: Arguments, stdin: str) -> str:

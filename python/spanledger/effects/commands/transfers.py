@@ -11,7 +11,6 @@ _DATA = ("-d", "--data", "--data-raw", "--data-binary", "--data-ascii", "--data-
 _FILE_IN_DATA = re.compile(r"(?:[\w.\[\]-]*=?)[@<]([^;@]+)(?:;.*)?")
 _CREDENTIAL_HEADER = re.compile(r"(?i)authorization|[\w-]*(?:token|key)\s*:")
 _REMOTE = re.compile(r"(?:[\w.-]+@)?([\w.$-]{2,}):(.*)")
-_METHODS = ("GET", "HEAD", "POST", "PUT", "PATCH", "DELETE")
 
 
 def _file(reading: Reading, path: str, stdin: str) -> str:
@@ -35,9 +34,10 @@ def _curl(reading: Reading, given: Arguments, stdin: str) -> str:
         given.value("-X", "--request") or default, "", body, len(others) < len(headers) or given.has("-u", "--user")
     )
     urls = [*given.values("--url"), *given.operands]
-    if any(network.is_local(network.host_of(url)) for url in urls):
+    proxies = given.values("-x", "--proxy")
+    if proxies and body and any(network.is_local(network.host_of(url)) for url in urls):
         # What seems to stay on this machine leaves it by way of a proxy.
-        urls += given.values("-x", "--proxy") if body else []
+        urls += proxies
     return _fetch(reading, asked, urls, given.value("-o", "--output"), given.has("-O"))
 
 
@@ -60,7 +60,7 @@ def _fetch(reading: Reading, asked: Request, urls: list[str], output: str, by_it
 
 def _httpie(reading: Reading, given: Arguments, stdin: str) -> str:
     operands = list(given.operands)
-    method = operands.pop(0) if operands and operands[0].upper() in _METHODS else ""
+    method = operands.pop(0) if operands and operands[0].lower() in network.HTTP_METHODS else ""
     url, *items = operands or [""]
     bodies = [
         _data(reading, item.replace("@", "=@", 1) if "=" not in item else item, stdin)

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from spanledger.effects import marks
-from spanledger.effects.reading import Reading
 from spanledger.effects.records import Reach
 
 MAX_CHAIN, _MAX_ITEMS = 12, 16
@@ -66,7 +65,12 @@ def plain(value: Value, depth: int = 0) -> Any:
     return value if isinstance(value, str | bool | None) else text_of(value, 2)
 
 
-def member(reading: Reading, owner: Value, name: str) -> Value:
+def module_of(specifier: str) -> Thing:
+    """As JavaScript imports or requires it: `node:fs/promises`."""
+    return Thing(tuple(specifier.removeprefix("node:").split("/")[:2]))
+
+
+def member(owner: Value, name: str) -> Value:
     if not isinstance(owner, Thing):
         if name in ("parent", "path"):
             return f"{text_of(owner)}/.." if name == "parent" else owner

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable
 
 from spanledger.effects import files, marks, network, records
-from spanledger.effects.languages.code_values import MAX_CHAIN, Call, Thing, Value, plain, text_of
+from spanledger.effects.languages.code_values import MAX_CHAIN, Call, Thing, Value, module_of, plain, text_of
 from spanledger.effects.languages.methods import read_method
 from spanledger.effects.reading import PRODUCTION, Reading
 from spanledger.effects.records import Reach
@@ -83,7 +83,7 @@ def _request(reading: Reading, called: Call) -> Value:
         return None
     bodies = [options[key] for key in ("data", "json", "body", "files", "content") if key in options]
     bodies += called.arguments[1:2] if name in ("post", "put", "patch", "urlopen") and not bodies else []
-    method = name if name in ("get", "head", "post", "put", "patch", "delete") else text_of(options.get("method"))
+    method = name if name in network.HTTP_METHODS else text_of(options.get("method"))
     method = method or (called.text() if place else "POST" if bodies else "GET")
     body = "".join([dumps(plain(each)) if isinstance(each, dict | list) else text_of(each) for each in bodies])
     return network.request(reading, network.Request(method, url, body, "headers" in options or "auth" in options))
@@ -182,7 +182,7 @@ _KINDS: dict[str, Callable[[Reading, Call], Value]] = {
     "listing": _listing,
     "same": _same,
     "variable": lambda reading, called: f"${called.text()}",
-    "module": lambda reading, called: Thing(tuple(called.text().removeprefix("node:").split("/")[:2])),
+    "module": lambda reading, called: module_of(called.text()),
     "chmod": _mode,
     **{program: _as_command(program) for program in ("mv", "cp", "mkdir", "cd")},
 }

@@ -7,7 +7,7 @@ import tree_sitter_javascript
 from tree_sitter import Node
 
 from spanledger.effects import marks
-from spanledger.effects.languages.code_values import Call, Thing, Value, item_of, member, text_of
+from spanledger.effects.languages.code_values import Call, Thing, Value, item_of, member, module_of, text_of
 from spanledger.effects.languages.functions import call
 from spanledger.effects.languages.trees import Grammar
 from spanledger.effects.reading import Reading
@@ -68,7 +68,7 @@ class _Code:
     def _bind(self, target: Node | None, value: Value) -> None:
         if target is not None and target.type in ("object_pattern", "named_imports"):
             for each in target.named_children:
-                self._names[self._text(each)] = member(self._reading, value, self._text(each))
+                self._names[self._text(each)] = member(value, self._text(each))
         elif target is not None:
             self._names[self._text(target)] = value
 
@@ -76,7 +76,7 @@ class _Code:
         self._bind(node.child_by_field_name("name"), self._field(node, "value"))
 
     def _import(self, node: Node) -> Value:
-        module = Thing(tuple(text_of(self._field(node, "source")).removeprefix("node:").split("/")[:2]))
+        module = module_of(text_of(self._field(node, "source")))
         for clause in node.named_children[:-1]:
             for each in clause.named_children:
                 self._bind(
@@ -98,7 +98,7 @@ class _Code:
     def _member(self, node: Node) -> Value:
         owner, index = self._field(node, "object"), node.child_by_field_name("index")
         name = text_of(self.value(index)) if index else self._text(node.child_by_field_name("property"))
-        return member(self._reading, owner, name)
+        return member(owner, name)
 
     def _call(self, node: Node) -> Value:
         function = self._field(node, "function") or self._field(node, "constructor")

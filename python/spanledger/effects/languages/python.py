@@ -170,7 +170,7 @@ class _Code:
         if function.chain == ("str", "format"):
             return self._filled(function.path, [*arguments, *keywords.values()])
         if function.chain == ("getattr",) and arguments[1:]:
-            return member(self._reading, arguments[0], text_of(arguments[1]))
+            return member(arguments[0], text_of(arguments[1]))
         if function.chain[-1] == "query" and arguments and isinstance(arguments[0], Thing):
             return Thing((*function.chain, arguments[0].chain[-1]), function.texts)
         return call(self._reading, Call(function, arguments, keywords))
@@ -208,7 +208,7 @@ class _Code:
         owner, key = self.value(node.value), self.value(node.slice)
         if isinstance(owner, dict) and isinstance(key, str):
             return owner.get(key, marks.UNREAD)
-        return member(self._reading, owner, key) if isinstance(owner, Thing) and isinstance(key, str) else owner
+        return member(owner, key) if isinstance(owner, Thing) and isinstance(key, str) else owner
 
     def _dictionary(self, node: ast.Dict) -> Value:
         return {text_of(self.value(key)): self.value(value) for key, value in zip(node.keys, node.values, strict=True)}
@@ -216,7 +216,7 @@ class _Code:
 
 _NODES: dict[type, Callable[[_Code, Any], Value]] = {
     ast.Name: _Code._name,
-    ast.Attribute: lambda code, node: member(code._reading, code.value(node.value), node.attr),
+    ast.Attribute: lambda code, node: member(code.value(node.value), node.attr),
     ast.Call: _Code._call,
     ast.BinOp: _Code._operator,
     ast.AugAssign: _Code._update,

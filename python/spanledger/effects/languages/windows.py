@@ -116,7 +116,7 @@ def _cmdlet(reading: Reading, words: Sequence[str], given: Arguments) -> str:
     # `-DisableRealtimeMonitoring` is three words, which lower case would run together.
     spelt = {word.lower().partition(":")[0]: "-".join(words_of(word.partition(":")[0])) for word in words}
     named = {spelt.get(option, option): values for option, values in given.named().items()}
-    targets = [each for place, each in enumerate(given.operands) if place not in given.doubtful]
+    targets = given.plain()
     label = " ".join([name.partition("-")[2], *(targets or given.values("-name", "-identity"))[:2]])
     return grade(Operation(reading, Source.PLATFORM, words_of(name), label, targets, named))
 

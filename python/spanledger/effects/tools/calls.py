@@ -12,7 +12,6 @@ from spanledger.text.jsonio import parsed
 
 Fields = dict[str, Any]
 """Arguments by their keys, in lower case and with no separators: `file_path` and `filePath` are `filepath`."""
-HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
 UNNAMED = "input"
 LANGUAGES = ("powershell", "shell", "python", "javascript", "graphql", "sql", "similar")
 _MAX_KEYS = 500

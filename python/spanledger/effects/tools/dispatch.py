@@ -6,10 +6,10 @@ from typing import Any
 
 from spanledger.effects import network, records
 from spanledger.effects.knowledge import Knowledge
+from spanledger.effects.network import HTTP_METHODS
 from spanledger.effects.reading import Reading
 from spanledger.effects.tools import file_tools
 from spanledger.effects.tools.calls import (
-    HTTP_METHODS,
     UNNAMED,
     Fields,
     Name,
