@@ -10,13 +10,12 @@ services:
     environment:
       CLICKHOUSE_COLLECTOR_PASSWORD: ${CLICKHOUSE_COLLECTOR_PASSWORD:-lab-collector}
       INGEST_TOKEN: ${INGEST_TOKEN:-lab-ingest-token}
-      REDACTION_SALT: ${REDACTION_SALT:-lab}
+      PROCESSOR_TOKEN: ${PROCESSOR_TOKEN:-lab-processor-token}
       SAMPLE_PERCENT: ${SAMPLE_PERCENT:-100}
       SAMPLE_SLOW_MS: ${SAMPLE_SLOW_MS:-60000}
       SAMPLE_TOKENS: ${SAMPLE_TOKENS:-50000}
       SAMPLE_ANOMALY_SCORE: ${SAMPLE_ANOMALY_SCORE:-1}
       SAMPLE_WAIT: ${SAMPLE_WAIT:-30m}
-      KEEP_SPAN_LINKS: ${KEEP_SPAN_LINKS:-false}
       LOGS_TTL: ${LOGS_TTL:-720h}
     volumes:
       - ./collector/config.yaml:/etc/otelcol/config.yaml:ro
@@ -30,13 +29,31 @@ services:
       <<: &timing {interval: 5s, timeout: 5s, retries: 12, start_period: 30s}
     depends_on:
       jaeger: {condition: service_healthy}
-      spanledger: {condition: service_healthy}
+      processor: {condition: service_healthy}
     restart: unless-stopped
 
-  spanledger:
+  processor:
     build: &program
       context: .
       target: spanledger
+    command: [processor, --host=0.0.0.0, --forward-to=collector:4319]
+    environment:
+      SPANLEDGER_CONFIG: /etc/spanledger.yaml
+      SPANLEDGER_PROCESSOR_TOKEN: ${PROCESSOR_TOKEN:-lab-processor-token}
+    volumes:
+      - ./spanledger.yaml:/etc/spanledger.yaml:ro
+      # For the digest key, which the receiver makes at its first start.
+      - keys:/data:ro
+    healthcheck:
+      test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 4321))"]
+      <<: *timing
+    depends_on:
+      spanledger: {condition: service_healthy}
+    stop_grace_period: 30s
+    restart: unless-stopped
+
+  spanledger:
+    build: *program
     environment:
       SPANLEDGER_CLICKHOUSE: http://writer:${CLICKHOUSE_WRITER_PASSWORD:-lab-writer}@clickhouse:8123
       SPANLEDGER_CONFIG: /etc/spanledger.yaml

@@ -1,5 +1,6 @@
-# The settings of the stack's receiver; see docs/commands.md. After changing `redaction` or the high-risk tools, run
+# The settings of the stack's receiver and processor; see docs/commands.md. After changing `redaction`, run
 #   spanledger collector-config collector/config.yaml --config spanledger.yaml
+# and restart those two and the Collector.
 tokens:
   collector:
     role: ingest

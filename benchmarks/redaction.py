@@ -23,6 +23,19 @@ UNITS = {
     "key headers": "-----BEGIN PRIVATE KEY-----",
     "inserts": "insert into t (password) values (",
     "curl": "curl -u a:b ",
+    "prompts": 'read -p "Password: " a; ',
+    "code": "token=a.token(",
+    "sentences": "password for a for ",
+    "names": "name: token ",
+    "clients": "mysql ssh ",
+    "calls": "login(a, '",
+    "tables": "a,password,b\n",
+    "one wide row": "token | ",
+    "Kubernetes": "kind: Secret\ndata:\n a: b\n",
+    "references": "token=${",
+    "lists": "password:\n- ",
+    "JSON arrays": '["a", "token"], [',
+    "key lines": "-----BEGIN PRIVATE KEY-----\nab\n",
     "data URIs": "data:;base64,",
     "near base64": "A" * 4095 + " ",
 }
@@ -35,7 +48,7 @@ def seconds(scrubber: Scrubber, text: str) -> float:
 
 
 def main() -> None:
-    scrubber = Scrubber(Policy(max_value_bytes=1 << 20), b"benchmark")
+    scrubber = Scrubber(Policy(), b"benchmark", tagged=True)
     print(f"{'text':<22}{'50 KB':>10}{'500 KB':>10}{'ratio':>8}")
     for name, unit in UNITS.items():
         small, large = (

@@ -1,6 +1,7 @@
 """Ingest of other traffic than the reference workload: `python -m benchmarks.shapes [NAME…]`."""
 
 import random
+import re
 import sys
 import tempfile
 import threading
@@ -12,7 +13,7 @@ from pathlib import Path
 
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 
-from benchmarks.ingest import load, peak_megabytes, wait_for_analysis
+from benchmarks.ingest import peak_megabytes, wait_for_analysis
 from benchmarks.otlp_load import build_requests, send_all
 from tests.stack.native import Stack
 from tests.support.program import ROOT, Serving, wait_for
@@ -82,36 +83,58 @@ def overload(server: Serving) -> str:
 
 
 @contextmanager
-def collector_before(server: Serving) -> Iterator[tuple[int, int]]:
-    """The port and the process id of the shipped config, with Jaeger behind it, on the same cores."""
+def stack_before(server: Serving) -> Iterator[Stack]:
+    """The shipped config, with the processor and Jaeger, on the same cores."""
     with closing(Stack(server.log.parent)) as stack:
-        stack.variables["SPANLEDGER_GRPC"] = server.grpc_address
-        stack.start("clickhouse", "jaeger", "collector")
-        yield stack.collector.grpc_port, stack.processes["collector"].pid
+        stack.variables |= {"SPANLEDGER_GRPC": server.grpc_address, "SPANLEDGER_DATA": str(server.log.parent / "data")}
+        stack.start("clickhouse", "jaeger", "processor", "collector")
+        yield stack
 
 
-def spent(pid: int, spans: int) -> str:
-    ticks = sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15]))
-    return f"{ticks * 10_000 / spans:,.0f} µs of CPU a span and {peak_megabytes(pid):,.0f} MB"
+def cpu_seconds(pid: int) -> float:
+    """With its children."""
+    children = " ".join(file.read_text() for file in Path(f"/proc/{pid}/task").glob("*/children")).split()
+    own = sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / 100
+    return own + sum(cpu_seconds(int(child)) for child in children)
+
+
+def stored(server: Serving) -> int:
+    found = re.search(rb'outcome="stored"} (\S+)', server.http("/metrics").data)
+    return int(float(found[1])) if found else 0
+
+
+def against_directly(server: Serving, requests: list[bytes], spans: int) -> str:
+    """The same requests go to this server directly, and then through the stack to a new one."""
+    began = time.time()
+    send_all(requests, server.grpc_port, 16, 600)
+    directly, events = spans / (wait_for_analysis(server) - began), stored(server)
+    server.kill()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        Serving(Path(folder) / "data") as behind,
+        stack_before(behind) as stack,
+    ):
+        pids = {name: stack.processes[name].pid for name in ("collector", "processor", "jaeger")}
+        before, began = {name: cpu_seconds(pid) for name, pid in pids.items()}, time.time()
+        send_all(requests, stack.collector.grpc_port, 16, 600)
+        acknowledged = spans / (time.time() - began)
+        wait_for(lambda: time.sleep(0.5) or stored(behind) >= events, 600)
+        speed = spans / (wait_for_analysis(behind) - began)
+        spent = ", ".join(
+            f"{name} {(cpu_seconds(pid) - before[name]) * 1e6 / spans:,.0f}" for name, pid in pids.items()
+        )
+    return (
+        f"{speed:,.0f} spans/s stored and analysed, {speed / directly:.2f} of the {directly:,.0f} directly; "
+        f"acknowledged at {acknowledged:,.0f}; µs of CPU a span: {spent}"
+    )
 
 
 def collector(server: Serving) -> str:
-    with collector_before(server) as (port, pid):
-        sent = load(port, 12_500)
-        wait_for(lambda: time.sleep(0.5) or b'outcome="stored"} 112500' in server.http("/metrics").data, 600)
-        speed = sent["spans"] / (wait_for_analysis(server) - sent["started"])
-        return (
-            f"{speed:,.0f} spans/s stored and analysed; the Collector acknowledged {sent['acked_spans_per_second']:,}, "
-            f"with {spent(pid, sent['spans'])}"
-        )
+    return against_directly(server, build_requests(12_500, 1), 100_000)
 
 
 def collector_captures(server: Serving) -> str:
-    requests, spans = copies_of_captures(20_000)
-    with collector_before(server) as (port, pid):
-        began = time.time()
-        send_all(requests, port, 4, 600)
-        return f"the Collector acknowledged {spans / (time.time() - began):,.0f} spans/s, with {spent(pid, spans)}"
+    return against_directly(server, *copies_of_captures(40_000))
 
 
 def main() -> None:

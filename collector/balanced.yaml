@@ -49,4 +49,4 @@ service:
     traces:
       exporters: [load_balancing, forward/jaeger]
     logs:
-      exporters: [load_balancing, clickhouse]
+      exporters: [load_balancing, forward/clickhouse]

@@ -31,4 +31,4 @@ service:
     traces:
       exporters: [kafka, forward/jaeger]
     logs:
-      exporters: [kafka, clickhouse]
+      exporters: [kafka, forward/clickhouse]

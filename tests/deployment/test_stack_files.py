@@ -7,6 +7,7 @@ import subprocess
 import sys
 import xml.etree.ElementTree as ET
 from pathlib import PurePosixPath
+from unittest.mock import ANY
 
 import pytest
 import yaml
@@ -20,8 +21,8 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 COLLECTOR = yaml.safe_load((ROOT / "collector" / "config.yaml").read_text())
 VARIABLE = re.compile(r"(?<!\$)\$\{(?:env:)?([A-Z_]+)(?::-([^}]*))?\}")
 # What the images themselves read, or listen on.
-OWN_VARIABLES = re.compile(r"GF_|OTEL_|SPANLEDGER_(?:CLICKHOUSE|CONFIG|TOKEN)")
-OWN_PORTS = {"clickhouse": {8123}, "grafana": {3000}, "spanledger": {4317, 4318}}
+OWN_VARIABLES = re.compile(r"GF_|OTEL_|SPANLEDGER_(?:CLICKHOUSE|CONFIG|(?:PROCESSOR_)?TOKEN)")
+OWN_PORTS = {"clickhouse": {8123}, "grafana": {3000}, "spanledger": {4317, 4318}, "processor": {4321}}
 
 
 def mounts(service):
@@ -102,11 +103,23 @@ def test_every_address_is_one_that_something_listens_on():
             assert int(port) in listening(service)
     assert published == {4317, 4318, 4320, 8123, 16686, 3000}
     text = with_defaults(
-        "\n".join([*map(configs, SERVICES), *(str(each.get("environment")) for each in SERVICES.values())])
+        "\n".join(
+            [
+                *map(configs, SERVICES),
+                *(str([each.get("environment"), each.get("command")]) for each in SERVICES.values()),
+            ]
+        )
     )
-    addresses = set(re.findall(r"(?:[ @]|//)([a-z]+):(\d{4,5})\b", text))
+    addresses = set(re.findall(r"(?:[ @=]|//)([a-z]+):(\d{4,5})\b", text))
     addresses |= set(re.findall(r"host: ([a-z]+)\n +port: (\d+)", text))
-    assert {host for host, _ in addresses} == {"clickhouse", "jaeger", "spanledger", "localhost"}
+    assert {host for host, _ in addresses} == {
+        "clickhouse",
+        "collector",
+        "jaeger",
+        "processor",
+        "spanledger",
+        "localhost",
+    }
     for host, port in addresses:
         assert int(port) in (published if host == "localhost" else listening(host)), (host, port)
 
@@ -130,15 +143,15 @@ def test_every_system_log_that_is_kept_expires():
 
 
 def test_the_audit_branch_is_redacted_unsampled_and_durable():
-    for name, pipeline in COLLECTOR["service"]["pipelines"].items():
-        if pipeline["receivers"] == ["otlp"] and name != "metrics":
-            assert pipeline["processors"] == [
-                "memory_limiter",
-                "transform/gather",
-                "redaction/nested",
-                "transform/redact",
-            ]
-            assert "otlp_grpc/spanledger" in pipeline["exporters"]
+    pipelines = COLLECTOR["service"]["pipelines"]
+    assert {each for line in pipelines.values() if line["receivers"] == ["otlp"] for each in line["exporters"]} == {
+        "otlp_grpc/processor",
+        "nop",
+    }
+    to_processor = COLLECTOR["exporters"]["otlp_grpc/processor"]
+    assert to_processor["sending_queue"] == to_processor["retry_on_failure"] == {"enabled": False}
+    for name in ("traces", "logs"):
+        assert pipelines[name] == {"receivers": ["otlp/redacted"], "exporters": ["otlp_grpc/spanledger", ANY]}
     exporter = COLLECTOR["exporters"]["otlp_grpc/spanledger"]
     assert exporter["retry_on_failure"]["max_elapsed_time"] == 0
     assert COLLECTOR["extensions"][exporter["sending_queue"]["storage"]]["fsync"] is True

@@ -27,7 +27,8 @@ def verdicts(store, *columns):
 
 
 def test_a_finding_says_what_happened_though_the_command_was_cut(store):
-    store.send(root(), bash("echo step && " * 1600 + "rm -rf ~/Projects"), bash("rm -rf /srv/a", 200, error="denied"))
+    steps = "echo step && " * 800
+    store.send(root(), bash(f"{steps}rm -rf ~/Projects && {steps}ls"), bash("rm -rf /srv/a", 200, error="denied"))
     assert "rm -rf" not in store.search(event_type="tool_call")[0]["parameters"]
     assert picked(store.found(rule="missing_approval"), "message") == [
         "Bash deleted ~/Projects, and nobody approved it.",

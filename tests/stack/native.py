@@ -15,7 +15,7 @@ from tests.support.program import PATIENCE, ROOT, Sender, command, environment, 
 
 PORTS = """
 collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse
-kafka kafka_controller
+kafka kafka_controller inner processor
 """
 
 
@@ -78,6 +78,9 @@ class Stack:
         self.variables = collector_settings | {
             "COLLECTOR_GRPC": at["collector_grpc"],
             "COLLECTOR_HTTP": at["collector_http"],
+            "COLLECTOR_INNER": at["inner"],
+            "PROCESSOR_GRPC": at["processor"],
+            "SPANLEDGER_PROCESSOR_TOKEN": "lab-processor-token",
             "COLLECTOR_HEALTH": at["health"],
             "COLLECTOR_METRICS_HOST": "127.0.0.1",
             "COLLECTOR_METRICS_PORT": str(self.ports["metrics"]),
@@ -117,6 +120,10 @@ class Stack:
             "jaeger": ("jaeger_http", [ROOT / "build" / "jaeger", "--config", ROOT / "jaeger" / "config.yaml"]),
             "receiver": ("http", command("serve", "--grpc-port", ports["grpc"], "--http-port", ports["http"])),
             "collector": ("collector_http", otelcol(*self.collector_configs)),
+            "processor": (
+                "processor",
+                command("processor", "--port", ports["processor"], "--forward-to", f"127.0.0.1:{ports['inner']}"),
+            ),
             "kafka": ("kafka", kafka.command(self.folder)),
             "consumer": ("kafka", otelcol(ROOT / "collector" / "from_kafka.yaml")),
         }

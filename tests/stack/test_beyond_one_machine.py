@@ -48,7 +48,7 @@ def buffered(tmp_path):
             pytest.skip("this test needs a ClickHouse of its own")
         stack.collector_configs.append(CONFIGS / "to_kafka.yaml")
         stack.start_kafka()
-        stack.start("clickhouse", "jaeger", "collector", "consumer")
+        stack.start("clickhouse", "jaeger", "processor", "collector", "consumer")
         yield stack
 
 

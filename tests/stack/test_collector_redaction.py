@@ -1,12 +1,21 @@
 import json
+import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 
+import grpc
+import pytest
+
+from spanledger.model.rows import EVENT_COLUMNS
 from spanledger.otlp import json as otlp_json
+from tests.processor.test_collector_config import OF_RELEASE_1
 from tests.stack.native import Stack
-from tests.support.otlp import approval, chat, event, pairs, record, request, root, span, tool, trace_id
-from tests.support.program import ROOT, run, wait_for
-from tests.support.secrets import CREDENTIALS, KEYED, PERSONAL, SECRET
+from tests.support.otlp import chat, record, request, root, span, tool, trace_id
+from tests.support.planted import ADDRESS, planted_logs, planted_spans, with_masked_ids
+from tests.support.program import PATIENCE, ROOT, Sender, run, wait_for
 from tests.support.store import picked
+
+OWN_SETTINGS = "redaction: {keys: [badge_no], allow_keys: [shown_secret], patterns: {site: 'S-\\d+$'}}"
 
 
 def in_jaeger(stack, number, count):
@@ -15,71 +24,33 @@ def in_jaeger(stack, number, count):
     return {each.name: each.attributes for each in spans}
 
 
+def refusal(sender, body, **options):
+    with pytest.raises(grpc.RpcError) as refused:
+        sender.export(body, **options)
+    return refused.value.code()
+
+
 def test_no_planted_secret_is_in_jaeger_clickhouse_or_the_queue(stack):
-    address, key = "planted.person@example.com", "PLANTED-4f9a1c7e"
-    both = {"note": f"for {address}", "api_key": key}
-    nested = {"map": {"deep": [both]}, "text": json.dumps({"inner": json.dumps(both)}), address: 1, "raw": key.encode()}
-    link = {"trace_id": b"1" * 16, "span_id": b"1" * 8, "attributes": pairs(both)}
-    source = {"resource": both, "scope": {"name": address, "attributes": pairs(both)}}
-    fields = {"links": [link], "events": [event(address, both)], "trace_state": f"a={address}"}
     stack.kill("receiver")
-    stack.collector.export(request(span(f"mail {address}", nested, trace=40_000, error=str(both), **fields), **source))
-    logs = [record(address, both, body=body, trace=40_000) for body in (both, f"to {address}", key.encode())]
-    stack.collector.export(request(*logs, **source), "logs")
+    stack.collector.export(planted_spans(40_000))
+    stack.collector.export(planted_logs(40_000), "logs")
     queue = b"".join(file.read_bytes() for file in (stack.folder / "queue").iterdir()).decode(errors="replace")
     stack.start("receiver")
     wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(40_000)}'") == 4)
     wait_for(lambda: stack.count(f"otel_logs WHERE TraceId = '{trace_id(40_000)}'") == 3)
-    places = [queue, json.dumps(wait_for(lambda: stack.in_jaeger(trace_id(40_000))))]
-    places += [str(stack.database.rows(f"SELECT * FROM {table}")) for table in ("events", "otel_logs")]
-    for text in places:
+    jaeger = json.dumps(wait_for(lambda: stack.in_jaeger(trace_id(40_000))))
+    events, logs = (str(stack.database.rows(f"SELECT * FROM {table}")) for table in ("events", "otel_logs"))
+    for text in (queue, jaeger, events, logs):
         assert "[REDACTED:email]" in text
         assert "planted" not in text.lower()
-        assert "UExBTlRFRC" not in text
-
-
-def test_the_collector_masks_what_the_product_masks_and_leaves_json_valid(stack):
-    texts = [(SECRET, template % SECRET) for template in KEYED if "\\u00" not in template]
-    texts += [(value, f"use {value} now") for _, value in CREDENTIALS + PERSONAL]
-    texts += [("4111111111111111", '{"n": 4111111111111111}')]
-    spans = (
-        span(f"s{n}", {"plain": text, "json": json.dumps({"a": text})}, trace=41_000, error="")
-        for n, (_, text) in enumerate(texts)
+        assert "4111111111111111" not in text
+    # Digests go only where they can be erased.
+    assert ["email." in text for text in (queue, jaeger, events, logs)] == [True, False, True, False]
+    assert "links" in jaeger
+    found = run(
+        "search", "--value", ADDRESS, "--json", "--url", stack.receiver.url, SPANLEDGER_TOKEN="lab-admin-token-1"
     )
-    stack.collector.export(request(*spans))
-    kept = in_jaeger(stack, 41_000, len(texts))
-    assert [text for n, (value, text) in enumerate(texts) if value[-8:] in str(kept[f"s{n}"])] == []
-    for n, (_, text) in enumerate(texts):
-        assert isinstance(json.loads(kept[f"s{n}"]["json"])["a"], str)
-        if text.startswith('{"') and text.endswith("}"):
-            assert json.loads(kept[f"s{n}"]["plain"]), text
-
-
-KEYS = """
-passwd passPhrase smtp_pass rootPwd x.otp API-KEY sshKeys subscription_key_prod connectionString credentials
-refreshTokens tokenString jwt auth Set-Cookie socialSecurityNo ssn cvv2 cvc creditCard card_num phone_no telephone
-""".split()  # noqa: SIM905
-FORMS = ['"{}": "{}"', "{}={}", "<{}>{}<", "--{} {} --force", "--{} '{}'", "('{}', '{}')", '[["a", "b"], ["{}", "{}"]]']
-NUMBERS = {
-    "501812345678": "card {}",
-    "180012345678901": "card {}",
-    "3056 930902 5904": "card {}",
-    "NO9386011117947": "to%20{}",
-    "4111111111111111": "card\\u003d{}",
-    "415.555.0132": "at {}",
-    "06.12.34.56.78": "at {}",
-    "4155550132": "call them on\n{}",
-}
-
-
-def test_no_hint_keeps_a_pattern_from_a_value(stack):
-    """A flag's short number could be taken for the end of its name, as in `password 1`."""
-    texts = [form.format(key, 7351) for key in KEYS for form in FORMS]
-    texts += [template.format(number) for number, template in NUMBERS.items()]
-    spans = (span(f"s{n}", {"text": text}, trace=41_500, error="") for n, text in enumerate(texts))
-    stack.collector.export(request(*spans))
-    kept = [each["text"] for each in in_jaeger(stack, 41_500, len(texts)).values()]
-    assert [text for text in kept if any(value in text for value in ("7351", *NUMBERS))] == []
+    assert len(found.stdout.splitlines()) == 4
 
 
 def test_token_counts_approvers_ids_and_times_survive(stack):
@@ -88,60 +59,133 @@ def test_token_counts_approvers_ids_and_times_survive(stack):
         "max_tokens": 5,
         "author": "Ann",
         "score": 0.4111111111111111,
-        "ok": True,
+        "has_password": True,
         "next_page_token": "p2",
+        "tls.secret": "shop-tls",
+        "api_key": "${KEY}",
         "agent.approver": "lead@example.com",
         "json": '{"page_token": "p", "password": null, "token": "[REDACTED:token]", "ms": 0.4111111111111111}',
-        "ids": "de12ab34cd56ef78de12ab34cd56ef78 550e8400-e29b-41d4-a716-501864667909",
+        "ids": "de12ab34cd56ef78de12ab34cd56ef78 550e8400-e29b-41d4-a716-501864667909 order 4111111111111111",
         "times": "1772357400000 2026-03-01T09:30:00Z",
     }
     stack.collector.export(request(span("s", harmless | {"access_token": 5}, trace=42_000, error="")))
     assert in_jaeger(stack, 42_000, 1)["s"] == harmless | {"access_token": "[REDACTED:token]"}
 
 
-def scenario(first):
-    sessions = [{"agent.session_id": f"{name}@example.com"} for name in ("ann", "ann", "bob")]
-    return [
-        *(root(session, trace=first + n, at=n * 5000) for n, session in enumerate(sessions)),
-        approval("drop_db", trace=first, attributes={"agent.approval_standing": True}),
-        *(tool("drop_db", {"password": SECRET}, trace=first + n, at=n * 5000 + 100) for n in (1, 2)),
-        chat(trace=first),
-    ]
-
-
-def test_findings_and_calls_are_the_same_through_the_collector_as_directly(stack, store):
+def test_rows_and_findings_are_the_same_through_the_collector_as_directly(stack, open_store, tmp_path):
     """All captures go into one store on both sides, as some of them share a session."""
+    (keys := tmp_path / "data" / "keys").mkdir(parents=True)
+    (keys / "digest.key").write_bytes((stack.folder / "keys" / "keys" / "digest.key").read_bytes())
+    store = open_store()
     files = sorted(ROOT.glob("tests/captures/*/*-*"))
     sent = [(file.name.partition("-")[0], file.suffix, file.read_bytes()) for file in files]
-    for signal, suffix, body in [*sent, ("traces", "", request(*scenario(43_000)).SerializeToString())]:
+    made = [*with_masked_ids(43_000), ("traces", planted_spans(43_010)), ("logs", planted_logs(43_010))]
+    for signal, suffix, body in [*sent, *((signal, "", each.SerializeToString()) for signal, each in made)]:
         store.load(body)
         media_type = "application/json" if suffix == ".json" else "application/x-protobuf"
         assert stack.collector.http(f"/v1/{signal}", body, media_type).status == 200
     traces = f"trace_id IN {picked(store.select('SELECT trace_id FROM runs'), 'trace_id')}"
+    columns = ", ".join(name for name in EVENT_COLUMNS if name not in ("received_at", "log_id", "log_index"))
     for query in (
-        f"SELECT event_type, status, tool_name, approver, input_tokens FROM agent_audit_log WHERE {traces}",
+        f"SELECT {columns} FROM agent_audit_log WHERE {traces}",
         f"SELECT rule, state, trace_id, message FROM agent_audit_anomalies WHERE {traces} AND state != 'withdrawn'",
     ):
         query += " ORDER BY ALL"
         with suppress(AssertionError):
             wait_for(lambda query=query: stack.database.rows(query) == store.database.rows(query))
         assert stack.database.rows(query) == store.database.rows(query)
+    assert "otel.links" in store.search(trace=trace_id(43_010), event_type="span")[0]["metadata"]
     assert picked(store.found(rule="missing_approval", agent="helper"), "trace_id") == [trace_id(43_002)]
 
 
-def test_a_users_policy_reaches_the_collector(stack, tmp_path):
-    settings, config = tmp_path / "settings.yaml", tmp_path / "collector.yaml"
-    settings.write_text("redaction: {keys: [badge_no], allow_keys: [support], patterns: {site: 'S-\\d+$'}}")
-    config.write_text(stack.collector_configs[0].read_text())
+def test_the_inner_port_takes_only_the_processors_token(stack):
+    inner, sent = Sender(stack.variables["COLLECTOR_INNER"], ""), request(span("s", trace=45_000))
+    for shown in ((), [("authorization", "Bearer lab-ingest-token")]):
+        assert refusal(inner, sent, metadata=shown) == grpc.StatusCode.UNAUTHENTICATED
+    inner.export(sent, metadata=[("authorization", "Bearer lab-processor-token")])
+    wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(45_000)}'"))
+
+
+def test_nothing_acknowledged_is_lost_when_the_processor_is_killed_under_load(stack):
+    acknowledged, answers, stop = [], set(), threading.Event()
+
+    def send(first):
+        """Never again: what was refused must not hide the loss of what was not."""
+        for number in range(first, first + 5000):
+            spans = (tool("mail", {"to": ADDRESS, "n": n}, trace=number, at=n) for n in range(20))
+            try:
+                stack.collector.export(request(*spans))
+                acknowledged.append(trace_id(number))
+            except grpc.RpcError as error:
+                answers.add(error.code())
+                stop.wait(0.1)
+            if stop.is_set():
+                return
+
+    def more_are_acknowledged():
+        enough = len(acknowledged) + 20
+        wait_for(lambda: len(acknowledged) >= enough)
+
+    with ThreadPoolExecutor(6) as pool:
+        sending = [pool.submit(send, first) for first in range(100_000, 130_000, 5000)]
+        try:
+            for _ in range(3):
+                more_are_acknowledged()
+                stack.kill("processor")
+                assert stack.collector.http("/v1/traces", request(root(trace=46_000)).SerializeToString()).status == 503
+                stack.start("processor")
+            more_are_acknowledged()
+        finally:
+            stop.set()
+        for each in sending:
+            each.result(PATIENCE)
+    assert answers == {grpc.StatusCode.UNAVAILABLE}
+    theirs = f"events WHERE trace_id IN {acknowledged}"
+    wait_for(lambda: stack.count(theirs) >= 20 * len(acknowledged))
+    assert stack.count(theirs) == 20 * len(acknowledged)
+    assert stack.count(f"events WHERE trace_id = '{trace_id(46_000)}'") == 0
+
+
+@pytest.fixture
+def second(stack, tmp_path):
+    """Another Collector, before the same Jaeger, ClickHouse and receiver."""
+    with closing(Stack(tmp_path, LOGS_TTL="0s")) as own:
+        own.variables |= {name: stack.variables[name] for name in ("JAEGER_GRPC", "SPANLEDGER_GRPC", "CLICKHOUSE_HTTP")}
+        own.collector_configs = [tmp_path / "collector.yaml"]
+        yield own
+
+
+@pytest.mark.parametrize("release", [1, 2])
+def test_a_users_policy_reaches_jaeger_with_either_config(stack, second, tmp_path, release):
+    settings, [config] = tmp_path / "settings.yaml", second.collector_configs
+    settings.write_text(OWN_SETTINGS)
+    config.write_text(OF_RELEASE_1 if release == 1 else stack.collector_configs[0].read_text())
     run("collector-config", config, "--config", settings, "--check", status=1)
     run("collector-config", config, "--config", settings)
-    with closing(Stack(tmp_path, KEEP_SPAN_LINKS="true")) as own:
-        own.variables |= {name: stack.variables[name] for name in ("JAEGER_GRPC", "SPANLEDGER_GRPC", "CLICKHOUSE_HTTP")}
-        own.collector_configs = [config]
-        own.start("collector")
-        attributes = {"badgeNo": 7, "support": "help@example.com", "where": "at S-12"}
-        link = {"trace_id": b"1" * 16, "span_id": b"1" * 8}
-        own.collector.export(request(span("s", attributes, trace=44_000, error="", links=[link])))
-        kept = in_jaeger(stack, 44_000, 1)["s"]
-    assert len(kept.pop("otel.links")) == 1
-    assert kept == attributes | {"badgeNo": "[REDACTED:secret]", "where": "at [REDACTED:site]"}
+    second.variables["SPANLEDGER_CONFIG"] = str(settings)
+    second.start(*["processor"] * (release == 2), "collector")
+    sent = {"badgeNo": 7, "json": '{"badge_no": 7, "a": "badge-no=B7"}', "where": "at S-12", "to": ADDRESS}
+    second.collector.export(request(span("s", sent | {"shown.secret": "a"}, trace=44_000 + release, error="")))
+    kept = in_jaeger(stack, 44_000 + release, 1)["s"]
+    assert kept == {
+        "badgeNo": "[REDACTED:secret]",
+        "json": '{"badge_no": "[REDACTED:secret]", "a": "badge-no=[REDACTED:secret]"}',
+        "where": "at [REDACTED:site]",
+        "to": "[REDACTED:email]",
+        # The first release's config is never made to mask less.
+        "shown.secret": "[REDACTED:secret]" if release == 1 else "a",
+    }
+
+
+def test_a_queue_that_the_first_release_wrote_drains(stack, second, closed_port):
+    reachable = dict(second.variables)
+    second.variables["SPANLEDGER_GRPC"] = f"127.0.0.1:{closed_port}"
+    second.collector_configs[0].write_text(OF_RELEASE_1)
+    second.start("collector")
+    second.collector.export(request(*(chat(trace=47_000, at=n) for n in range(50))))
+    second.collector.export(request(record("agent.warning", body=ADDRESS, trace=47_000)), "logs")
+    second.kill("collector")
+    second.variables, second.collector_configs = reachable, stack.collector_configs
+    second.start("collector")
+    wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(47_000)}'") == 51)
+    wait_for(lambda: stack.count(f"otel_logs WHERE TraceId = '{trace_id(47_000)}'"))

@@ -18,6 +18,7 @@ INTERESTING = [
     lambda n: span("step", parent="root", trace=n, events=[event("agent.warning", {"agent.budget_stop": True})]),
     lambda n: tool("mcp__db__dropTable", trace=n, attributes={"agent.approver": "Ann"}),
     lambda n: span("step", parent="root", trace=n, events=[event("agent.decision", {"agent.tool_name": "delete_a"})]),
+    lambda n: tool("Bash", {"command": "rm -rf ~/Projects"}, trace=n),
     lambda n: span("step", {"agent.anomaly_score": 1.5}, parent="root", trace=n),
     lambda n: chat((49_000, 1000), trace=n),
     lambda n: span("step", parent="root", trace=n, ms=61_000),
@@ -60,7 +61,9 @@ def test_the_audit_trail_has_every_run_and_jaeger_the_interesting_ones_and_a_ten
         numbers = everything[start : start + 100]
         stack.collector.export(request(*(chat(trace=n, at=20) for n in numbers)))
         stack.collector.export(
-            request(*(INTERESTING[n % 10](n) if n in interesting else tool("get", trace=n) for n in numbers))
+            request(
+                *(INTERESTING[n % len(INTERESTING)](n) if n in interesting else tool("get", trace=n) for n in numbers)
+            )
         )
         stack.collector.export(request(*(root(trace=n) for n in numbers)))
     wait_for(lambda: stack.count(f"runs WHERE complete AND trace_id IN {list(map(trace_id, everything))}") == 2100)
@@ -86,21 +89,20 @@ def test_an_error_long_after_the_samplers_wait_is_in_the_audit_trail(stack):
 
 def test_a_run_that_only_a_rule_flags_is_sent_to_jaeger_as_it_grows(stack):
     number = sampled_out(stack, range(22_000, 22_060))
-    # Only the model's messages show this call, and the Collector does not read those.
-    asked = {"role": "assistant", "parts": [{"type": "tool_call", "id": "c", "name": "drop_db", "arguments": {}}]}
-    answered = {"role": "tool", "parts": [{"type": "tool_call_response", "id": "c", "response": "dropped"}]}
+    # No one call is risky. Only a rule sees that they make a loop.
+    calls = [tool("lookup", {"q": "the same"}, trace=number, at=100 + at) for at in range(10)]
     with without_receiver(stack):
-        stack.collector.export(request(chat(inputs=[asked, answered], trace=number), root(trace=number)))
+        stack.collector.export(request(*calls, root(trace=number)))
         sampler_has_decided(stack)
         assert stack.in_jaeger(trace_id(number)) == []
     spans = wait_for(lambda: stack.in_jaeger(trace_id(number)))
-    assert sorted(each["name"] for each in spans) == ["chat gpt-4o", "invoke_agent", "probe"]
-    assert "drop_db" in json.dumps(spans)
+    assert sorted(each["name"] for each in spans) == [*["execute_tool lookup"] * 10, "invoke_agent", "probe"]
+    assert "the same" in json.dumps(spans)
     stack.receiver.export(
         request(span("afterwards", parent="root", trace=number)),
         metadata=[("authorization", "Bearer lab-ingest-token")],
     )
-    wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 4)
+    wait_for(lambda: len(stack.in_jaeger(trace_id(number))) == 13)
 
 
 def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_collector_killed(stack):
@@ -141,7 +143,7 @@ def test_neither_a_wrong_token_nor_a_request_that_redaction_grew_costs_what_was_
     settings = tmp_path / "spanledger.yaml"
     settings.write_text((ROOT / "spanledger.yaml").read_text() + "  max_request_bytes: 65536\n")
     with closing(Stack(tmp_path, MAX_REQUEST_BYTES="60000", INGEST_TOKEN="not-the-receivers-token")) as own:
-        own.start("clickhouse", "collector")
+        own.start("clickhouse", "processor", "collector")
         own.variables |= {"SPANLEDGER_CONFIG": str(settings), "INGEST_TOKEN": "the-receivers-own-token"}
         own.start("receiver")
         numbers = range(40_000, 40_040)

@@ -13,7 +13,8 @@ from opentelemetry.sdk.trace import TracerProvider
 
 from spanledger_sdk import attributes as names
 from spanledger_sdk import context, mcp_servers, replaying, timeouts, tools
-from spanledger_sdk.redaction import Policy, Scrubber
+from spanledger_sdk.redaction import Policy, Scrubber, digests
+from spanledger_sdk.redaction.sidecar import Sidecar
 from spanledger_sdk.spans import Attributes, ModelCall, Recording, Run, ToolCall, quietly
 from spanledger_sdk.values import Fingerprints, as_text
 
@@ -40,10 +41,12 @@ class Audit:
     ) -> None:
         self.provider = provider
         self._tracer = provider.get_tracer("spanledger_sdk")
-        self._scrubber, self._fingerprints = Scrubber(policy, key), Fingerprints(key)
+        self._scrubber, self._fingerprints = Scrubber(policy, key, tagged=True), Fingerprints(key)
         is_default = policy.max_value_bytes == Policy().max_value_bytes
         self._for_arguments = (
-            Scrubber(replace(policy, max_value_bytes=_WHOLE_ARGUMENTS), key) if is_default else self._scrubber
+            Scrubber(replace(policy, max_value_bytes=_WHOLE_ARGUMENTS), key, tagged=True)
+            if is_default
+            else self._scrubber
         )
         self._name = functools.lru_cache(1024)(self._scrubber.name)
         self.replay = replaying.Replay.from_environment()
@@ -207,7 +210,7 @@ class Audit:
     def _from_recording(
         self, replay: replaying.Replay, name: str, function: Callable[..., Any], arguments: Attributes, call: ToolCall
     ) -> Any:
-        recorded = replay.recording(self._name(name), self._scrubber.text(as_text(arguments)))
+        recorded = replay.recording(*map(digests.plain, (self._name(name), self._scrubber.text(as_text(arguments)))))
         call.span.set_attribute(names.REPLAYED, recorded is not None)
         if recorded is None:
             raise replaying.NoRecordingError(f"the recorded run has no call of {name} with these arguments")
@@ -250,7 +253,7 @@ class Audit:
                 attributes[key] = self._scrubber.content(as_text(value))
         attributes |= self._input(names.PARAMETERS, parameters)
         with Recording(self._tracer, self._scrubber, lambda: (name, {}), self._parent()) as carrier:
-            carrier.span.add_event(name, attributes)
+            carrier.span.add_event(name, Sidecar().attributes(attributes))
 
 
 def _verdict(allowed: bool) -> str:

@@ -14,6 +14,7 @@ from opentelemetry.sdk.trace import Span, SpanProcessor
 from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapPropagator
 
 from spanledger_sdk import attributes as names
+from spanledger_sdk.redaction.sidecar import Sidecar
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -23,6 +24,7 @@ _PROPAGATORS = (TraceContextTextMapPropagator(), W3CBaggagePropagator())
 
 
 def current_run(parent: Context | None = None) -> dict[str, str]:
+    """Its attributes, which are tagged where they were masked."""
     return cast("dict[str, str]", context.get_value(_RUN, parent) or {})
 
 
@@ -38,7 +40,7 @@ class InheritRun(SpanProcessor):
         if run := current_run(parent_context) or current_run():
             held = span.attributes or {}
             if names.AGENT_ID not in held:
-                span.set_attributes({key: value for key, value in run.items() if key not in held})
+                span.set_attributes(Sidecar().attributes({key: value for key, value in run.items() if key not in held}))
 
 
 def to_headers() -> dict[str, str]:

@@ -15,7 +15,7 @@ from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 from opentelemetry.trace import Link, Status
 
 from spanledger_sdk import attributes as names
-from spanledger_sdk.redaction import Policy, Scrubber
+from spanledger_sdk.redaction import Policy, Scrubber, digests, sidecar
 from spanledger_sdk.values import as_text
 
 _WHOLE_CONVERSATION = 1 << 20
@@ -72,7 +72,7 @@ class RedactingExporter(SpanExporter):
 
     def __init__(self, exporter: SpanExporter, policy: Policy, key: bytes) -> None:
         self._exporter = exporter
-        self._scrubber = Scrubber(replace(policy, max_value_bytes=_WHOLE_CONVERSATION), key)
+        self._scrubber = Scrubber(replace(policy, max_value_bytes=_WHOLE_CONVERSATION), key, tagged=True)
         self._resources: dict[int, tuple[Resource, Resource]] = {}
 
     def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
@@ -82,21 +82,26 @@ class RedactingExporter(SpanExporter):
         self._exporter.shutdown()
 
     def _redacted(self, span: ReadableSpan) -> ReadableSpan:
-        description = span.status.description
+        received, kept = sidecar.Received(span.attributes or {}), sidecar.Sidecar()
+        name = kept.plain(sidecar.NAME, self._scrubber.name(received.tagged(sidecar.NAME, span.name)))
+        message = received.tagged(sidecar.STATUS, as_text(span.status.description or ""))
+        message = kept.plain(sidecar.STATUS, self._scrubber.content(message))
+        links = [self._tagged(link.attributes) for link in span.links]
+        kept.put(sidecar.LINKS, digests.detach(str(links))[1])
         return _Copy(
             span,
-            name=self._scrubber.name(span.name),
+            name=name,
             resource=self._resource(span.resource),
-            attributes=self._attributes(span.attributes),
-            events=[
-                Event(self._scrubber.name(each.name), self._attributes(each.attributes), each.timestamp)
-                for each in span.events
-            ],
-            links=[Link(link.context, self._attributes(link.attributes)) for link in span.links],
-            status=Status(
-                span.status.status_code, self._scrubber.content(as_text(description)) if description else None
-            ),
+            attributes=self._attributes(span.attributes, kept),
+            events=list(map(self._event, span.events)),
+            links=[Link(link.context, _plain(each)) for link, each in zip(span.links, links, strict=True)],
+            status=Status(span.status.status_code, message or None),
         )
+
+    def _event(self, event: Event) -> Event:
+        kept = sidecar.Sidecar()
+        name = kept.plain(sidecar.NAME, self._scrubber.name(event.name))
+        return Event(name, self._attributes(event.attributes, kept), event.timestamp)
 
     def _resource(self, resource: Resource) -> Resource:
         if id(resource) not in self._resources:
@@ -104,11 +109,16 @@ class RedactingExporter(SpanExporter):
                 key: self._scrubber.text(value, key) if isinstance(value, str) else value
                 for key, value in resource.attributes.items()
             }
-            self._resources[id(resource)] = resource, Resource(scrubbed, resource.schema_url)
+            masked = Resource(sidecar.Sidecar().attributes(scrubbed), resource.schema_url)
+            self._resources[id(resource)] = resource, masked
         return self._resources[id(resource)][1]
 
-    def _attributes(self, attributes: Mapping[str, Any] | None) -> dict[str, Any]:
-        return {self._scrubber.name(key): self._value(key, value) for key, value in (attributes or {}).items()}
+    def _attributes(self, attributes: Mapping[str, Any] | None, kept: sidecar.Sidecar) -> dict[str, Any]:
+        return kept.attributes(self._tagged(attributes))
+
+    def _tagged(self, attributes: Mapping[str, Any] | None) -> dict[str, Any]:
+        given = sidecar.Received(attributes or {}).attributes()
+        return {self._scrubber.name(key): self._value(key, value) for key, value in given.items()}
 
     def _value(self, key: str, value: Any) -> Any:
         text = as_text(value)
@@ -118,6 +128,10 @@ class RedactingExporter(SpanExporter):
             return self._scrubber.identifier(text)
         masked = (self._scrubber.text if isinstance(value, int | float) else self._scrubber.attribute)(text, key)
         return value if masked == text and not isinstance(value, str) else masked
+
+
+def _plain(tagged: Mapping[str, Any]) -> dict[str, Any]:
+    return {digests.plain(key): digests.plain(each) if isinstance(each, str) else each for key, each in tagged.items()}
 
 
 class _Copy(ReadableSpan):

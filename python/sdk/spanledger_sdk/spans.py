@@ -11,7 +11,7 @@ from opentelemetry.context import Context
 
 from spanledger_sdk import attributes as names
 from spanledger_sdk.context import current_run, with_run
-from spanledger_sdk.redaction import Scrubber
+from spanledger_sdk.redaction import Scrubber, sidecar
 from spanledger_sdk.values import as_text
 
 logger = logging.getLogger("spanledger_sdk")
@@ -47,6 +47,7 @@ class Recording:
         self._tracer, self._scrubber, self._describe, self._parent = tracer, scrubber, describe, parent
         self.span: trace.Span = trace.INVALID_SPAN
         self._token: Any = None
+        self._sidecar = sidecar.Sidecar()
 
     @property
     def trace_id(self) -> str:
@@ -72,12 +73,16 @@ class Recording:
         """For a failure that is not raised."""
         self.span.set_attribute("error.type", "error" if isinstance(error, str) else type(error).__qualname__)
         self.span.set_status(trace.StatusCode.ERROR)
-        self.span.set_status(trace.StatusCode.ERROR, self._scrubber.content(as_text(str(error))))
+        message = self._sidecar.plain(sidecar.STATUS, self._scrubber.content(as_text(str(error))))
+        self.span.set_status(trace.StatusCode.ERROR, message)
+        self.span.set_attributes(self._sidecar.as_attribute())
 
     @quietly
     def _start(self) -> None:
         name, attributes = self._describe()
-        self.span = self._tracer.start_span(name, self._parent, attributes=current_run(self._parent) | attributes)
+        name = self._sidecar.plain(sidecar.NAME, name)
+        plain = self._sidecar.attributes(current_run(self._parent) | attributes)
+        self.span = self._tracer.start_span(name, self._parent, attributes=plain)
         self._token = context.attach(self._inside(trace.set_span_in_context(self.span, self._parent), attributes))
 
     def _inside(self, inside: Context, attributes: Attributes) -> Context:
@@ -91,7 +96,7 @@ class Recording:
 
     def _set_content(self, key: str, value: object) -> None:
         if value is not None:
-            self.span.set_attribute(key, self._scrubber.content(as_text(value)))
+            self.span.set_attributes(self._sidecar.attributes({key: self._scrubber.content(as_text(value))}))
 
 
 class Run(Recording):

@@ -13,7 +13,7 @@ from opentelemetry.sdk.trace.sampling import ALWAYS_ON
 
 from spanledger_sdk import context, exporting, replaying, timeouts
 from spanledger_sdk.audit import Audit
-from spanledger_sdk.redaction import Policy
+from spanledger_sdk.redaction import Policy, digests
 from spanledger_sdk.spans import logger, quietly
 
 _EXIT_SECONDS = 3
@@ -41,7 +41,7 @@ def setup(
     if private := os.environ.get(replaying.ENDPOINT_VARIABLE):
         # A replay's spans must not reach production, whatever the code says.
         endpoint, file = private, None
-    key = fingerprint_key or os.environ.get("SPANLEDGER_FINGERPRINT_KEY") or secrets.token_bytes(32)
+    key = fingerprint_key or os.environ.get(digests.KEY_VARIABLE) or secrets.token_bytes(32)
     key = key.encode() if isinstance(key, str) else key
     current = provider or trace.get_tracer_provider()
     provider = current if isinstance(current, TracerProvider) else _new_provider(service_name)

@@ -151,7 +151,10 @@ class AuthorisedBackend:
         return replace(request, by=self.holder.name or request.by)
 
     def _record_export(self, format_: str, wanted: Filter) -> None:
-        self._record("export", {"format": format_} | asdict(self._own(wanted)))
+        asked = asdict(self._own(wanted))
+        # The record is never erased, and a bare number would not be masked in it.
+        asked["value"] = tuple(map(self._workspace.scrubber.digest, asked.get("value", ())))
+        self._record("export", {"format": format_} | asked)
 
     def _record(self, action: str, about: Mapping[str, object]) -> None:
         if self.holder.name:

@@ -14,9 +14,10 @@ from spanledger.rules import finding_states
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.engine import Engine
 from spanledger.runs.loading import load_runs
-from spanledger.store.database import Database, in_pieces
+from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
+from spanledger.store.pieces import in_pieces
 from spanledger.store.trend_queries import History
 from spanledger.text.times import DAY, parse_moment
 

@@ -25,6 +25,7 @@ class Redaction(Section):
     patterns: dict[str, str] = {}
     allow_keys: list[str] = []
     allow_patterns: list[str] = []
+    show_domains: bool = False
 
     def policy(self) -> Policy:
         return Policy(**self.model_dump())
@@ -144,6 +145,8 @@ class Settings(Analysis):
     tokens: dict[str, Token] = {}
     public_url: HttpUrl | None = None
     scan_every: Duration | None = None
+    agent_keys: list[str] = []
+    """Other keys than the store's own with which agents' SDKs mask, so that `--value` finds what they masked."""
 
 
 def load_settings(file: Path | None) -> Settings:

@@ -1,12 +1,12 @@
 """A store that is open in this process. It builds the parts, and hands each use case the ones that it needs."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import IO
 
 from spanledger import __version__
-from spanledger.app import datasets, findings, imports, leak_scan, retention, rule_trials, runs
+from spanledger.app import datasets, findings, imports, leak_scan, retention, rule_trials, runs, value_search
 from spanledger.app.data_folder import DataFolder
 from spanledger.app.settings import Analysis, Settings, sent_settings
 from spanledger.custody import exports, holds
@@ -15,7 +15,7 @@ from spanledger.custody.archives import Archiver
 from spanledger.custody.checkpoints import latest_checkpoints
 from spanledger.custody.erasure import Eraser
 from spanledger.custody.evidence import Bundler
-from spanledger.custody.subjects import stored_subject
+from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
@@ -30,7 +30,8 @@ from spanledger.model.filters import (
     RunFilter,
     ToolFilter,
 )
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
+from spanledger.model.masked_values import Sought
+from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, RowT, SessionRow, ToolRow
 from spanledger.receiver.intake import Intake
 from spanledger.rules.analyser import Analyser
 from spanledger.store import schema
@@ -57,8 +58,8 @@ class Workspace:
         self.keys = KeyFolder(folder.keys)
         self.logs = folder.logs / schema.store_id(database)
         self.facts, self.derived, self.custody = Facts(database), Derived(database), CustodyTables(database)
-        self.queries = Queries(database, self.as_stored)
-        self.activity = Activity(database, self.as_stored)
+        self.queries = Queries(database, self.as_stored, self.sought)
+        self.activity = Activity(database, self.as_stored, self.sought)
         self.prices = settings.price_list()
         self.analyser = Analyser(database, settings.engine(), self.prices)
         self.grader = self.analyser.engine.grader
@@ -97,6 +98,16 @@ class Workspace:
         is_plain = self._redactor.redact(identifier) == identifier
         return identifier if is_plain else self.scrubber.identifier(identifier)
 
+    def sought(self, values: Sequence[str]) -> Sought | None:
+        return value_search.sought(values, self.keys, self.settings.agent_keys, self.as_stored)
+
+    def _noted(self, page: Page[RowT], wanted: EventFilter | RunFilter | ToolFilter) -> Page[RowT]:
+        """With what the search could not look at."""
+        notes = (
+            [] if wanted.cursor else value_search.notes(wanted, self.sought(wanted.value), self.queries, self._redactor)
+        )
+        return {**page, "notes": notes} if notes else page
+
     def close(self) -> None:
         if self._intake is not None:
             self._intake.close()
@@ -104,7 +115,7 @@ class Workspace:
         self.database.close()
 
     def events(self, wanted: EventFilter) -> Page[EventRow]:
-        return self.queries.events(wanted)
+        return self._noted(self.queries.events(wanted), wanted)
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         return self.queries.findings(wanted)
@@ -113,10 +124,10 @@ class Workspace:
         return self.queries.cost(wanted)
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
-        return self.activity.runs(wanted)
+        return self._noted(self.activity.runs(wanted), wanted)
 
     def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
-        return self.activity.tools(wanted)
+        return self._noted(self.activity.tools(wanted), wanted)
 
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         return self.activity.sessions(wanted)
@@ -149,6 +160,8 @@ class Workspace:
         return exports.export(self.queries.events, wanted, format_)
 
     def erase(self, request: requests.EraseRequest, tenant: str = "") -> results.EraseResult:
+        if not named_in(request) and (sought := self.sought([request.value])):
+            return self.eraser.erase_value(sought, request, tenant)
         return self.eraser.erase(stored_subject(request, self.queries), request, tenant)
 
     def hold(self, request: requests.HoldRequest) -> results.HoldResult:

@@ -13,7 +13,7 @@ from spanledger.model.filters import Tenant
 
 app = Typer()
 token = Typer(name="token", help="Make, list and revoke access tokens.", no_args_is_help=True)
-key = Typer(name="key", help="Show and rotate the signing key.", no_args_is_help=True)
+key = Typer(name="key", help="Show and rotate the signing key, and show the key for agents.", no_args_is_help=True)
 app.add_typer(token)
 app.add_typer(key)
 
@@ -65,6 +65,17 @@ def show(target: Folder) -> None:
 
     keys = KeyFolder(target.folder.keys)
     print(*keys.public_keys() or [keys.signer().key], sep="\n")
+
+
+@key.command()
+@with_option_groups
+def agents(target: Folder) -> None:
+    """Print the key with which an agent's SDK masks values so that this store can search for them."""
+    from spanledger.ledger.keys import KeyFolder
+    from spanledger_sdk.redaction import digests
+
+    print(digests.ValueKey(KeyFolder(target.folder.keys).digest_key()).shared.decode())
+    note(f"Set it as {digests.KEY_VARIABLE} for each agent. Keep it secret: it lets its holder test guesses.")
 
 
 @key.command()

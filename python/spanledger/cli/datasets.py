@@ -92,7 +92,7 @@ def compare(
     settings = target.settings(target.folder)
     chosen, in_memory = (
         matching.matcher(settings),
-        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader()),
+        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader(), target.value_key()),
     )
     calls = []
     with ExitStack() as stack:

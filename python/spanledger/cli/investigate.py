@@ -19,6 +19,7 @@ from spanledger.cli.terminal import clock, note, print_json, print_table
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, ToolFilter
 from spanledger.model.requests import SqlRequest
 from spanledger.model.rows import CostRow, EventRow, Page, ToolRow, UnmarkedFindingRow
+from spanledger.text.terminal_text import printable
 
 app = Typer()
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -136,6 +137,8 @@ def _rows(fetch: Callable[[_Filter], Page[_Row]], wanted: _Filter, limit: int | 
     left = limit or (sys.maxsize if as_json else _TABLE_ROWS)
     while left > 0:
         page = fetch(replace(wanted, limit=min(left, _PAGE)))
+        for each in page.get("notes", ()):
+            note(printable(each))
         yield from page["items"]
         left -= len(page["items"])
         if page["next_cursor"] is None:
@@ -165,6 +168,10 @@ def _nothing(backend: Backend, target: Target, advice: str) -> None:
 
 
 def _event_table(events: list[EventRow]) -> None:
+    if any(event.get("masked_values") for event in events):
+        from spanledger.model.masked_values import for_reading
+
+        events = list(map(for_reading, events))
     rows = [
         (
             clock(event["timestamp"]),

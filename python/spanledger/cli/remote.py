@@ -40,7 +40,15 @@ class Remote:
         page = self._ask(Page[EventRow], "GET", f"events?{_query(wanted)}")
         if (wanted.effect or wanted.risk) and any("risk" not in row for row in page["items"]):
             raise SpanledgerError(f"the server at {self._where} does not know --effect and --risk: upgrade it")
+        self._check_knows_values(wanted.value)
         return page
+
+    def _check_knows_values(self, values: tuple[str, ...]) -> None:
+        """An earlier release would ignore the filter, and answer with everything."""
+        if values:
+            rows = self._ask(Page[EventRow], "GET", "events?limit=1")["items"]
+            if any("masked_values" not in row for row in rows):
+                raise SpanledgerError(f"the server at {self._where} does not know --value: upgrade it")
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         return self._ask(Page[FindingRow], "GET", f"findings?{_query(wanted)}")
@@ -76,9 +84,11 @@ class Remote:
         return self._ask(results.LatestCheckpoints, "GET", "checkpoints")
 
     def evidence(self, wanted: EventFilter) -> bytes:
+        self._check_knows_values(wanted.value)
         return b"".join(self._fetch("GET", f"evidence?{_query(wanted)}"))
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
+        self._check_knows_values(wanted.value)
         return self._fetch("GET", f"export?{urlencode({'format': format_})}&{_query(wanted)}")
 
     def erase(self, request: requests.EraseRequest) -> results.EraseResult:

@@ -153,9 +153,10 @@ def _replayed(
     from spanledger.rules.engine import Engine
 
     settings, cases = target.settings(target.folder), read_lines(dataset, Case)
+    key = target.value_key()
     agent, in_memory = (
-        Agent(words, how.timeout),
-        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader()),
+        Agent(words, how.timeout, key),
+        InMemoryRuns(settings.redaction.policy(), settings.price_list(), settings.grader(), key),
     )
     judge = Judge(
         in_memory,

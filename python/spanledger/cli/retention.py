@@ -22,7 +22,7 @@ app = Typer()
 @app.command()
 @with_option_groups
 def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Target) -> None:
-    """Remove the content of a user's, session's, trace's or tenant's runs, for good. The seals still verify."""
+    """Remove for good the content of the runs of a user, session, trace, tenant or value. The seals still verify."""
     with target.backend() as backend:
         report = backend.erase(by_this_user(request))
     verb = "Would erase" if request.dry_run else "Erased"
@@ -31,6 +31,11 @@ def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Tar
         note(
             f"{counted(report['held_runs'], 'run')} under a legal hold kept theirs; `spanledger hold` lists the holds."
         )
+    if unsearched := report.get("unsearched_runs"):
+        from spanledger.model.masked_values import why_unsearched
+
+        note(f"{counted(unsearched, 'other run')} may hold it too: {why_unsearched('values of its kind')}")
+    if report["held_runs"] or unsearched:
         raise Exit(1)
 
 

@@ -1,7 +1,8 @@
-"""`serve` and `demo`."""
+"""`serve`, `demo` and `processor`."""
 
 import gc
 import logging
+import os
 import signal
 import socket
 import sys
@@ -15,7 +16,9 @@ from typer import Option, Typer
 
 from spanledger.app.listening import Listen
 from spanledger.cli.option_groups import with_option_groups
-from spanledger.cli.target import LocalTarget, Target
+from spanledger.cli.target import FolderAndSettings, LocalTarget, Target
+from spanledger.cli.terminal import note
+from spanledger.errors import SpanledgerError
 
 if TYPE_CHECKING:
     from spanledger.app.server import Server
@@ -75,9 +78,47 @@ def demo(
             stop.wait()
 
 
+@app.command()
+@with_option_groups
+def processor(
+    *,
+    host: Host = "127.0.0.1",
+    port: Annotated[
+        int, Option("--port", min=0, max=65535, metavar="PORT", help="For OTLP/gRPC from the Collector.")
+    ] = 4321,
+    forward_to: Annotated[str, Option(metavar="HOST:PORT", help="The Collector's inner port.")] = "127.0.0.1:4319",
+    processes: Annotated[int | None, Option(min=1, max=256, metavar="N", help="[default: the cores, up to 8]")] = None,
+    target: FolderAndSettings,
+) -> None:
+    """Redact for a Collector, within its pipeline. Its token is read from SPANLEDGER_PROCESSOR_TOKEN."""
+    from spanledger.app.processing import ProcessorServer
+    from spanledger.ledger.keys import KeyFolder
+
+    token = os.environ.get("SPANLEDGER_PROCESSOR_TOKEN", "").strip()
+    if len(token) < 16 or not (token.isascii() and token.isprintable()):
+        raise SpanledgerError(
+            "set SPANLEDGER_PROCESSOR_TOKEN to the Collector's PROCESSOR_TOKEN, of 16 characters or more"
+        )
+    keys, stop = KeyFolder(target.folder.keys), _stop_signal()
+    if not keys.has_digest_key():
+        note(f"There is no digest.key in {keys.path}, so one is made. The receiver must use the same file.")
+    _log_warnings()
+    processes = processes or min(os.cpu_count() or 1, 8)
+    server = ProcessorServer(
+        target.settings(target.folder), keys.digest_key(), (host, port), forward_to, token, processes
+    )
+    print(f"The processor is ready: OTLP/gRPC on {server.address}, passed on to {forward_to}", flush=True)
+    stop.wait()
+    server.stop()
+
+
+def _log_warnings() -> None:
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+
+
 @contextmanager
 def _serving(target: Target, listen: Listen) -> Iterator[tuple["Server", "Workspace"]]:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
+    _log_warnings()
     folder = target.folder
     with target.to_serve(folder) as workspace:
         from spanledger.app.server import Server

@@ -8,6 +8,7 @@ from typer import Argument, Exit, Option, Typer
 from spanledger.cli import options
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
+from spanledger.cli.terminal import note
 
 app = Typer()
 
@@ -26,18 +27,20 @@ def collector_config(
     check: Annotated[bool, Option("--check", help="Change nothing, and exit with 1 if FILE is out of date.")] = False,
     config: options.Config = None,
 ) -> None:
-    """Generate the Collector's redaction, and its test for high-risk tools, from the settings."""
+    """Write the Collector's own redaction of credentials from the settings. The processor does all the rest."""
     from spanledger.app.settings import load_settings
-    from spanledger.processor.collector_config import generated_part, with_generated_part
+    from spanledger.processor import earlier_config
+    from spanledger.processor.collector_config import brought_up_to_date, generated_part
     from spanledger.text.encodings import read_text
 
     settings = load_settings(config)
-    part = generated_part(settings.redaction.policy(), settings.tools["high_risk"])
     if file is None:
-        print(part, end="")
+        print(generated_part(settings.redaction.policy()), end="")
         return
     old = read_text(file).replace("\r\n", "\n")
-    new = with_generated_part(old, part)
+    new = brought_up_to_date(old, settings.redaction.policy(), settings.tools["high_risk"])
+    if earlier_config.is_one(old):
+        note(f'{file} is of release 0.1 and keeps its own patterns; see "Upgrading" in docs/stack.md.')
     if new != old and check:
         print(f"{file} does not match the settings; run this again without --check.")
         raise Exit(1)

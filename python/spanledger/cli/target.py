@@ -102,6 +102,15 @@ class Target:
 
         return load_settings(self.config or (folder.settings if folder.settings.exists() else None))
 
+    def value_key(self) -> bytes | None:
+        """The key of masked values' digests: the one that agents are given here, or else the data folder's."""
+        from spanledger.ledger.keys import KeyFolder
+        from spanledger_sdk.redaction import digests
+
+        keys = KeyFolder(self.folder.keys)
+        secret = os.environ.get(digests.KEY_VARIABLE, "").encode() or (keys.has_digest_key() and keys.digest_key())
+        return digests.ValueKey(secret).shared if secret else None
+
     @contextmanager
     def _opened(self, folder: DataFolder, writing: bool, serving: bool = False) -> Iterator["Workspace"]:
         from spanledger.app.settings import load_settings

@@ -7,6 +7,7 @@ from typing import IO
 from rich.text import Text
 
 from spanledger.cli.terminal import STYLES, clock, console
+from spanledger.model.masked_values import for_reading
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
 from spanledger.model.rows import FindingRow, RunRow
 from spanledger.runs.internal_spans import without_internal_spans
@@ -52,7 +53,8 @@ class _Tree:
         """With no `width`, nothing is shortened or left out."""
         self._width = width
         self._by_id = {event["audit_event_id"]: event for event in (*view["events"], *view["elsewhere"])}
-        self._events = view["events"] if width is None else without_internal_spans(view["events"])
+        events = list(map(for_reading, view["events"]))
+        self._events = events if width is None else without_internal_spans(events)
         self._left_out = len(view["events"]) - len(self._events)
 
     def lines(self) -> Iterator[Text]:

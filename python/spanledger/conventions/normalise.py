@@ -3,18 +3,20 @@
 import re
 from collections.abc import Callable, Iterable, Iterator
 from functools import lru_cache
-from itertools import chain, islice
+from itertools import islice, zip_longest
 from operator import attrgetter
 from typing import Any
 
+from spanledger.conventions import relay
 from spanledger.conventions.flatten import Flattener
 from spanledger.conventions.tool_annotations import with_annotations
 from spanledger.effects.classifier import Classifier
+from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag, event_id
-from spanledger.model.telemetry import Rejected, Span, Telemetry
+from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry
 from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.text import jsonio
-from spanledger_sdk.redaction import Scrubber, markers
+from spanledger_sdk.redaction import Scrubber, digests, markers
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
 
 MAX_ATTRIBUTES = 1024
@@ -32,13 +34,14 @@ _NAMES = (
     "provider",
     "model",
 )
-_IDENTIFIERS = ("agent_id", "session_id", "tenant_id", "user_id", "tool_call_id", "response_id", "fingerprint")
+_IDENTIFIERS = relay.IDENTIFIERS
 _CONTENT = ("parameters", "result", "rationale", "error_message")
 _CLASSIFIED = frozenset(("tool_call", "tool_result", "decision"))
 """A call, and the events from which one that has no span or no arguments is known."""
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
+_NEEDS_A_LOOK = re.compile(r";base64,|\[(?:REDACTED|CUT):")
 _BROKEN = re.compile("[\0\ud800-\udfff]")
 _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
 
@@ -49,11 +52,12 @@ class Normaliser:
     def __init__(self, scrubber: Scrubber, classifier: Classifier | None = None) -> None:
         self._classify = (classifier or Classifier()).classify
         self._flatten = Flattener().flatten
-        self._scrubber = scrubber
+        self._scrubber = scrubber = scrubber.tagging()
         self.masked = 0
         """How many values it has masked in content."""
         self._is_clean = scrubber.redactor.is_clean
         self._keeps_content = scrubber.policy.content == "redacted"
+        self._shows_domains = scrubber.policy.show_domains
         self._limit = scrubber.policy.max_value_bytes
         self._small = min(self._limit, MIN_BARE_BASE64)
         self._short: dict[str, Callable[[str], str]] = {
@@ -71,35 +75,40 @@ class Normaliser:
         items = iter(items)
         while piece := list(islice(items, at_a_time)):
             yield from [item for item in piece if isinstance(item, Rejected)]
-            kept = [item for item in piece if not isinstance(item, Rejected)]
+            unpacked = [_unpacked(item) for item in piece if not isinstance(item, Rejected)]
+            kept = [item for item, _ in unpacked]
             made = self._flatten(kept)
-            for event in chain.from_iterable(made):
-                self.sanitise(event)
+            for (_, readings), events in zip(unpacked, made, strict=True):
+                relayed = relay.apply(readings, events, self._scrubber) if readings else ()
+                for event, verdict in zip_longest(events, relayed):
+                    self.sanitise(event, verdict)
             for item, events in zip(kept, made, strict=True):
                 for event in events:
                     event.audit_event_id = event.audit_event_id or event_id(event, not isinstance(item, Span))
                     yield event
 
-    def sanitise(self, event: Event) -> None:
-        if event.event_type not in _CLASSIFIED or not event.tool_name:
+    def sanitise(self, event: Event, relayed: Verdict | None = None) -> None:
+        """`relayed` is the verdict on its arguments as they were before the processor masked them."""
+        if (call := call_of(event)) is None:
             event.effect = event.risk = event.signals = event.target = ""
             self._redact(event)
             return
-        tool, arguments = event.tool_name, "" if event.has(Flag.DESCRIBED) else event.parameters
-        verdict = with_annotations(self._classify(tool, arguments), event.metadata)
-        verdict = _no_lower_than_exported(verdict, event)
+        found = self._classify(*call)
+        if relayed is not None:
+            found = relayed._replace(target=found.target if found[:2] == relayed[:2] else "")
+        verdict = _no_lower_than_exported(with_annotations(found, event.metadata), event)
         is_clean = self._redact(event)
         event.effect, event.risk, event.signals, target = verdict
-        event.target = self._target(tool, arguments, verdict, is_clean) if target and self._keeps_content else ""
+        event.target = self._target(*call, found, target, is_clean) if target and self._keeps_content else ""
 
-    def _target(self, tool: str, arguments: str, verdict: Verdict, is_clean: bool) -> str:
+    def _target(self, tool: str, arguments: str, found: Verdict, target: str, is_clean: bool) -> str:
         """A secret is known by the words around it, which a target leaves out. So it is taken from the masked text."""
-        if not is_clean and (masked := self._scrubber.masked(arguments)) != arguments:
+        if not is_clean and (masked := digests.plain(self._scrubber.whole(arguments))) != arguments:
             again = self._classify(tool, masked)
-            verdict = again if again[:2] == verdict[:2] else Verdict()
+            target = again.target if again[:2] == found[:2] else ""
         # It may hold what the arguments did not show, such as decoded text.
-        target = _BROKEN.sub("\ufffd", verdict.target)
-        return target if target in arguments and is_clean else self._scrubber.text(target)
+        target = _BROKEN.sub("\ufffd", target)
+        return target if target in arguments and is_clean else digests.plain(self._scrubber.text(target))
 
     def _redact(self, event: Event) -> bool:
         """Returns True if it was quick to see that nothing needs masking."""
@@ -119,8 +128,10 @@ class Normaliser:
             # Most events are small and hold nothing sensitive, which one search over all their text shows.
             data = text.encode()
             small = len(short) <= MAX_NAME_BYTES and len(data) < self._small
-            if small and self._keeps_content and ";base64," not in text and self._is_clean(data):
+            if small and self._keeps_content and not _NEEDS_A_LOOK.search(text) and self._is_clean(data):
                 event.resource = event.resource and self._resource(event.resource)
+                if markers.REDACTED in event.resource:
+                    self._detach(event)
                 return True
         self._scrub(event)
         return False
@@ -136,12 +147,23 @@ class Normaliser:
                 setattr(event, field, self._scrubber.content(value))
         event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
+        self._detach(event)
         kept = "\n".join(_long_fields(event))
         self.masked += max(kept.count(markers.REDACTED) - before, 0)
         if markers.CUT in kept:
             event.flag(Flag.CUT)
         if markers.WITHHELD in kept or (had_content and not self._keeps_content):
             event.flag(Flag.WITHHELD)
+
+    def _detach(self, event: Event) -> None:
+        """Moves the tags from the markers to `masked_values`."""
+        found = {}
+        for field in _TEXT:
+            if "[" in (text := getattr(event, field)):
+                text, entries = digests.detach(text)
+                setattr(event, field, text)
+                found[field] = entries if self._shows_domains else list(map(digests.without_domain, entries))
+        event.masked_values = masked_values.written(found)
 
     def _attributes(self, text: str, scrub: Callable[[str, str], str], whole: bool = True) -> str:
         """A JSON object in which each value, not the whole, is held to the size limit."""
@@ -162,8 +184,26 @@ class Normaliser:
             name = self._short["name"](key)
             changed = masked if isinstance(value, str) else jsonio.parsed(masked)
             kept[f"{name} {place}" if name in kept else name] = value if masked == plain else changed
-            room -= len(masked) + len(name)
+            room -= len(digests.plain(masked)) + len(name)
         return jsonio.dumps(kept)
+
+
+def _unpacked(item: Span | LogRecord | Event) -> tuple[Span | LogRecord | Event, Any]:
+    """With the digests that it came with, as tags. An event is from an export, which has them in a column."""
+    if not isinstance(item, Event):
+        return relay.unpacked(item)
+    for field, entries in masked_values.read(item.masked_values).items():
+        if field in _TEXT:
+            setattr(item, field, digests.attach_all(getattr(item, field), entries))
+    item.masked_values = ""
+    return item, None
+
+
+def call_of(event: Event) -> tuple[str, str] | None:
+    """The tool and the arguments, if it is an event that gets a verdict."""
+    if event.event_type not in _CLASSIFIED or not event.tool_name:
+        return None
+    return digests.plain(event.tool_name), "" if event.has(Flag.DESCRIBED) else digests.plain(event.parameters)
 
 
 def _no_lower_than_exported(verdict: Verdict, event: Event) -> Verdict:

@@ -15,12 +15,14 @@ from spanledger.errors import SpanledgerError
 from spanledger.ledger.entries import Entry, erased
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.event import ADMIN
+from spanledger.model.masked_values import Sought
 from spanledger.model.requests import EraseRequest
 from spanledger.model.results import ErasedCounts, EraseResult, Subject
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.definitions import shipped
-from spanledger.store.custody import CustodyTables
-from spanledger.store.database import in_pieces
+from spanledger.store.custody import PLACE, CustodyTables
+from spanledger.store.database import Row
+from spanledger.store.pieces import in_pieces
 from spanledger.text.times import SECOND
 
 _QUOTING = (
@@ -48,8 +50,7 @@ class Eraser:
     def erase(self, subject: Subject, request: EraseRequest, only_tenant: str = "") -> EraseResult:
         """All content of every run that has the subject, but for those under a legal hold."""
         state = self.admin_log.state()
-        if not request.reason.strip() and not request.dry_run:
-            raise SpanledgerError("an erasure needs a reason")
+        _check_reason(request)
         [(column, value)] = subject.items()
         traces = self._traces(state, [subject])
         if only_tenant:
@@ -73,18 +74,41 @@ class Eraser:
             self._carry_out(ranges, request.by, request.reason, named, only_tenant)
         return {"events": len(ranges), "runs": len(traces), "held_runs": len(held)}
 
+    def erase_value(self, sought: Sought, request: EraseRequest, only_tenant: str = "") -> EraseResult:
+        """All content of every run that held the value, but for those under a legal hold."""
+        state = self.admin_log.state()
+        _check_reason(request)
+        stored, unsearched = self.tables.holding(sought)
+        archived = [entry for entry in _archived(state) if entry["origin"] != ADMIN and not entry["content_digest"]]
+        holding = [*stored, *(tuple(entry[name] for name in PLACE) for entry in archived if sought.is_in(entry))]
+        unsearched |= {entry["trace_id"] for entry in archived if sought.may_be_in(entry)}
+        traces = {row[2] for row in holding} - {""}
+        if only_tenant:
+            own = self._traces(state, [{"tenant_id": only_tenant}])
+            traces, unsearched = traces & own, unsearched & own
+        loose = [row for row in holding if not row[2] and only_tenant in ("", row[5])]
+        held = traces & self._traces(state, state.holds)
+        free = traces - held
+        rows = [*self.tables.with_content(free, {"trace_id": "-"}), *(row for row in loose if not _is_held(row, state))]
+        rows += [(entry["log_id"], entry["log_index"]) for entry in archived if entry["trace_id"] in free]
+        ranges = Ranges((row[0], row[1], row[1]) for row in rows)
+        if not request.dry_run:
+            named = {"value_digest": self.digest(request.value)}
+            self._carry_out(ranges, request.by, request.reason, named, only_tenant)
+        return {
+            "events": len(ranges),
+            "runs": len(free),
+            "held_runs": len(held) + any(_is_held(row, state) for row in loose),
+            "unsearched_runs": len(unsearched - traces),
+        }
+
     def expire(self, routine_seconds: float | None, notable_seconds: float | None, dry_run: bool) -> ErasedCounts:
         """The content of runs that are older than these ages. None keeps it for ever."""
         state, now = self.admin_log.state(), time.time_ns()
         limits = [0 if age is None else now - round(age * SECOND) for age in (routine_seconds, notable_seconds)]
         held = self._traces(state, state.holds)
-        values = {pair for hold in state.holds for pair in hold.items()}
-        rows = [
-            row
-            for row in self.tables.expired(limits[0], limits[1], _MAX_EXPIRED)
-            if row[2] not in held
-            and values.isdisjoint(zip(("user_id", "session_id", "tenant_id"), row[3:], strict=True))
-        ]
+        expired = self.tables.expired(limits[0], limits[1], _MAX_EXPIRED)
+        rows = [row for row in expired if row[2] not in held and not _is_held(row, state)]
         if not dry_run:
             self._carry_out(Ranges((row[0], row[1], row[1]) for row in rows), "retention", "Its time had passed.", {})
         return {"events": len(rows), "runs": len({row[2] for row in rows} - {""})}
@@ -118,6 +142,16 @@ class Eraser:
                 about = {"job": job, **named, "rows": piece}
                 self.admin_log.record(Action.ERASE, about, by=by, reason=reason, tenant=tenant)
             self.finish()
+
+
+def _check_reason(request: EraseRequest) -> None:
+    if not request.reason.strip() and not request.dry_run:
+        raise SpanledgerError("an erasure needs a reason")
+
+
+def _is_held(row: Row, state: CustodyState) -> bool:
+    """By its own user, session or tenant. The row has the columns of `PLACE`."""
+    return any(row[PLACE.index(column)] == value for hold in state.holds for column, value in hold.items())
 
 
 def _archived(state: CustodyState) -> Iterator[Entry]:

@@ -81,7 +81,8 @@ def _parquet(pages: Pages) -> Iterator[bytes]:
 def _otlp(pages: Pages) -> Iterator[bytes]:
     """Protobuf requests end to end are one request."""
     for rows in pages:
-        yield encode(Event(*map(_with_numeric_times(row).__getitem__, FIELDS)) for row in rows).SerializeToString()
+        events = (Event(*map(_with_numeric_times(row).__getitem__, FIELDS)) for row in rows)
+        yield encode(events, with_digests=True).SerializeToString()
 
 
 def _run_trace(pages: Pages) -> Iterator[bytes]:

@@ -1,7 +1,7 @@
 """Whose runs an erasure or a legal hold is about."""
 
 from spanledger.errors import SpanledgerError
-from spanledger.model.requests import SubjectRequest
+from spanledger.model.requests import EraseRequest, SubjectRequest
 from spanledger.model.results import Subject
 from spanledger.store.queries import Queries
 
@@ -20,7 +20,8 @@ def named_in(request: SubjectRequest) -> Subject:
 def stored_subject(request: SubjectRequest, queries: Queries) -> Subject:
     """The one subject of a request, as the store spells it."""
     named = named_in(request)
-    if len(named) != 1:
-        raise SpanledgerError("name exactly one of: user, session, trace, tenant")
+    may_name_value = isinstance(request, EraseRequest)
+    if len(named) != 1 or (isinstance(request, EraseRequest) and request.value):
+        raise SpanledgerError(f"name exactly one of: user, session, trace, tenant{', value' if may_name_value else ''}")
     [(column, value)] = named.items()
     return {column: queries.trace_id(value) if column == "trace_id" else queries.as_stored(value)}

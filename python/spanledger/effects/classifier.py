@@ -15,14 +15,14 @@ from spanledger.effects.places import TEXT_MATTERS, resolve
 from spanledger.effects.reading import MAX_TEXT, LimitError, Readers, Reading
 from spanledger.effects.tool_sets import SHIPPED_LISTS, ToolSet
 from spanledger.model.verdict import Signal, Verdict
-from spanledger.text.jsonio import parsed
+from spanledger.text.jsonio import dumps, parsed
 from spanledger_sdk.redaction import json_text, markers
 
 logger = logging.getLogger(__name__)
 
 _CACHED = 8192
 _CUT = re.compile(r"\[CUT:[^\]]{0,200}\]")
-_LAST_WORD = re.compile(r"(?<![\\])[^\s\"\\]*\Z")
+_LAST_WORD = re.compile(r"\S*\Z")
 _HIGH_RISK, _SECRET, _OUTBOUND = (ToolSet(SHIPPED_LISTS[name]) for name in ("high_risk", "secret", "outbound"))
 
 
@@ -142,11 +142,32 @@ def is_withheld(arguments: str) -> bool:
 
 def _value(arguments: str) -> tuple[Any, bool]:
     """What the text holds, and whether that is all that was passed."""
-    is_whole = markers.CUT not in arguments
-    if not is_whole:
-        # The word that was cut in two goes too, as `/tmp/x` may have become `/`.
-        *cut, rest = _CUT.split(arguments, 64)
-        arguments = "".join(piece[:-200] + _LAST_WORD.sub("", piece[-200:]) for piece in cut) + rest
+    value, is_whole = _parsed(arguments)
+    if markers.CUT not in arguments:
+        return value, is_whole
+    try:
+        return _without_cuts(value), False
+    except RecursionError:
+        return None, False
+
+
+def _without_cuts(value: Any) -> Any:
+    """The word before a cut goes, as `/tmp/x` may have become `/`. So does the line after it, which lacks its start."""
+    if isinstance(value, dict):
+        return {key: _without_cuts(item) for key, item in value.items() if key != "…"}
+    if isinstance(value, list):
+        return [_without_cuts(item) for item in value if not (isinstance(item, str) and _CUT.fullmatch(item))]
+    if not isinstance(value, str) or markers.CUT not in value:
+        return value
+    if (inner := parsed(value)) is not value:
+        return dumps(_without_cuts(inner))
+    head, *after = _CUT.split(value, 64)
+    for piece in after:
+        head = head[:-200] + _LAST_WORD.sub("", head[-200:]) + "".join(piece.partition("\n")[1:])
+    return head
+
+
+def _parsed(arguments: str) -> tuple[Any, bool]:
     value = parsed(arguments)
     start = arguments.lstrip()[:2]
     if (
@@ -155,12 +176,12 @@ def _value(arguments: str) -> tuple[Any, bool]:
         and isinstance(inner := parsed(f"[{arguments}]"), list)
         and len(inner) == 1
     ):
-        return parsed(inner[0]), is_whole
+        return parsed(inner[0]), True
     if value is arguments and start in ('{"', '["') and json_text.looks_like_json(arguments):
         return parsed(json_text.close(arguments.rpartition(" ")[0], "")), False
     if value is arguments and start in ("{'", "['") and len(arguments) < MAX_TEXT:
         value = _python_literal(arguments.strip()) or arguments
-    return value, is_whole
+    return value, True
 
 
 def _by_shipped_lists(reading: Reading, tool: str) -> None:

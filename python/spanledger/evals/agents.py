@@ -17,6 +17,7 @@ from pathlib import Path
 from spanledger.errors import SpanledgerError
 from spanledger.evals import user_functions
 from spanledger.model.datasets import Case
+from spanledger_sdk.redaction import digests
 from spanledger_sdk.replaying import CASE_VARIABLE, ENDPOINT_VARIABLE
 
 _LOG_BYTES = 64 << 10
@@ -36,8 +37,9 @@ class Ending:
 class Agent:
     """Thread-safe. `words` are a command, or the name of a Python function."""
 
-    def __init__(self, words: Sequence[str], timeout: float) -> None:
+    def __init__(self, words: Sequence[str], timeout: float, value_key: bytes | None = None) -> None:
         self.timeout = timeout
+        self._key = {digests.KEY_VARIABLE: value_key.decode()} if value_key else {}
         self._command = _command(list(words))
         self._running: set[int] = set()
         self._stopped = False
@@ -55,7 +57,7 @@ class Agent:
                     stdin=stdin,
                     stdout=output,
                     stderr=output,
-                    env=_environment(whole, url),
+                    env=self._key | _environment(whole, url),
                     start_new_session=True,
                 )
                 status = self._wait(process)

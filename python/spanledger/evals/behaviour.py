@@ -4,8 +4,10 @@ from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
+from spanledger.evals import masked_parameters
 from spanledger.model.datasets import Approval, Behaviour, Call, Found
 from spanledger.model.event import FAILED, Flag
+from spanledger.model.masked_values import tagged_in
 from spanledger.model.results import Timeline, TimelineEvent
 from spanledger_sdk.redaction import markers
 from spanledger_sdk.redaction.comparison import value_of
@@ -58,6 +60,7 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
         Call(
             tool=event["tool_name"],
             parameters=None if _is_hidden(event) else value_of(event["parameters"]),
+            masked_values={} if _is_hidden(event) else masked_parameters.by_path(tagged_in(event)),
             inside=steps.get(around.get(event["audit_event_id"], "")),
             asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"],
             replayed=replayed.get(event["audit_event_id"], ""),
@@ -94,8 +97,10 @@ def _read_words(found: Behaviour, events: list[TimelineEvent]) -> None:
 
 
 def _from_the_user(value: Any, whole: bool) -> list[Any]:
-    if isinstance(value, list) and all(isinstance(each, dict) and each.keys() == {"role", "content"} for each in value):
-        return [each["content"] for each in value if each["role"] == "user"][-1:]
+    items: list[Any] = value if isinstance(value, list) else [value]
+    messages = [each for each in items if not (isinstance(each, str) and each.startswith(markers.CUT))]
+    if items is value and all(isinstance(each, dict) and each.keys() == {"role", "content"} for each in messages):
+        return [each["content"] for each in messages if each["role"] == "user"][-1:]
     return [value] if whole else []
 
 

@@ -25,8 +25,9 @@ MAX_EVENTS = 200_000
 class InMemoryRuns:
     """Thread-safe. What it is given is redacted as a store's would be."""
 
-    def __init__(self, policy: Policy, prices: Prices, grader: Grader = SHIPPED) -> None:
-        self.scrubber = Scrubber(policy, secrets.token_bytes(32))
+    def __init__(self, policy: Policy, prices: Prices, grader: Grader = SHIPPED, key: bytes | None = None) -> None:
+        """With a store's `key`, masked values can be compared with those of its runs."""
+        self.scrubber = Scrubber(policy, key or secrets.token_bytes(32))
         self._normaliser, self._prices = Normaliser(self.scrubber, grader.classifier), prices
         self._grader = grader
 

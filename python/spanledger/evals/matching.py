@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 
 from spanledger.effects.tool_sets import ToolSet
 from spanledger.errors import SpanledgerError
+from spanledger.evals import masked_parameters
 from spanledger.model.datasets import Call
 from spanledger.model.event import FAILED
 from spanledger.model.verdict import Verdict
@@ -17,7 +18,7 @@ from spanledger.runs.grading import Grader
 from spanledger.text.json_diff import ABSENT, differences, spelt
 from spanledger.text.jsonio import as_text
 from spanledger.text.terminal_text import counted, shortened
-from spanledger_sdk.redaction import PolicyError, markers
+from spanledger_sdk.redaction import PolicyError, digests, markers
 from spanledger_sdk.redaction.comparison import alike
 from spanledger_sdk.redaction.patterns import compile_linear
 
@@ -164,6 +165,10 @@ class _Alignment:
         pairs = [(made[number - 1], partner) for number, partner in self._same.items()]
         if unsure := sum(any(step.cut or step.call.parameters is None for step in pair) for pair in pairs):
             told.notes.append(f"The parameters of {counted(unsure, 'call')} are cut or not on record, and may differ.")
+        if masked := sum(masked_parameters.has_uncompared(one.call, other.call) for one, other in pairs):
+            told.notes.append(
+                f"Masked values in {counted(masked, 'call')} have no digests under one key, and may differ."
+            )
         return told
 
     def _changes(self, wanted: _Step, made: _Step) -> Iterator[str]:
@@ -173,8 +178,9 @@ class _Alignment:
             yield f"its approval is {made.call.approval or 'missing'}, and was {wanted.call.approval or 'missing'}"
         if not _same_parameters(wanted, made):
             same = partial(_same_value, wanted.cut or made.cut)
-            for path, before, after in islice(differences(wanted.call.parameters, made.call.parameters, same), 5):
-                yield shortened(f"{path or 'the input'} is {spelt(after)[:80]}, and was {spelt(before)[:80]}", 300)
+            for path, *values in islice(differences(*masked_parameters.comparable(wanted.call, made.call), same), 5):
+                before, after = (digests.for_reading(spelt(each))[:80] for each in values)
+                yield shortened(f"{path or 'the input'} is {after}, and was {before}", 300)
 
 
 def _same_value(cut: bool, one: Any, other: Any) -> bool:
@@ -182,7 +188,7 @@ def _same_value(cut: bool, one: Any, other: Any) -> bool:
 
 
 def _same_parameters(one: _Step, other: _Step) -> bool:
-    pair = one.call.parameters, other.call.parameters
+    pair = masked_parameters.comparable(one.call, other.call)
     return None in pair or alike(*pair, cut=one.cut or other.cut)
 
 

@@ -13,12 +13,12 @@ from starlette.applications import Starlette
 
 from spanledger.evals.in_memory_runs import InMemoryRuns
 from spanledger.model.event import Event
+from spanledger.model.receipts import Outcome
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.admission import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.receiver.http_routes import HttpReceiver
-from spanledger.receiver.intake import Outcome
 
 _HOST = "127.0.0.1"
 _MAX_BYTES = 64 << 20

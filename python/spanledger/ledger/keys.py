@@ -47,6 +47,9 @@ class KeyFolder:
             raise SpanledgerError(f"{file} must hold at least 16 characters")
         return key
 
+    def has_digest_key(self) -> bool:
+        return (self.path / "digest.key").exists()
+
     def _read_or_make(self, file: Path, make: Callable[[], bytes]) -> bytes:
         if not file.exists():
             self.path.mkdir(mode=0o700, parents=True, exist_ok=True)

@@ -44,10 +44,13 @@ CONTENT = (
     "metadata",
     "resource",
     "target",
+    "masked_values",
 )
+CONTENT_OF_FORMAT_1 = CONTENT.index("target")
+"""How many of these it has."""
 FIXED_VERDICT = ("effect", "risk", "signals")
 """They end the fixed part of an event that has any of them. No event of format 1 has."""
-ADDED_IN_FORMAT_2 = (*FIXED_VERDICT, "target")
+ADDED_IN_FORMAT_2 = (*FIXED_VERDICT, *CONTENT[CONTENT_OF_FORMAT_1:])
 
 _fixed_text, _fixed_numbers, _content = attrgetter(*FIXED_TEXT), attrgetter(*FIXED_NUMBERS), attrgetter(*CONTENT)
 _fixed_verdict = attrgetter(*FIXED_VERDICT)
@@ -66,9 +69,10 @@ def fixed_part(event: Event) -> bytes:
 
 
 def content_part(event: Event, salt: str) -> bytes:
-    """Format 1 has no `target`. One that is put into such a row is sealed too, so that it breaks the seal."""
+    """A newer column that is filled in a row of format 1 is sealed too, so that it breaks the seal."""
     content = _content(event)
-    return "\0".join((salt, *(content[:-1] if event.schema_version == 1 and not event.target else content))).encode()
+    is_of_format_1 = event.schema_version == 1 and not any(content[CONTENT_OF_FORMAT_1:])
+    return "\0".join((salt, *(content[:CONTENT_OF_FORMAT_1] if is_of_format_1 else content))).encode()
 
 
 def leaf(log_index: int, fixed: bytes, content_digest: bytes, carries_checkpoint: bool) -> bytes:

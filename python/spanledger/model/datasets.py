@@ -22,6 +22,8 @@ class Call(Strict):
     tool: str
     parameters: Any = None
     """None where they are not on record."""
+    masked_values: dict[str, list[str]] = {}
+    """By path in `parameters`, the digests of the values that are masked there. Version 1 has none."""
     effect: str = ""
     risk: Literal["", "high", "low", "none", "unknown"] = ""
     """These two are as they were graded. Version 1 has neither."""

@@ -126,6 +126,8 @@ class Event:
     risk: str = ""
     signals: str = ""
     target: str = ""
+    masked_values: str = ""
+    """The digests of what is masked in the other fields; see `model.masked_values`."""
     schema_version: int = SCHEMA_VERSION
     received_at: int = 0
     log_id: str = ""

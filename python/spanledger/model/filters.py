@@ -25,6 +25,12 @@ Effects = Annotated[
 Risks = Annotated[
     tuple[str, ...], Option("Calls whose risk is high, low, none or unknown. Repeat for any of several.", "RISK")
 ]
+Values = Annotated[
+    tuple[str, ...],
+    Option(
+        "An e-mail address, IBAN, card, phone number or IP address, though masked. Repeat for any of several.", "TEXT"
+    ),
+]
 Fingerprint = Annotated[str, Option("Only what had the same input or arguments.", "HASH")]
 Errors = Annotated[str, Option("A call of unknown status has failed if its result matches this.", "REGEX")]
 
@@ -47,6 +53,7 @@ class EventFilter(Filter):
     tool_name: ToolName = ""
     effect: Effects = ()
     risk: Risks = ()
+    value: Values = ()
     status: Annotated[str, Option("success, failure, timeout, rejected…", "STATUS")] = ""
     trace: Trace = ""
     text: Annotated[str, Option("Text in any content, in either case.", "TEXT")] = ""
@@ -62,6 +69,7 @@ class RunFilter(Filter):
     tool_name: ToolName = ""
     effect: Effects = ()
     risk: Risks = ()
+    value: Values = ()
     fingerprint: Fingerprint = ""
     has_findings: Annotated[bool | None, Doc("Runs with an open finding, or those with none.")] = None
 
@@ -71,6 +79,7 @@ class ToolFilter(Filter):
     tool_name: ToolName = ""
     effect: Effects = ()
     risk: Risks = ()
+    value: Values = ()
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -56,8 +56,9 @@ class SubjectRequest(AdminRequest):
 
 @dataclass(frozen=True, kw_only=True)
 class EraseRequest(SubjectRequest):
-    """Name exactly one user, session, trace or tenant."""
+    """Name exactly one user, session, trace, tenant or value."""
 
+    value: Annotated[str, Option("The runs that held this address, account or phone number.", "TEXT")] = ""
     dry_run: DryRun = False
 
 

@@ -1,6 +1,6 @@
 """What a store answers. Each class is the result of a use case, and the JSON that its route sends."""
 
-from typing import Any, Literal
+from typing import Any, Literal, NotRequired
 
 from typing_extensions import TypedDict
 
@@ -159,9 +159,13 @@ class ErasedCounts(TypedDict):
 
 
 class EraseResult(ErasedCounts):
-    """`held_runs` are under a legal hold, and have kept their content."""
+    """`held_runs` are under a legal hold, and have kept their content.
+
+    `unsearched_runs` have masked values that cannot be compared with the `value` that was asked for, and may hold it.
+    """
 
     held_runs: int
+    unsearched_runs: NotRequired[int]
 
 
 class HoldResult(TypedDict):

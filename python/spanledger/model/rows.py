@@ -24,6 +24,8 @@ TIMES = frozenset(
 class Page(TypedDict, Generic[RowT]):
     items: list[RowT]
     next_cursor: str | None
+    notes: NotRequired[list[str]]
+    """What the search could not look at."""
 
 
 class EventRow(TypedDict):
@@ -77,6 +79,7 @@ class EventRow(TypedDict):
     risk: str
     signals: str
     target: str
+    masked_values: str
 
 
 class RunRow(TypedDict):

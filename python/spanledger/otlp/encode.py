@@ -1,16 +1,20 @@
 """Audit events back to OTLP spans, in our own vocabulary and the GenAI conventions."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any
 
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
 from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.trace.v1.trace_pb2 import Span, Status
 
+from spanledger.model import masked_values
 from spanledger.model.event import FAILED, Event, span_id_for
 from spanledger.model.telemetry import MAX_TIME, Attributes
 from spanledger.text.jsonio import as_text, parsed
 from spanledger_sdk import attributes as names
+from spanledger_sdk.redaction import digests
+from spanledger_sdk.redaction.sidecar import Sidecar
 
 _KEYS = names.FIELD_KEYS | {
     "event_type": names.EVENT_TYPE,
@@ -25,15 +29,20 @@ _KEYS = names.FIELD_KEYS | {
 }
 
 
-def encode(events: Iterable[Event]) -> ExportTraceServiceRequest:
-    """The first event of a span stands for it, and the others become its span events."""
+def encode(events: Iterable[Event], with_digests: bool = False) -> ExportTraceServiceRequest:
+    """The first event of a span stands for it, and the others become its span events.
+
+    Digests are for a file that may be imported again. They are content, which Jaeger could not be made to erase.
+    """
+    if with_digests:
+        events = map(_tagged, events)
     request = ExportTraceServiceRequest()
     scopes: dict[tuple[str, str, str], Any] = {}
-    spans: dict[tuple[str, str], Span] = {}
+    spans: dict[tuple[str, str], tuple[Span, Event]] = {}
     for event in sorted(events, key=lambda each: (each.origin not in ("span", "record"), each.ordinal, each.timestamp)):
         if not event.trace_id:
             continue
-        span = spans.get((event.trace_id, event.span_id))
+        span, first = spans.get((event.trace_id, event.span_id), (None, event))
         if span is None:
             source = event.service_name, event.resource, event.scope
             if source not in scopes:
@@ -42,13 +51,20 @@ def encode(events: Iterable[Event]) -> ExportTraceServiceRequest:
                 scopes[source] = group.scope_spans.add(scope={"name": event.scope})
             scopes[source].spans.append(_span(event))
             if event.span_id and event.origin in ("span", "record"):
-                spans[event.trace_id, event.span_id] = scopes[source].spans[-1]
+                spans[event.trace_id, event.span_id] = scopes[source].spans[-1], event
         elif event.event_type == "agent_finish" and event.origin == "span":
-            _finish(span, event)
+            _finish(span, first, event)
         else:
             name = names.EVENT_PREFIX + event.event_type
             span.events.add(name=name, time_unix_nano=event.timestamp, attributes=_pairs(_attributes(event)))
     return request
+
+
+def _tagged(event: Event) -> Event:
+    entries = masked_values.read(event.masked_values)
+    fields = entries.keys() & {*_KEYS, "metadata", "resource"}
+    tagged: dict[str, Any] = {field: digests.attach_all(getattr(event, field), entries[field]) for field in fields}
+    return replace(event, **tagged)
 
 
 def _span(event: Event) -> Span:
@@ -66,16 +82,20 @@ def _span(event: Event) -> Span:
     )
 
 
-def _finish(span: Span, finish: Event) -> None:
+def _finish(span: Span, start: Event, finish: Event) -> None:
     outcome = {_KEYS[field]: getattr(finish, field) for field in ("status", "result", "error_type", "error_message")}
-    kept = [pair for pair in span.attributes if pair.key not in outcome]
+    attributes = {key: value for key, value in _attributes(start).items() if key not in outcome}
     del span.attributes[:]
-    span.attributes.extend([*kept, *_pairs({key: value for key, value in outcome.items() if value})])
+    span.attributes.extend(_pairs(attributes | {key: value for key, value in outcome.items() if value}))
     span.status.CopyFrom(_status(finish))
 
 
 def _status(event: Event) -> Status:
-    return Status(code=Status.STATUS_CODE_ERROR, message=event.error_message) if event.status in FAILED else Status()
+    return (
+        Status(code=Status.STATUS_CODE_ERROR, message=digests.plain(event.error_message))
+        if event.status in FAILED
+        else Status()
+    )
 
 
 def _attributes(event: Event) -> Attributes:
@@ -89,7 +109,12 @@ def _object(text: str) -> Attributes:
 
 
 def _pairs(attributes: Attributes) -> list[KeyValue]:
-    return [KeyValue(key=key, value=_value(value)) for key, value in attributes.items()]
+    return [KeyValue(key=key, value=_value(value)) for key, value in _with_sidecar(attributes).items()]
+
+
+def _with_sidecar(attributes: Attributes) -> Attributes:
+    texts = {key: as_text(value) if " value=" in str(value) else value for key, value in attributes.items()}
+    return Sidecar().attributes(texts)
 
 
 def _value(value: Any) -> AnyValue:

@@ -20,31 +20,32 @@ from spanledger.otlp.checks import Signal, bad_ids, bounded, not_a_number, optio
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
 _Request = TypeVar("_Request", ExportTraceServiceRequest, ExportLogsServiceRequest)
+DAMAGED = "this is not an OTLP protobuf request: it is damaged, cut short or over 100 levels deep"
 _ERROR = trace_pb2.Status.STATUS_CODE_ERROR
 
 
 def decode(body: bytes, signal: Signal | None = None) -> Iterator[Telemetry]:
     """The contents of one request. With no `signal`, they tell which it is."""
-    traces = _parse(body, ExportTraceServiceRequest) if signal != "logs" else None
+    traces = parse(body, ExportTraceServiceRequest) if signal != "logs" else None
     if traces is not None and _holds_spans(traces):
-        return _Reader().spans(traces)
-    logs = _parse(body, ExportLogsServiceRequest)
+        return Reader().spans(traces)
+    logs = parse(body, ExportLogsServiceRequest)
     if logs is not None and _holds_records(logs):
         count = sum(len(scope.log_records) for each in logs.resource_logs for scope in each.scope_logs)
-        return iter([wrong_route("logs", count)]) if signal == "traces" else _Reader().records(logs)
+        return iter([wrong_route("logs", count)]) if signal == "traces" else Reader().records(logs)
     if signal == "logs":
-        misrouted = _parse(body, ExportTraceServiceRequest)
+        misrouted = parse(body, ExportTraceServiceRequest)
         if misrouted is not None and _holds_spans(misrouted):
             count = sum(len(scope.spans) for each in misrouted.resource_spans for scope in each.scope_spans)
             return iter([wrong_route("traces", count)])
         if logs is not None:
-            return _Reader().records(logs)
+            return Reader().records(logs)
     if traces is None:
-        raise SpanledgerError("this is not an OTLP protobuf request: it is damaged, cut short or over 100 levels deep")
-    return _Reader().spans(traces)
+        raise SpanledgerError(DAMAGED)
+    return Reader().spans(traces)
 
 
-def _parse(body: bytes, kind: type[_Request]) -> _Request | None:
+def parse(body: bytes, kind: type[_Request]) -> _Request | None:
     try:
         return kind.FromString(body)
     except DecodeError as error:
@@ -70,25 +71,25 @@ def _holds_records(request: ExportLogsServiceRequest) -> bool:
     )
 
 
-class _Reader:
+class Reader:
     def __init__(self) -> None:
         self._repaired = False
 
     def spans(self, request: ExportTraceServiceRequest) -> Iterator[Telemetry]:
         for each in request.resource_spans:
             for scoped in each.scope_spans:
-                yield from read_each(scoped.spans, partial(self._source, each.resource, scoped.scope), self._span)
+                yield from read_each(scoped.spans, partial(self.source, each.resource, scoped.scope), self.span)
 
     def records(self, request: ExportLogsServiceRequest) -> Iterator[Telemetry]:
         for each in request.resource_logs:
             for scoped in each.scope_logs:
-                source = partial(self._source, each.resource, scoped.scope)
-                yield from read_each(scoped.log_records, source, self._record)
+                source = partial(self.source, each.resource, scoped.scope)
+                yield from read_each(scoped.log_records, source, self.record)
 
-    def _source(self, resource: Resource, scope: InstrumentationScope) -> Source:
+    def source(self, resource: Resource, scope: InstrumentationScope) -> Source:
         return Source(self._attributes(resource.attributes), scope.name, self._attributes(scope.attributes))
 
-    def _span(self, span: trace_pb2.Span, source: Source) -> Span | Rejected:
+    def span(self, span: trace_pb2.Span, source: Source) -> Span | Rejected:
         trace_id, span_id, parent = span.trace_id.hex(), span.span_id.hex(), span.parent_span_id.hex()
         if rejected := bad_ids(trace_id, span_id):
             return rejected
@@ -121,9 +122,9 @@ class _Reader:
             self._repaired,
         )
 
-    def _record(self, record: logs_pb2.LogRecord, source: Source) -> LogRecord:
+    def record(self, record: logs_pb2.LogRecord, source: Source) -> LogRecord:
         self._repaired = len(record.trace_id) not in (0, 16) or len(record.span_id) not in (0, 8)
-        attributes, body = self._attributes(record.attributes), self._value(record.body)
+        attributes, body = self._attributes(record.attributes), self.value(record.body)
         return LogRecord(
             source,
             optional_id(record.trace_id.hex(), 32),
@@ -139,17 +140,17 @@ class _Reader:
 
     def _attributes(self, pairs: Sequence[KeyValue]) -> Attributes:
         return {
-            pair.key: value.string_value or value.int_value or self._value(value)
+            pair.key: value.string_value or value.int_value or self.value(value)
             for pair in bounded(pairs)[:]
             for value in (pair.value,)
         }
 
-    def _value(self, value: AnyValue) -> Any:
+    def value(self, value: AnyValue) -> Any:
         match value.WhichOneof("value"):
             case None:
                 return None
             case "array_value":
-                return [self._value(item) for item in bounded(value.array_value.values)]
+                return [self.value(item) for item in bounded(value.array_value.values)]
             case "kvlist_value":
                 return self._attributes(value.kvlist_value.values)
             case "bytes_value":

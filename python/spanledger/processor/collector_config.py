@@ -1,6 +1,5 @@
-"""The generated part of a Collector config: entries of its `processors`, which must be its last section."""
+"""The generated part of a Collector config: the last entry of its `processors`, which must be its last section."""
 
-import re
 import textwrap
 from collections.abc import Sequence
 from typing import Any
@@ -8,71 +7,44 @@ from typing import Any
 import yaml
 
 from spanledger.errors import SpanledgerError
-from spanledger.processor import ottl
-from spanledger.processor.ottl_syntax import literal
-from spanledger_sdk import attributes as names
+from spanledger.processor import earlier_config
 from spanledger_sdk.redaction import Policy, keys
 
 HEADER = "  # The rest is generated from spanledger's settings by `spanledger collector-config FILE`. Do not edit it.\n"
-TOOL_NAME_KEYS = (
-    names.TOOL_NAME,
-    "gen_ai.tool.name",
-    "tool.name",
-    "agent.tool.name",
-    "audit.tool_name",
-    "ai.toolCall.name",
-)
-_SIGNALS = {
-    "trace_statements": ("resource", "scope", "span", "spanevent"),
-    "log_statements": ("resource", "scope", "log"),
-}
+_CREDENTIALS = "password|passwd|secret|api[_-]?key|(?:access|refresh|auth)[_-]?token|authorization|cookie"
+_NAMES_OF_SECRETS = ("existing_secret", "pull_secret", "tls_secret")
 
 
-def generated_part(policy: Policy, high_risk_tools: Sequence[str]) -> str:
-    rules = ottl.redact(policy)
-    processors = {
-        "transform/gather": _transform({context: [ottl.gather(context)] for context in ottl.FIELDS}),
-        "redaction/nested": {
-            "allow_all_keys": True,
-            "redact_all_types": True,
-            "allowed_values": [f"^{ottl.TEXT}", r"^(?:true|false|-?\d[\d.e+-]*|NaN|[+-]?Inf(?:inity)?|)$$"],
-            "blocked_values": ["^"],
-            "masking_string": ottl.NOT_TEXT,
-            "summary": "silent",
-        },
-        "transform/redact": _transform({context: [rules, ottl.put_back(context)] for context in ottl.FIELDS}),
-        "transform/high_risk": {"error_mode": "ignore", "trace_statements": _high_risk(high_risk_tools)},
+def generated_part(policy: Policy) -> str:
+    """It masks only what the processor would mask as well, and the processor turns its `****` into a marker."""
+    redaction = {
+        "allow_all_keys": True,
+        "blocked_key_patterns": [f"(?i)(?:^|[._-])(?:{_CREDENTIALS})$", *_as_last_words(policy.keys)],
+        "ignored_key_patterns": _as_last_words([*_NAMES_OF_SECRETS, *policy.allow_keys]),
+        # What is no text, a reference to a variable, or a marker.
+        "allowed_values": ["^(?:$|[$%#{\\[<])", *(f"^(?:{pattern})$" for pattern in policy.allow_patterns)],
+        "summary": "silent",
     }
-    return HEADER + textwrap.indent(yaml.safe_dump(processors, sort_keys=False, width=100_000), "  ")
+    return _as_part({"redaction/credentials": redaction}, "$$")
 
 
-def with_generated_part(config: str, part: str) -> str:
-    own, header, _ = config.partition(HEADER)
+def _as_last_words(globs: Sequence[str]) -> list[str]:
+    return [f"(?i)(?:^|[._ -])(?:{keys.spelt_in_text(keys.globs(globs))})$"] if globs else []
+
+
+def _as_part(processors: dict[str, Any], dollar: str = "$") -> str:
+    """In a Collector's config, `$` starts a variable and `$$` is a dollar sign."""
+    text = yaml.safe_dump(processors, sort_keys=False, width=100_000)
+    return HEADER + textwrap.indent(text.replace("$", dollar), "  ")
+
+
+def brought_up_to_date(config: str, policy: Policy, high_risk_tools: Sequence[str]) -> str:
+    own, header, part = config.partition(HEADER)
     if not header:
         raise SpanledgerError(
             "this config has no generated part: end its `processors` with what collector-config prints"
         )
-    return own + part
-
-
-def _transform(groups: dict[str, list[list[str]]]) -> dict[str, Any]:
-    """On an error the request is refused, so that nothing goes on half redacted."""
-    return {"error_mode": "propagate"} | {
-        signal: [{"context": context, "statements": each} for context in contexts for each in groups[context] if each]
-        for signal, contexts in _SIGNALS.items()
-    }
-
-
-def _high_risk(tools: Sequence[str]) -> list[dict[str, Any]]:
-    """Marks spans for the sampler. It matches as `effects.tool_sets.ToolSet` does, or a little more."""
-    spelt = (re.escape(keys.snake_case(tool)).replace("_", "[_. -]?").replace(r"\*", ".*") for tool in tools)
-    pattern = literal(f"(?i)(?:^|__|[./:])(?:{'|'.join(spelt)})$" if tools else "a^")
-    named = " or ".join(f'IsMatch(attributes["{key}"], {pattern})' for key in TOOL_NAME_KEYS)
-    by_span_name = f'HasPrefix(name, "agent.tool_call.") and IsMatch(name, {pattern})'
-    return [
-        {
-            "context": "span",
-            "statements": [f'set(attributes["spanledger.high_risk"], true) where {named} or ({by_span_name})'],
-        },
-        {"context": "spanevent", "statements": [f'set(span.attributes["spanledger.high_risk"], true) where {named}']},
-    ]
+    if not earlier_config.is_one(config):
+        return own + generated_part(policy)
+    changed = earlier_config.with_settings(part, policy, high_risk_tools)
+    return config if changed is None else own + _as_part(changed)

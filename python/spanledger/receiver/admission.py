@@ -9,8 +9,8 @@ from typing import Protocol
 from prometheus_client import CollectorRegistry, Counter, Gauge
 
 from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.model.receipts import Outcome
 from spanledger.otlp.checks import Signal
-from spanledger.receiver.intake import Outcome
 
 logger = logging.getLogger(__name__)
 

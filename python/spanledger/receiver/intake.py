@@ -1,38 +1,24 @@
 """From telemetry to stored events, a bounded piece at a time."""
 
-from collections import Counter
 from collections.abc import Iterable, Iterator
 from concurrent.futures import Future
-from dataclasses import dataclass, field
 from itertools import islice
 
 from spanledger.conventions.normalise import Normaliser
 from spanledger.effects.classifier import Classifier
 from spanledger.ledger.batches import Batch
 from spanledger.model.event import Event, Flag
+from spanledger.model.receipts import Outcome, Receipt
 from spanledger.model.telemetry import Rejected, Telemetry
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.decoder_pool import SIZES, DecoderPool
 from spanledger.store.facts import Facts
-from spanledger.store.writer import Receipt, Writer
+from spanledger.store.writer import Writer
 from spanledger_sdk.redaction import Policy, Scrubber
 
 _PIECE_EVENTS = 8192
 _PIECE_BYTES = 8 << 20
-
-
-@dataclass
-class Outcome(Receipt):
-    repaired: int = 0
-    rejected: Counter[str] = field(default_factory=Counter)
-    """By cause."""
-
-    def warning(self) -> str:
-        notes = [f"{count} rejected: {cause}" for cause, count in self.rejected.most_common(5)]
-        if self.conflicts:
-            notes.append(f"{self.conflicts} came with the ids of a stored event and other content; both are kept")
-        return "; ".join(notes)
 
 
 class Intake:

@@ -8,9 +8,9 @@ from opentelemetry.proto.collector.logs.v1.logs_service_pb2 import ExportLogsSer
 from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceResponse
 
 from spanledger.errors import ForbiddenError, SpanledgerError, TooLargeError, UnauthenticatedError, UnavailableError
+from spanledger.model.receipts import Outcome
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.admission import RETRY_AFTER_SECONDS
-from spanledger.receiver.intake import Outcome
 
 _CODES: dict[type, int] = {
     TooLargeError: code_pb2.RESOURCE_EXHAUSTED,

@@ -14,9 +14,10 @@ from spanledger.runs.loading import load_runs, with_partners
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import amendments, summarise
-from spanledger.store.database import Database, in_pieces
+from spanledger.store.database import Database
 from spanledger.store.derived import Derived, RunSize
 from spanledger.store.facts import Facts
+from spanledger.store.pieces import in_pieces
 
 _AT_A_TIME = 32
 """Runs. So few stay in the processor's cache through all the passes over them, which saves a third of the time."""

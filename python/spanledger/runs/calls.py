@@ -5,7 +5,7 @@ from functools import partial
 
 from spanledger.model.event import FAILED, Flag
 from spanledger.runs.deduplication import same_tool
-from spanledger.runs.model import Step, same_json, same_tenant
+from spanledger.runs.model import Step, same_parameters, same_tenant
 from spanledger.text.jsonio import canonical, parsed
 from spanledger.text.times import SECOND
 
@@ -40,7 +40,7 @@ class Waiting:
                 return found
         by_tool = _latest(self._by_tool.get(event.tool_name, {}))
         found = [each for each in by_tool if not (each.event.tool_call_id and event.tool_call_id) and fits(each)]
-        alike = [each for each in found if same_json(each.event.parameters, event.parameters)] if found[1:] else []
+        alike = [each for each in found if same_parameters(each.event, event)] if found[1:] else []
         return alike or found
 
     def unnamed(self) -> list[Step]:

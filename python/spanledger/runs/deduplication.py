@@ -5,7 +5,7 @@ from collections.abc import Callable, Hashable, Iterable, Sequence
 
 from spanledger.model.event import FAILED, TOKEN_FIELDS, Flag
 from spanledger.runs.log_fragments import MODEL_DETAILS
-from spanledger.runs.model import Run, Step, same_tenant
+from spanledger.runs.model import Run, Step, same_parameters, same_tenant
 from spanledger.text.jsonio import parsed
 from spanledger.text.times import SECOND
 
@@ -128,8 +128,7 @@ def _wraps_tool_call(outer: Step, inner: Step) -> bool:
     if one.scope != other.scope or (one.tool_call_id and one.tool_call_id == other.tool_call_id):
         return True
     # From one instrumentor, it may be a tool that calls itself.
-    arguments = parsed(one.parameters), parsed(other.parameters)
-    differ = all(isinstance(each, dict) for each in arguments) and arguments[0] != arguments[1]
+    differ = all(isinstance(parsed(each.parameters), dict) for each in (one, other)) and not same_parameters(one, other)
     return not differ and not (one.tool_call_id and other.tool_call_id)
 
 

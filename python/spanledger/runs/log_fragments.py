@@ -1,8 +1,10 @@
 """Joins the log records of a model call to its span, and drops the history that they replay."""
 
+from spanledger.model import masked_values
 from spanledger.model.event import TOKEN_FIELDS, Flag
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.text.jsonio import dumps, parsed
+from spanledger_sdk.redaction import digests
 
 MODEL_DETAILS = ("parameters", "result", "rationale", "provider", "model", "response_id", *TOKEN_FIELDS)
 
@@ -46,8 +48,10 @@ def _fold(fragments: list[Step], call: Step) -> None:
             continue
         if step.event.event_type == "model_call":
             call.complete_from(step, *MODEL_DETAILS)
-        elif isinstance(messages := parsed(step.event.parameters), list):
+        elif isinstance(messages := parsed(masked_values.tagged(step.event)), list):
             said += messages
         step.fold_into(call)
     if said and not call.event.parameters:
-        call.change(parameters=dumps(said))
+        parameters, entries = digests.detach(dumps(said))
+        held = masked_values.read(call.event.masked_values)
+        call.change(parameters=parameters, masked_values=masked_values.written(held | {"parameters": entries}))

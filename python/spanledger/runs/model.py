@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from operator import attrgetter
 from typing import Any, NamedTuple
 
+from spanledger.model import masked_values
 from spanledger.model.event import FAILED, TOKEN_FIELDS, Event
 from spanledger.model.verdict import Verdict, action_phrase
 from spanledger.text.jsonio import dumps, parsed
@@ -58,6 +59,11 @@ class Step:
     """A call that deletes something that matters."""
 
     def change(self, **fields: Any) -> None:
+        """A text's digests go with it, unless `masked_values` is given too."""
+        if self.event.masked_values and "masked_values" not in fields:
+            held = masked_values.read(self.event.masked_values)
+            if not held.keys().isdisjoint(fields):
+                fields["masked_values"] = masked_values.written({x: held[x] for x in held if x not in fields})
         self.event = replace(self.event, **fields)
 
     def set_verdict(self, verdict: Verdict) -> None:
@@ -67,6 +73,8 @@ class Step:
     def complete_from(self, other: "Step", *names: str) -> None:
         theirs = ((name, getattr(other.event, name)) for name in names if getattr(self.event, name) in ("", None))
         if found := {name: value for name, value in theirs if value not in ("", None)}:
+            if entries := {x: y for x, y in masked_values.read(other.event.masked_values).items() if x in found}:
+                found["masked_values"] = masked_values.written(masked_values.read(self.event.masked_values) | entries)
             self.change(**found)
 
     def fold_into(self, other: "Step") -> None:
@@ -126,8 +134,10 @@ class Run:
 by_time = attrgetter("fact.timestamp", "fact.ordinal", "fact.span_id", "fact.audit_event_id")
 
 
-def same_json(one: str, other: str) -> bool:
-    return one == other or parsed(one) == parsed(other)
+def same_parameters(one: Event, other: Event) -> bool:
+    """As JSON, and with the same masked values as far as that can be told."""
+    ours, theirs = masked_values.comparable_parameters(one, other)
+    return ours == theirs or parsed(ours) == parsed(theirs)
 
 
 def same_tenant(one: Step, other: Step) -> bool:

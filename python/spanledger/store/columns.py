@@ -4,12 +4,13 @@ from collections.abc import Iterable, Sequence
 from operator import attrgetter
 from typing import Any
 
-from spanledger.ledger.leaves import CONTENT
+from spanledger.ledger.leaves import CONTENT, CONTENT_OF_FORMAT_1
 from spanledger.model.rows import TIMES
 
+_FIRST, _ADDED = ", ".join(CONTENT[:CONTENT_OF_FORMAT_1]), ", ".join(CONTENT[CONTENT_OF_FORMAT_1:])
 SEALED_CONTENT = (
-    f"concat(concatWithSeparator('\\0', salt, {', '.join(CONTENT[:-1])}), "
-    "if(schema_version = 1 AND target = '', '', concat('\\0', target)))"
+    f"concat(concatWithSeparator('\\0', salt, {_FIRST}), "
+    f"if(schema_version = 1 AND concat({_ADDED}) = '', '', concatWithSeparator('\\0', '', {_ADDED})))"
 )
 """The bytes of `leaves.content_part`."""
 

@@ -9,14 +9,19 @@ from spanledger.errors import UnavailableError
 from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
+from spanledger.model.masked_values import Sought
 from spanledger.model.results import Subject
+from spanledger.store import value_search
 from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
+from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
+from spanledger.store.pieces import in_pieces
 
+PLACE = ("log_id", "log_index", "trace_id", "user_id", "session_id", "tenant_id")
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
 _HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
 _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
 _DIGEST = f"lower(hex(SHA256({SEALED_CONTENT})))"
+_PLACE = ", ".join(PLACE)
 _ERASED = "Its content has been erased."
 _PURGE_SECONDS = 120
 
@@ -73,6 +78,14 @@ class CustodyTables:
         for piece in trace_pieces(trace_ids):
             yield from self._database.rows(f"{select} AND {IN_TRACES}", piece)
 
+    def holding(self, sought: Sought) -> tuple[Sequence[Row], set[str]]:
+        """The rows that hold a value, given as by `expired`; and the traces that may, with no way to tell."""
+        condition, parameters = value_search.holds(sought)
+        where = f"FROM events WHERE {_HAS_CONTENT} AND"
+        rows = self._database.rows(f"SELECT {_PLACE} {where} {condition}", parameters)
+        unsearched = self._database.rows(f"SELECT DISTINCT trace_id {where} {value_search.may_hold(sought)}")
+        return rows, {row[0] for row in unsearched}
+
     def expired(self, routine_before: int, notable_before: int, limit: int) -> Sequence[Row]:
         """Log, index, trace, user, session and tenant of rows whose run has been quiet since its time."""
         return self._database.rows(
@@ -85,7 +98,7 @@ class CustodyTables:
                 WHERE event_type = 'approval' OR status IN ('failure', 'timeout', 'rejected')
             ),
             old_runs AS (SELECT trace_id FROM runs WHERE received_at < if(trace_id IN notable_runs, notable, routine))
-            SELECT log_id, log_index, trace_id, user_id, session_id, tenant_id FROM events
+            SELECT {_PLACE} FROM events
             WHERE {_HAS_CONTENT} AND received_at < greatest(routine, notable)
                 AND if(trace_id = '', received_at < routine, trace_id IN old_runs)
             ORDER BY received_at DESC LIMIT {limit}

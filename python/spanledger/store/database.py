@@ -18,6 +18,7 @@ from urllib3.exceptions import HTTPError
 
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.store.failed_writes import WriteWatch
+from spanledger.store.pieces import in_pieces
 
 DATABASE = "audit_logs"
 Row = Sequence[Any]
@@ -170,11 +171,6 @@ def store_errors() -> Iterator[None]:
         yield
     except (ClickHouseError, HTTPError, OSError) as error:
         raise StoreError(error) from error
-
-
-def in_pieces(values: Sequence[Any], size: int = 2500) -> Iterator[list[Any]]:
-    """A server takes at most 128 KiB in one query parameter."""
-    return (list(values[start : start + size]) for start in range(0, len(values), size))
 
 
 IN_TRACES = "trace_id IN splitByChar(',', {traces:String})"

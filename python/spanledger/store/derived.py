@@ -9,7 +9,8 @@ from typing import NamedTuple
 from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary
 from spanledger.model.event import FIELDS, Event
 from spanledger.store.columns import as_columns, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Row, in_pieces, trace_pieces
+from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
+from spanledger.store.pieces import in_pieces
 
 RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
 FINDING_FIELDS = tuple(field.name for field in fields(Finding))

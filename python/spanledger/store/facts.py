@@ -11,7 +11,8 @@ from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
 from spanledger.model.event import FIELDS, Event
 from spanledger.store.columns import SEALED_CONTENT, expression, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Parameters, Row, in_pieces, trace_pieces
+from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
+from spanledger.store.pieces import in_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 _EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
@@ -31,7 +32,11 @@ SELECT log_id, log_index, concat(concatWithSeparator('\\0', {_FIXED}), {_VERDICT
     leaf_check, checkpoint, frontier, content_digest
 FROM events
 """
-_TEXTS = {name: name for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")}
+_TEXTS = {
+    name: name
+    for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")
+    if name != "masked_values"
+}
 _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
     f"otel_logs.{name}": f"toJSONString(mapFilter((key, _) -> NOT endsWith(key, '.approver'), {name}))"
     for name in ("LogAttributes", "ResourceAttributes", "ScopeAttributes")

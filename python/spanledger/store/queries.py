@@ -7,7 +7,9 @@ from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import TOKEN_FIELDS, trace_id_for
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.masked_values import Seek, Sought
 from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
+from spanledger.store import value_search
 from spanledger.store.database import Database
 from spanledger.store.search import search
 from spanledger.store.where_clause import Conditions
@@ -17,14 +19,25 @@ _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
 
 
 class Queries:
-    def __init__(self, database: Database, as_stored: Callable[[str], str]) -> None:
-        self._database = database
+    def __init__(self, database: Database, as_stored: Callable[[str], str], sought: Seek) -> None:
+        self._database, self._sought = database, sought
         self.as_stored = as_stored
         """Gives an agent, a session, a tenant or a user as it is stored, which is masked if it was sensitive."""
 
     def events(self, wanted: EventFilter) -> Page[EventRow]:
         trace_id = wanted.trace and self.trace_id(wanted.trace, wanted.tenant)
-        return search(self._database, self.as_stored, wanted, trace_id)
+        return search(self._database, self.as_stored, wanted, trace_id, self._sought(wanted.value))
+
+    def unsearched_runs(self, sought: Sought, wanted: Filter, trace: str = "") -> int:
+        """How many of the runs that were searched may hold the value, with no way to tell."""
+        where = Conditions(wanted, self.as_stored)
+        in_scope = [part for part in where.parts if part not in where.on_context]
+        if where.on_context:
+            context = " AND ".join(where.on_context)
+            in_scope.append(f"({context} OR trace_id IN (SELECT trace_id FROM runs WHERE {context}))")
+        where.parts = [*in_scope, value_search.may_hold(sought)]
+        where.add("trace_id = ?", trace and self.trace_id(trace, wanted.tenant))
+        return int(self._database.rows(f"SELECT uniqExact(trace_id) FROM events WHERE {where}", where.parameters)[0][0])
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         where = Conditions(wanted, self.as_stored)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.event import STATUSES
 from spanledger.model.filters import Filter, RunFilter, ToolFilter
+from spanledger.model.masked_values import Seek
 from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, SeriesPoint
 from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, ToolRow, make_row
 from spanledger.model.verdict import RISKS
@@ -41,7 +42,7 @@ _EFFECTS, _RISKS = (
 _CALLS = f"""
 SELECT fromUnixTimestamp64Nano(c.time_ns, 'UTC') AS timestamp, c.agent_id AS agent_id, tenant_id, session_id,
     c.tool_name AS tool_name, c.status AS status, c.duration_ms AS duration_ms, c.approved AS approved, effect, risk,
-    c.status NOT IN ('rejected', 'pending_approval') AS ran
+    c.event_id AS event_id, c.status NOT IN ('rejected', 'pending_approval') AS ran
 FROM run_summaries FINAL ARRAY JOIN calls AS c, {_EFFECTS} AS effect, {_RISKS} AS risk
 """
 _TOOL = {
@@ -61,8 +62,8 @@ _MIN_STEPS, _MAX_STEPS = 24, 60
 
 
 class Activity:
-    def __init__(self, database: Database, as_stored: Callable[[str], str]) -> None:
-        self._database, self._as_stored = database, as_stored
+    def __init__(self, database: Database, as_stored: Callable[[str], str], sought: Seek) -> None:
+        self._database, self._as_stored, self._sought = database, as_stored, sought
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
         where = Conditions(wanted, self._as_stored, "started_at")
@@ -74,6 +75,7 @@ class Activity:
                 f"arrayExists((name, effect, risk) -> name LIKE ? AND {verdict}, {calls})", wanted.tool_name or "*"
             )
         where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
+        where.held("trace_id IN (SELECT trace_id FROM events WHERE ?)", self._sought(wanted.value))
         if wanted.has_findings is not None:
             where.parts.append(f"trace_id {'' if wanted.has_findings else 'NOT '}IN (SELECT trace_id FROM {_OPEN})")
         page = where.page(self._database, "run_summaries FINAL", RunRow)
@@ -90,6 +92,10 @@ class Activity:
         where = Conditions(wanted, self._as_stored)
         where.like("tool_name LIKE ?", wanted.tool_name)
         where.parts.append(verdict_condition(wanted.effect, wanted.risk) or "1")
+        holding = (
+            "event_id IN (SELECT toString(audit_event_id) FROM agent_audit_log WHERE event_type = 'tool_call' AND ?)"
+        )
+        where.held(holding, self._sought(wanted.value))
         sql = (
             f"SELECT {', '.join(_TOOL.values())} FROM ({_CALLS}) WHERE {where} "
             "GROUP BY tool_name ORDER BY count() DESC, tool_name"

@@ -8,6 +8,7 @@ from collections.abc import Callable
 
 from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
 from spanledger.model.filters import EventFilter
+from spanledger.model.masked_values import Sought
 from spanledger.model.rows import EventRow, Page
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.where_clause import Conditions, verdict_condition
@@ -17,7 +18,9 @@ _GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 
 
-def search(database: Database, as_stored: Callable[[str], str], wanted: EventFilter, trace_id: str) -> Page[EventRow]:
+def search(
+    database: Database, as_stored: Callable[[str], str], wanted: EventFilter, trace_id: str, sought: Sought | None
+) -> Page[EventRow]:
     where = Conditions(wanted, as_stored)
     may_hold = {
         part: f"({part} OR {_of_traces('run_summaries', part)} OR {_of_traces('amendments', part)})"
@@ -30,6 +33,10 @@ def search(database: Database, as_stored: Callable[[str], str], wanted: EventFil
     if wanted.text:
         where.add(f"({' OR '.join(map(_holds, _SEARCHED))})", wanted.text)
         may_hold[where.parts[-1]] = f"({where.parts[-1]} OR {_of_traces('amendments', where.parts[-1])})"
+    if sought is not None:
+        where.held("?", sought)
+        held = where.parts[-1]
+        may_hold[held] = f"({held} OR {_of_traces('amendments', held)})"
     if wanted.has_approval is not None:
         where.parts.append(_GRANTED if wanted.has_approval else f"NOT {_GRANTED}")
         granted = f"(event_type = 'approval' OR {_of_traces('amendments', _GRANTED)})"

@@ -2,11 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from spanledger.store.columns import time_parameter
-from spanledger.store.database import Database, Row, in_pieces
+from spanledger.store.pieces import in_pieces
 from spanledger.text.times import DAY, SECOND
+
+if TYPE_CHECKING:
+    # It loads ClickHouse's driver, which the processor does without though it reads the rules' settings.
+    from spanledger.store.database import Database, Row
 
 HOUR = 3600 * SECOND
 BINS_PER_DOUBLING = 16
@@ -47,7 +51,7 @@ class TenantDay(NamedTuple):
 
 
 class History:
-    def __init__(self, database: Database) -> None:
+    def __init__(self, database: "Database") -> None:
         self._rows = database.rows
         self._first_steps: tuple[Row, list[tuple[str, Call]]] = (), []
 

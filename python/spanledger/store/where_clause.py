@@ -9,8 +9,10 @@ from typing import Any
 
 from spanledger.errors import SpanledgerError
 from spanledger.model.filters import Filter
+from spanledger.model.masked_values import Sought
 from spanledger.model.rows import Page, RowT, columns_of, make_row
 from spanledger.model.verdict import EFFECTS, RISKS
+from spanledger.store import value_search
 from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
 from spanledger.text.times import parse_moment
@@ -56,6 +58,13 @@ class Conditions:
         if value and value not in choices:
             raise SpanledgerError(f"{column.replace('_', ' ')} {value!r} is not one of {', '.join(choices)}")
         self.add(f"{column} = ?", value)
+
+    def held(self, template: str, sought: Sought | None) -> None:
+        """Add a condition with, in place of `?`, one on the rows of `events` that hold a value."""
+        if sought is not None:
+            condition, parameters = value_search.holds(sought)
+            self.parts.append(template.replace("?", condition))
+            self.parameters |= parameters
 
     def time(self, template: str, time_: int) -> None:
         name = f"p{len(self.parameters)}"

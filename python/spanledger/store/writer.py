@@ -17,6 +17,7 @@ from spanledger.ledger.log_lock import LogLock
 from spanledger.ledger.merkle import Tree
 from spanledger.ledger.sealing import Sealed, seal
 from spanledger.model.event import Event, Flag, event_id, what_was_told
+from spanledger.model.receipts import Receipt
 from spanledger.store.facts import Facts
 
 logger = logging.getLogger(__name__)
@@ -26,20 +27,6 @@ _WORTH_AN_INSERT, _LINGER_SECONDS = 5000, 0.5
 MAX_GROUP_EVENTS = 16_384
 MAX_GROUP_BYTES = 32 << 20
 """Far below the size at which ClickHouse would split an INSERT into parts that can be stored apart."""
-
-
-@dataclass
-class Receipt:
-    stored: int = 0
-    repeated: int = 0
-    """Already there, so not stored again."""
-    conflicts: int = 0
-    """Stored beside an event that has the same ids and other content."""
-
-    def add(self, other: "Receipt") -> None:
-        self.stored += other.stored
-        self.repeated += other.repeated
-        self.conflicts += other.conflicts
 
 
 @dataclass

@@ -6,6 +6,7 @@ from typing import Any
 
 from markupsafe import Markup
 
+from spanledger.model.masked_values import for_reading
 from spanledger.text.jsonio import parsed
 from spanledger.text.terminal_text import counted
 
@@ -64,4 +65,4 @@ def cell(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-FILTERS = {each.__name__: each for each in (when, duration, usd, number, counted, words, pretty, cell)}
+FILTERS = {each.__name__: each for each in (when, duration, usd, number, counted, words, pretty, cell, for_reading)}

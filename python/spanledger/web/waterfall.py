@@ -5,12 +5,13 @@ from dataclasses import dataclass, field
 from itertools import groupby, islice
 
 from spanledger.model.event import Flag
+from spanledger.model.masked_values import for_reading, tagged_in
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
 from spanledger.runs.internal_spans import without_internal_spans
 from spanledger.text.json_diff import Difference, differences
 from spanledger.text.jsonio import parsed
 from spanledger.text.times import parse_iso
-from spanledger_sdk.redaction import markers
+from spanledger_sdk.redaction import digests, markers
 
 ROWS_A_PAGE = 300
 _LISTED_IN_A_FOLD = 12
@@ -71,17 +72,19 @@ def _rows(view: Timeline, lines: list[TimelineEvent | list[TimelineEvent]]) -> I
         took = event["duration_ms"] or 0
         if event["origin"] not in ("span", "record") or event["event_type"] == "agent_finish":
             took = 0
-        return Row(event, round(start, 2), round(min(max(100 * took / length, 0.8), 100 - start), 2))
+        return Row(for_reading(event), round(start, 2), round(min(max(100 * took / length, 0.8), 100 - start), 2))
 
     for line in lines:
         if isinstance(line, list):
             yield Fold(len(line), list(map(placed, line[:_LISTED_IN_A_FOLD])))
             continue
         row = placed(line)
-        row.decision, row.approval = by_id.get(line["decision_id"] or ""), by_id.get(line["approval_id"] or "")
-        for label, earlier in (("Approved", row.approval), ("Proposed", row.decision)):
+        decision, row.approval = by_id.get(line["decision_id"] or ""), by_id.get(line["approval_id"] or "")
+        row.decision = decision and for_reading(decision)
+        for label, earlier in (("Approved", row.approval), ("Proposed", decision)):
             if earlier and not row.changes and _comparable(earlier) and _comparable(line):
-                found = differences(parsed(earlier["parameters"]), parsed(line["parameters"]))
+                pair = digests.comparable(tagged_in(earlier), tagged_in(line))
+                found = differences(*(parsed(digests.for_reading(each)) for each in pair))
                 row.before, row.changes = label, list(islice(found, _MAX_DIFFERENCES))
         yield row
 

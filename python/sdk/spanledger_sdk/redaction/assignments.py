@@ -1,156 +1,210 @@
-"""Values given to a sensitive key in text that is not JSON: reprs, escaped JSON, URLs, headers, shell, SQL.
+"""Values given to a sensitive key in text that is not JSON: shell, code, YAML, URLs, headers, Markdown and prose.
 
-RE2 finds the keys. The patterns here are anchored at a key and never back up, so the whole stays linear.
+RE2 finds the keys. `FORMS` has a row for each way in which a value can follow one.
 """
 
 import re
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
-from spanledger_sdk.redaction import markers
-from spanledger_sdk.redaction.patterns import compile_linear
+from spanledger_sdk.redaction import extents, markers, source_code
+from spanledger_sdk.redaction.extents import QUOTE, Found
+from spanledger_sdk.redaction.key_values import KeyValue
+from spanledger_sdk.redaction.keys import TRAILERS, KeyRules, Meaning
 
-Edit = tuple[int, int, str]
-"""Start, end and replacement."""
-
-QUOTE = r"""\\*["']"""
-SEPARATOR = r"(?:=>|:=|==|=|:|%3[ADad])"
-NAMED_VALUE = rf"{QUOTE}\s*,\s*(?:{QUOTE})?[Vv]alue(?:{QUOTE})?\s*[:=]"
-"""What stands between the two halves of `{"name": "DB_PASSWORD", "value": ...}`."""
-SQL_INSERT = r"(?i:\binsert\s+into\s+[^\s(]+\s*)\(([^()]*)\)\s*(?i:values)\s*"
-
-_KEY_START = re.compile(r"[\w.-]*\Z")
-_OPEN_QUOTE = re.compile(r"""(?:[bru]|[A-Za-z]{1,20}\()?(\\*+["'`])""")
-_QUOTED = {quote: re.compile(rf"(?:[^{quote}\\]++|\\.?|{quote}{quote})*+", re.DOTALL) for quote in "\"'`"}
-_BRACKET_OR_STRING = re.compile(r"""[\[\]{}()]|"(?:[^"\\]++|\\.)*+"?|'(?:[^'\\]++|\\.)*+'?|\\.""", re.DOTALL)
-_REST_OF_LINE = re.compile(r"""(?:[^\r\n"'\\]++|(?<==)"[^"\r\n]*+")*+""")
-_YAML_BLOCK = re.compile(r"[|>][+-]?+[\r\n]++( ++)[^\r\n]*+(?:[\r\n]++\1[^\r\n]*+)*+")
-_BARE = re.compile(r"""(?:[^\s"'\\,;&<)\]}]++|[,;&<)\]}](?![\s"',;)\]}/]|$|[\w ]{1,30}[=:]))*+""")
-_NUMBER = re.compile(r"\+?(?:[ .-]?(?:\d|\(\d{1,4}\)|x(?=\d)))*+")
-_NO_VALUE = re.compile(r"(?i:true|false|null|none|nil|undefined)|\*+|\?|%s|\$\d|\$\{?[A-Z_]+\}?|")
-_SQL_TOKEN = re.compile(r"'(?:[^'\\]++|\\.|'')*+'?|[(),;]|[^'(),;\s]++", re.DOTALL)
-
-
-def key_pattern(ending: str) -> str:
-    """Matches from the end of a sensitive key up to its value. Group 1 is the key's ending."""
-    return rf"({ending})(?:{NAMED_VALUE}|(?:{QUOTE}|`|%22)?\]?[ \t]*{SEPARATOR}|>|{QUOTE}, )\s*"
-
-
-def flag_pattern(ending: str) -> str:
-    return rf"(?:^|\s)--([\w-]*{ending}) +"
-
-
-def end_of_brackets(text: str, start: int) -> int:
-    depth = 0
-    for token in _BRACKET_OR_STRING.finditer(text, start):
-        depth += (token[0] in "[{(") - (token[0] in "]})")
-        if depth == 0:
-            return token.end()
-    return len(text)
-
-
-def _end_of_quoted(text: str, start: int, quote: str) -> int:
-    if len(quote) == 1:
-        return _match_end(_QUOTED[quote], text, start)
-    # Inside escaped text, a quote that belongs to the value has more backslashes than the closing one.
-    end = text.find(quote, start)
-    while end > start and text[end - 1] == "\\":
-        end = text.find(quote, end + len(quote))
-    return len(text) if end < 0 else end
+_KEY_BACKWARDS = re.compile(r"[\w.-]{0,64}+")
+_SPACE = re.compile(r"(?:[ \t]++|\*\*(?=[ \t])|__(?=[ \t]))*+")
+_STARTS_THE_LINE = re.compile(r"[\s>*+#`\"'_-]*+(?:\d++(?:[.:→\t]|  )[\s*`-]*+)?(?:[A-Za-z]++ (?=\Z))?")
+_STARTS_AN_ENV_LINE = re.compile(r"[ +-]*+(?:\d++[→\t] *+)?")
+_IN_A_NAME = re.compile(r"(?:/|\barn:\S*+|://[^\s/]*+|^ *--- )\Z")
+"""A key that is part of a path, an ARN or an address, or Go's `--- PASS: TestName`."""
+_NO_VALUE_AFTER_COLON = re.compile(r":|//|v?\d++(?:\.\d++|[:\s]|\Z)|latest\b|[a-z.-]++:\d++\.")
+_BOOLEAN_FLAG = re.compile(r"--(?:no|ask|with|show|use|skip|require|prompt|generate|reset|print|get|include)-")
+_SETS = re.compile(
+    r"""(?:\b(?:ENV|setx?|setenv|SET|define|config|login \S+)(?: +-\S+)*\s+["']?\S*"""
+    r"|(?i:\b(?:with|encrypted|login|set)\s+))\Z"
+)
+_NAMES_A_STORED_SECRET = ("--secret", "--secrets", "--credentials")
+_FIELD_NUMBER = re.compile(r" \d{1,2}(?:;| \[)")
+"""As in protobuf's `string password = 2;`."""
+_DIRECTIVES = ("requirepass", "masterauth", "PASSWORD")
+_LOOKS_UP = re.compile(
+    r"(?i)(?:get|env|set|put|define|add|fill|fetch|propert|header|config|type)\w*\(\s*b?\\*[\"']\S*\Z"
+)
+_OPENS_A_PAIR = re.compile(r"\(\s*b?\\*[\"'][^\s\"']*\Z")
+_OPENS_AN_ELEMENT = re.compile(rf"<(?:\w++:|[\w:]++ (?:name|key)={QUOTE})?\Z")
+_ELEMENT_TEXT = re.compile(r"""[^<\s"';|]++(?: [^<\s"'|&]++){0,8}+(?=</)|[^<\s"']++(?=</)""")
+_SETTER = re.compile(r"(?:\w+\.)*(?:set|with|Set|With)[A-Z_]|\.")
+_IS_A_NAME = re.compile(rf"""(?i:name|key|variable|output|secret-id)(?:{QUOTE})?[ :=>]++(?:{QUOTE})?(?:[\w./-]*/)?\Z""")
+_VALUE_ABOVE = re.compile(r"(- value: )[^\n]*+\n\Z")
+_VALUE_OF_A_NAME = re.compile(
+    r"(?:(?!\bname\b|\bName\b|\n\s*+- |\n\n|[;&|}]|/>).){0,240}?"
+    r"(?:(?:\b|(?<=\\n))(?:[Vv]alue|default|ParameterValue|plaintext_value|secret_string)"
+    r"\\*+[\"']?+ *+(?P<by>[=:]|>) *+"
+    r"|--(?:value|body|secret-string)[ =]|-b )",
+    re.DOTALL,
+)
+_DEFAULT = re.compile(r"(?![?+])[-=]?([^}$\n]*+)")
 
 
-def _match_end(pattern: re.Pattern[str], text: str, start: int) -> int:
-    found = pattern.match(text, start)
-    return found.end() if found else start
+class Key(NamedTuple):
+    """A sensitive key, where it stands."""
+
+    name: str
+    meaning: Meaning
+    before: str
+    """The line before it."""
+    between: str
+    """What the form's pattern matched after it."""
+    end: int
+    """The end of `between`."""
 
 
-class Assignments:
-    """Finds the values to mask. `label` decides on a key, and `keeps` on a value."""
-
-    def __init__(self, ending: str, label: Callable[[str], str | None], keeps: Callable[[str], bool]) -> None:
-        self._key = compile_linear(key_pattern(ending))
-        self._flag = compile_linear(flag_pattern(ending))
-        self._insert = compile_linear(SQL_INSERT)
-        self._label = label
-        self._keeps = keeps
-
-    def after_keys(self, text: str) -> Iterator[Edit]:
-        done = 0
-        for found in self._key.finditer(text):
-            key_end, start = found.end(1), found.end()
-            if key_end <= done:
-                continue
-            lead = text[max(found.start() - 64, 0) : found.start()]
-            prefix = _KEY_START.search(lead)
-            cut = prefix.start() if prefix else len(lead)
-            key, before, between = lead[cut:] + found[1], lead[:cut], text[key_end:start].strip()
-            label = self._label(key)
-            if label is None or not _assigns(before, between) or before.endswith(markers.REDACTED):
-                continue
-            whole_line = between == ":" and (
-                label in ("authorization", "cookie") or before.rstrip(" \t")[-1:] in ("", "\n")
-            )
-            key_quote = re.match(QUOTE, between)
-            done, edit = self._value(text, start, label, whole_line, key_quote[0] if key_quote else "")
-            if edit and not (key in ("PWD", "OLDPWD", "pwd") and text.startswith("/", edit[0])):
-                yield edit
-
-    def after_flags(self, text: str) -> Iterator[Edit]:
-        done = 0
-        for found in self._flag.finditer(text):
-            label = self._label(found[1])
-            if label and found.start() >= done and not text.startswith("-", found.end()):
-                done, edit = self._value(text, found.end(), label, False, "")
-                if edit:
-                    yield edit
-
-    def in_inserts(self, text: str) -> Iterator[Edit]:
-        """`INSERT INTO users (name, password) VALUES (…), (…)` gives its values by position."""
-        done = 0
-        for found in self._insert.finditer(text):
-            labels = [self._label(column) for column in found[1].split(",")]
-            if found.start() < done or not any(labels):
-                continue
-            depth = column = 0
-            for token in _SQL_TOKEN.finditer(text, found.end()):
-                word, done = token[0], token.start()
-                if word in "()":
-                    depth += 1 if word == "(" else -1
-                    column = column if depth else 0
-                elif word == ",":
-                    column += depth == 1
-                elif depth <= 0:
-                    break
-                elif column < len(labels) and (label := labels[column]) and self._masks(word.strip("'")):
-                    yield token.start(), token.end(), f"'{markers.redacted(label)}'"
-
-    def _value(self, text: str, start: int, label: str, whole_line: bool, key_quote: str) -> tuple[int, Edit | None]:
-        """Where the value at `start` ends, and the edit that masks it, if it needs one."""
-        marker = markers.redacted(label)
-        if opening := _OPEN_QUOTE.match(text, start):
-            start = opening.end()
-            end = _end_of_quoted(text, start, opening[1])
-        elif masked := markers.MARKER.match(text, start):
-            return masked.end(), None
-        else:
-            marker = key_quote + marker + key_quote
-            if text[start : start + 1] in ("[", "{"):
-                end = end_of_brackets(text, start)
-            elif label in ("phone", "card", "ssn"):
-                end = _match_end(_NUMBER, text, start)
-            elif block := _YAML_BLOCK.match(text, start):
-                end = block.end()
-            else:
-                end = _match_end(_REST_OF_LINE if whole_line else _BARE, text, start)
-        return end, (start, end, marker) if self._masks(text[start:end]) else None
-
-    def _masks(self, value: str) -> bool:
-        return not (_NO_VALUE.fullmatch(value) or markers.MARKER.fullmatch(value) or self._keeps(value))
+def _assigned(text: str, key: Key) -> KeyValue | None:
+    """`key=value`, `key: value`, `"key" => value`, `key: Type = value` and comparisons."""
+    separator = key.between.lstrip("\\\"'`*_]?! \t")
+    start = extents.end_of(_SPACE, text, key.end)
+    quote = re.match(QUOTE, key.between)
+    is_quoted = quote is not None
+    value = KeyValue(text, start, key.meaning, key_quote=quote[0] if quote else "")
+    is_spaced = start > key.end
+    if separator.endswith(":") and not is_quoted:
+        if key.before.endswith("${"):
+            default = _DEFAULT.match(text, key.end)
+            return default and value.at(default.start(1)).up_to(default.end())
+        if _IN_A_NAME.search(key.before) or (not is_spaced and _NO_VALUE_AFTER_COLON.match(text, start)):
+            return None
+    if separator.endswith(":") and (hint := source_code.TYPE_HINT.match(text, start)):
+        return value.at(hint.end()).only_literal() if hint.lastgroup else None
+    if separator.endswith(("==", "!=")) or key.between.endswith("!="):
+        return value.only_literal()
+    if (key.name in ("PWD", "OLDPWD", "pwd") and text.startswith("/", start)) or _FIELD_NUMBER.match(text, key.end):
+        return None
+    if key.name in _NAMES_A_STORED_SECRET:
+        return value.doubted()
+    if source_code.is_code(text, start, key.before, key.name, is_spaced):
+        return value.only_literal()
+    if separator.endswith(":"):
+        return value.after_colon(_STARTS_THE_LINE.fullmatch(key.before) is not None)
+    if text.startswith(" ", key.end) and " " not in key.between:
+        # In `PASSWORD= make clean` the value is empty.
+        return value.doubted()
+    if _STARTS_AN_ENV_LINE.fullmatch(key.before) and not is_quoted:
+        return value.rest_of_line() if is_spaced else value.as_in_env_file(key.name)
+    return value
 
 
-def _assigns(before: str, between: str) -> bool:
-    """`>` assigns only in `<password>`, and a comma only in the pair `("password", …)`."""
-    if between == ">":
-        return before.endswith("<")
-    if between.endswith(","):
-        return before.rstrip("\"'\\b").endswith("(")
-    return True
+def _in_an_element(text: str, key: Key) -> KeyValue | None:
+    """`<password>…</password>` and `<property name="password">…</property>`."""
+    content = _ELEMENT_TEXT.match(text, key.end) if _OPENS_AN_ELEMENT.search(key.before) else None
+    return content and KeyValue(text, key.end, key.meaning).up_to(content.end())
+
+
+def _second_of_a_pair(text: str, key: Key) -> KeyValue | None:
+    """`("password", "…")`, as in a list of headers or `getenv("PASSWORD", "…")`."""
+    if not _OPENS_A_PAIR.search(key.before):
+        return None
+    value = KeyValue(text, key.end, key.meaning, key_quote="'").only_literal()
+    is_sure = _LOOKS_UP.search(key.before) or key.name.lower() in ("authorization", "cookie")
+    return value if is_sure and key.name != "auth" else value.doubted()
+
+
+def _fallback(text: str, key: Key) -> KeyValue | None:
+    """`env.PASSWORD || "…"`, and `field("Password").fill("…")`."""
+    return KeyValue(text, key.end, key.meaning, key_quote="'").only_literal()
+
+
+def _argument(text: str, key: Key) -> KeyValue | None:
+    """`setPassword("…")`."""
+    value = KeyValue(text, key.end, key.meaning).only_literal()
+    return value if _SETTER.match(key.name) else value.doubted()
+
+
+def _after_a_flag(text: str, key: Key) -> KeyValue | None:
+    """`--password value`, also as two items of a list."""
+    if not key.name.startswith("-") or _BOOLEAN_FLAG.match(key.name) or text.startswith(("-", "<", ">"), key.end):
+        return None
+    value = KeyValue(text, key.end, key.meaning, key_quote="'" if "," in key.between else "").not_a_word()
+    if "," in key.between:
+        return None if text[key.end : key.end + 4].lstrip("\\\"'").startswith("-") else value.only_literal()
+    return value.doubted() if key.name in _NAMES_A_STORED_SECRET else value
+
+
+def _after_a_space(text: str, key: Key) -> KeyValue | None:
+    """`ENV PASSWORD value`, `WITH PASSWORD 'value'`, and in prose "the token is 8f3a…"."""
+    if key.name.startswith("-") or key.before.endswith("/") or text.startswith(tuple("-=<>!|&"), key.end):
+        return None
+    if key.name.lower() in ("secret", "secrets") and not key.between.strip():
+        # As in `kubectl delete secret db-x7k2p`, what follows is a name.
+        return None
+    value = KeyValue(text, key.end, key.meaning).not_a_word()
+    is_set = key.name in _DIRECTIVES or _SETS.search(key.before)
+    if is_set and not key.between.strip() and (key.name.lower() != "password" or _is_given_there(text, key)):
+        return value
+    if key.between[0] in ".-":
+        # As in `config token.example VALUE`.
+        return value.in_prose() if is_set else None
+    return value.in_prose() if not key.meaning.is_doubtful or key.between.strip() else None
+
+
+def _is_given_there(text: str, key: Key) -> bool:
+    """The word "password" follows "set" or "with" in many a sentence. SQL has quotes, and .netrc a login."""
+    return extents.opening_quote(text, key.end) is not None or "login " in key.before or "ENV " in key.before
+
+
+def _of_a_name(text: str, key: Key) -> KeyValue | None:
+    """`name: DB_PASSWORD` with its `value:`, and a Terraform variable with its `default`."""
+    if not _IS_A_NAME.search(key.before):
+        return None
+    line_start = key.end - len(key.name) - len(key.before)
+    if above := _VALUE_ABOVE.search(text, max(line_start - extents.LOOK_BACK, 0), line_start):
+        is_same_item = key.before.lstrip(" ").startswith("name:")
+        return KeyValue(text, above.end(1), key.meaning).after_colon(starts_the_line=True) if is_same_item else None
+    found = _VALUE_OF_A_NAME.match(text, key.end)
+    if found is None or source_code.is_code(text, found.end(), "", key.name, found["by"] == "="):
+        return None
+    value = KeyValue(text, found.end(), key.meaning)
+    return value.after_colon(starts_the_line=True) if found["by"] == ":" else value
+
+
+_ANY_QUOTE = rf"(?=[bruf]?{QUOTE}|`)"
+_CLOSER = rf"(?: (?:{TRAILERS}))?(?:{QUOTE}|`|%22|\*\*|__|\[\d*\]|[?!])?\]?"
+_TYPED = r"(?: ++(?:As String|\*?string|String|\[\]byte))?"
+_WHOSE = r"(?: is| was)?(?: [a-z]{1,20}ed)? (?:for|of) (?:\S{1,80}+ ){0,3}?\S{1,80}"
+_IS = rf"(?:`|\*\*)?(?:{_WHOSE}:|(?:{_WHOSE}| \w++| has been \w++)? (?:is|to|was|now|be):?)(?: ++|(?<=:)\s{{1,20}}+)"
+FORMS: tuple[tuple[re.Pattern[str], Callable[[str, Key], KeyValue | None]], ...] = tuple(
+    (re.compile(between), value)
+    for between, value in (
+        (rf"{_CLOSER}{_TYPED}[ \t]*+(?:=>|[:?]=|[=!]==?|=|:|%3[ADad]|<- )", _assigned),
+        (rf"(?:{QUOTE})?>", _in_an_element),
+        (rf"{QUOTE}, ?(?:default=)?{_ANY_QUOTE}", _second_of_a_pair),
+        (rf"(?:{QUOTE}[\])])? ?(?:\|\||\?\?|\?:| or |\{{ |\.(?:fill|type|send_?[Kk]eys)\() *+{_ANY_QUOTE}", _fallback),
+        (rf"[({{]{_ANY_QUOTE}", _argument),
+        (rf" ++|{QUOTE}, ?", _after_a_flag),
+        (_IS, _after_a_space),
+        (r"(?:[.-]\w{1,30}+)?[ \t]++", _after_a_space),
+        (r"(?![\w.-])", _of_a_name),
+    )
+)
+"""What stands after a key, and what then finds its value. The first that finds one wins."""
+
+
+def find(endings: re.Pattern[str], keys: KeyRules, text: str) -> Iterator[Found]:
+    done = 0
+    for ending in endings.finditer(text):
+        start, end = ending.span(1)
+        if end <= done:
+            continue
+        line = extents.line_before(text, start)
+        before = line[: len(line) - extents.end_of(_KEY_BACKWARDS, line[::-1], 0)]
+        name = line[len(before) :] + text[start:end]
+        meaning = keys.meaning(name)
+        if meaning is None or before.endswith(markers.REDACTED):
+            continue
+        for pattern, value_of in FORMS:
+            between = pattern.match(text, end)
+            value = between and value_of(text, Key(name, meaning, before, between[0], between.end()))
+            if found := list(value.found()) if value else []:
+                done = found[-1].end
+                yield from found
+                break

@@ -6,6 +6,8 @@ A check gets the candidate and the text on each side, and returns how many of it
 import ipaddress
 import re
 
+from spanledger_sdk.redaction import appearance
+
 # ISO 13616 lengths, by country.
 IBAN_COUNTRIES = {
     15: "NO",
@@ -37,19 +39,37 @@ CARD_NUMBER = (
 
 REFERENCE_WORDS = "order|invoice|tracking|shipment|serial|ticket|sku|isbn|trace|span"
 
+_NEAR = 40
 _CARD_NUMBER = re.compile(CARD_NUMBER)
 _NOT_DIGIT = re.compile(r"\D")
 _AFTER_REFERENCE = re.compile(rf"(?i)(?:{REFERENCE_WORDS})s?[ _-]?(?:ids?|no\.?|numbers?|num|ref)?(?: is)?[\"':=#\s]*$")
 _JOINED_BEFORE = re.compile(r"(?:\d[.]|[0-9A-Fa-f]-|\b[A-Z]{2,5}-)\Z")
 _JOINED_AFTER = re.compile(r"[.-]\d")
-_AFTER_VERSION = re.compile(r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.]*|[=<>~]=\s?|[a-z]-|\d\.)\Z")
+_AFTER_VERSION = re.compile(
+    r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.(]*|[=<>~]=\s?|[a-z]-|\d\.|/[\w.-]+:)\Z"
+)
 _AFTER_PRODUCT = re.compile(r"(?:^|[\s(])[A-Z][A-Za-z]+/\Z")
 _DATE = re.compile(r"(?:\d\d([.-])\d\d\1\d{2,4}|\d{4}([.-])\d\d\2\d\d)(?![.-]?\d)")
-_IMAGE = re.compile(r"@\dx\.(?:png|jpe?g|gif|webp|svg)$")
+_NOT_AN_ADDRESS = re.compile(
+    r"(?:git|hg|root|ubuntu|ec2-user|core)@.*|.*@(?:openssh\.com|libssh\.org)"
+    r"|.*\.(?:png|jpe?g|gif|webp|svg|js|json|ya?ml|txt|service|socket|timer|tgz|patch)"
+)
+_SSH = r"\b(?:ssh|sftp|mosh|ssh-copy-id|ssh-keyscan|autossh)"
+_AFTER_SSH = re.compile(rf"""{_SSH}(?:[ "',]++-\w++(?:[ "',]++[^\s-]\S*+)?){{0,12}}?(?:[ "',]++)(?:[\w.-]++@)?\Z""")
+_AFTER_SCHEME = re.compile(r"://(?:[^\s/@]*+:(?:\[[^\]]*+\])?)?\Z")
+_COPIES = re.compile(r"\b(?:scp|rsync)\b[^;|&]*+\Z")
+_REMOTE_PATH = re.compile(r":(?:[/~]|[\w.-]++/)")
 
 
 def _part_of_an_id(before: str, after: str) -> bool:
+    before = before[-_NEAR:]
     return bool(_JOINED_BEFORE.search(before) or _JOINED_AFTER.match(after) or _AFTER_REFERENCE.search(before))
+
+
+def _is_ssh_host(before: str, after: str) -> bool:
+    line = before.rpartition("\n")[2]
+    is_copied_to = after.startswith(":") and _COPIES.search(line)
+    return bool(is_copied_to or _AFTER_SSH.search(line))
 
 
 def _passes_luhn(digits: str) -> bool:
@@ -101,12 +121,34 @@ def ip_address(value: str, before: str, after: str) -> int:
         return 0
     if address.is_loopback or address.is_unspecified:
         return 0
-    is_version = _AFTER_VERSION.search(before) or _AFTER_PRODUCT.search(before) or re.match(r"\.\d", after)
-    return 0 if address.version == 4 and is_version else len(value)
+    near = before[-_NEAR:]
+    is_version = _AFTER_VERSION.search(near) or _AFTER_PRODUCT.search(near) or re.match(r"\.\d", after)
+    return 0 if (address.version == 4 and is_version) or _is_ssh_host(before, after) else len(value)
 
 
 def email(value: str, before: str, after: str) -> int:
-    return 0 if _IMAGE.search(value) else len(value)
+    """Not a user at a host: a git remote, the destination of ssh, or the start of a URL."""
+    is_login = _REMOTE_PATH.match(after) or _AFTER_SCHEME.search(before) or _is_ssh_host(before, after)
+    # In escaped code, `\\n@app.route` is a decorator.
+    is_decorator = before.endswith("\\") and value[1] == "@"
+    return 0 if is_login or is_decorator or _NOT_AN_ADDRESS.fullmatch(value) else len(value)
+
+
+def random(value: str, before: str, after: str) -> int:
+    return len(value) if appearance.looks_like_a_secret(value) else 0
+
+
+def long_enough(value: str, before: str, after: str) -> int:
+    return len(value) if len(value) >= 34 else 0
+
+
+def not_a_reference(value: str, before: str, after: str) -> int:
+    return 0 if appearance.holds_nothing(value) else len(value)
+
+
+def sql_string(value: str, before: str, after: str) -> int:
+    """Not where the shell's quotes around the statement close before the SQL's do."""
+    return 0 if '"' in value and " " in value else not_a_reference(value, before, after)
 
 
 def not_a_word(value: str, before: str, after: str) -> int:

@@ -14,6 +14,7 @@ _TYPES = {
     **dict.fromkeys(("card", "ssn", "phone"), _DIGITS),
 }
 """A password, a key or a token can look like anything."""
+_CUT = re.compile(r"\[CUT:[^\]]{1,200}\]")
 _MAX_DEPTH = 64
 
 
@@ -32,15 +33,41 @@ def _deeper_than(value: Any, levels: int) -> bool:
 
 
 def alike(one: Any, other: Any, cut: bool = False) -> bool:
-    """JSON by value, where a marker matches any value of its type. If either was `cut`, it may lack its end."""
+    """JSON by value, where a marker matches any value of its type. If either was `cut`, it may lack parts."""
     if isinstance(one, dict) and isinstance(other, dict):
         shared = one.keys() & other.keys()
         return (cut or len(shared) == len(one) == len(other)) and all(alike(one[k], other[k], cut) for k in shared)
     if isinstance(one, list) and isinstance(other, list):
+        if cut:
+            one, other = _without_the_middle(one, other)
         return (cut or len(one) == len(other)) and all(alike(*pair, cut) for pair in zip(one, other, strict=False))
     if one == other:
         return isinstance(one, bool) == isinstance(other, bool)
     return _stands_for(one, other) or _stands_for(other, one)
+
+
+def _without_the_middle(one: list[Any], other: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Where a marker stands for items of either list, only those before it and those after it are left of both."""
+    gaps = [(place, len(each) - place - 1) for each in (one, other) for place, item in enumerate(each) if _is_gap(item)]
+    if not gaps:
+        return one, other
+    first, last = (min(counts) for counts in zip(*gaps, strict=True))
+    return one[:first] + one[len(one) - last :], other[:first] + other[max(len(other) - last, 0) :]
+
+
+def _is_gap(item: Any) -> bool:
+    return isinstance(item, str) and item.startswith(markers.CUT) and markers.MARKER.fullmatch(item) is not None
+
+
+def _same_ends(masked: str, text: str) -> bool:
+    """Of a text that was cut, and one that may have been."""
+    if isinstance(inner := value_of(masked), dict | list) and isinstance(value_of(text), dict | list):
+        return alike(inner, value_of(text), cut=True)
+    (head, *_, tail), (other_head, *rest) = _CUT.split(masked), _CUT.split(text)
+    if not rest:
+        return text.startswith(head) and text.endswith(tail)
+    same_start = head.startswith(other_head) or other_head.startswith(head)
+    return same_start and (tail.endswith(rest[-1]) or rest[-1].endswith(tail))
 
 
 def _stands_for(masked: Any, value: Any) -> bool:
@@ -48,9 +75,8 @@ def _stands_for(masked: Any, value: Any) -> bool:
         return False
     masked = markers.without_digests(masked)
     text = markers.without_digests(value if isinstance(value, str) else json.dumps(value))
-    if markers.CUT in masked:
-        masked, text = (each.partition(markers.CUT)[0] for each in (masked, text))
-        return masked.startswith(text[: len(masked)]) if markers.CUT in str(value) else text.startswith(masked)
+    if _CUT.search(masked):
+        return _same_ends(masked, text)
     first, *pieces = markers.MARKER.split(masked)
     if not text.startswith(first) or not text.endswith(pieces[-1]) or value is None:
         return False
@@ -69,5 +95,5 @@ def _is_of_type(text: str, marker: str) -> bool:
         return True
     if markers.MARKER.fullmatch(text):
         return False
-    pattern = _TYPES.get(marker.removeprefix(markers.REDACTED).removesuffix("]"))
+    pattern = _TYPES.get(marker.removeprefix(markers.REDACTED).removesuffix("]").partition(" value=")[0])
     return pattern is None or pattern.fullmatch(text) is not None

@@ -24,6 +24,16 @@ def looks_like_json(text: str) -> bool:
     return _JSON.match(text) is not None
 
 
+def end_of_container(text: str, start: int) -> int:
+    """Of the object or array at `start`."""
+    depth = 0
+    for token in TOKEN.finditer(text, start):
+        depth += (token[0] in "[{") - (token[0] in "]}")
+        if depth == 0:
+            return token.end()
+    return len(text)
+
+
 def decode(token: str) -> str:
     if "\\" not in token:
         return token[1:].removesuffix('"')

@@ -33,6 +33,9 @@ class Policy:
     allow_patterns: Sequence[str] = ()
     """RE2 patterns. A value that would be masked is kept if one of them matches all of it."""
 
+    show_domains: bool = False
+    """Whether the domain of a masked e-mail address is kept beside its digest."""
+
     def __post_init__(self) -> None:
         if self.content not in ("redacted", "shape", "none"):
             raise PolicyError(f"content must be redacted, shape or none, not {self.content!r}")

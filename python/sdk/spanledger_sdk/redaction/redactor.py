@@ -1,12 +1,22 @@
-"""Masks sensitive values in text, by their key and by their shape."""
+"""Masks sensitive values in text, by their key, their place and their shape."""
 
 import re
 from collections.abc import Callable, Iterable, Iterator
-from functools import lru_cache, partial
+from functools import lru_cache
 
-from spanledger_sdk.redaction import assignments, json_text, markers
-from spanledger_sdk.redaction.assignments import Assignments, Edit
-from spanledger_sdk.redaction.detectors import CREDENTIALS, PERSONAL_DATA, Detector
+from spanledger_sdk.redaction import (
+    appearance,
+    assignments,
+    command_lines,
+    digests,
+    json_text,
+    json_values,
+    markers,
+    private_keys,
+    tables,
+)
+from spanledger_sdk.redaction.detectors import CREDENTIALS, IN_ADDRESSES, PERSONAL_DATA, Detector
+from spanledger_sdk.redaction.extents import LOOK_BACK, Found
 from spanledger_sdk.redaction.keys import MAX_KEY_LENGTH, KeyRules, key_ending_pattern
 from spanledger_sdk.redaction.patterns import PatternSet, compile_linear
 from spanledger_sdk.redaction.policy import Policy
@@ -14,148 +24,147 @@ from spanledger_sdk.redaction.policy import Policy
 MAX_JSON_IN_JSON = 8
 _MAX_PASSES = 8
 _RUNS_ON = re.compile(r"\]\S|\S\[")
-_CONTEXT = 40
 _HIDING_ESCAPE = r"\\u00[2-7]|\\/"
 """JSON escapes for ASCII: the text has to be decoded before it can be called clean."""
-_REST_OF_PAIR = re.compile(r'\s*+,\s*+("(?:[^"\\]++|\\.)*+")\s*+\]')
-_NO_SECRET = ('""', "true", "false", "null", "[]", "{}")
 
-_Finder = Callable[[str, str], Iterable[Edit]]
+_Finder = Callable[[str, str], Iterable[Found]]
 """Takes a text and the key that it was under."""
 
 
 class Redactor:
     """Thread-safe. JSON stays valid, and a second pass changes nothing unless the text has stray quotes.
 
-    With `personal_data` off, only credentials are masked by shape.
+    With `personal_data` off, only credentials are masked by shape. With a `value_key`, its results are tagged.
     """
 
-    def __init__(self, policy: Policy | None = None, *, personal_data: bool = True) -> None:
+    def __init__(
+        self, policy: Policy | None = None, *, personal_data: bool = True, value_key: digests.ValueKey | None = None
+    ) -> None:
         policy = policy or Policy()
-        keys = KeyRules(policy)
-        self._label = lru_cache(4096)(keys.label)
-        self._allows = keys.allows
+        self._keys = KeyRules(policy)
+        self._value_key, self._show_domains = value_key, policy.show_domains
         self._allowed = [compile_linear(pattern) for pattern in policy.allow_patterns]
         self._short_string = lru_cache(4096)(self._string)
 
-        ending = key_ending_pattern(policy)
-        assigned = Assignments(ending, self._label, self._keeps)
+        self._endings = key_ending_pattern(policy)
         added = [Detector(label, compile_linear(pattern).pattern, "") for label, pattern in policy.patterns.items()]
         # A private key goes first, as it spans the spaces and lines at which a key's value would end.
         stages: list[tuple[str, _Finder]] = [
-            self._stage(CREDENTIALS[0]),
-            (assignments.key_pattern(ending), lambda text, _: assigned.after_keys(text)),
-            (assignments.flag_pattern(ending), lambda text, _: assigned.after_flags(text)),
-            (assignments.SQL_INSERT, lambda text, _: assigned.in_inserts(text)),
-            *map(self._stage, (*CREDENTIALS[1:], *added, *(PERSONAL_DATA if personal_data else ()))),
+            (private_keys.HEADER, lambda text, _: private_keys.find(text)),
+            *map(_by_shape, IN_ADDRESSES),
+            (self._endings, self._by_key),
+            (tables.KUBERNETES_KIND, lambda text, _: tables.in_kubernetes_secrets(text)),
+            (command_lines.PROGRAM, lambda text, _: command_lines.in_commands(text)),
+            (command_lines.CALL, lambda text, _: command_lines.in_calls(text)),
+            (command_lines.PIPED, lambda text, _: command_lines.in_pipes(text)),
+            *map(_by_shape, (*CREDENTIALS, *added, *(PERSONAL_DATA if personal_data else ()))),
         ]
         self._finders = [finder for _, finder in stages]
         # In JSON, a user's `^` or `$` means the edge of a string, which a search of the whole text cannot see.
         anchored = [r"\z"] if any(re.search(r"(?<![\[\\])\^|(?<!\\)\$|\\[Az]", d.value) for d in added) else []
-        self._triggers = PatternSet([*(pattern for pattern, _ in stages), _HIDING_ESCAPE, *anchored])
+        in_json = [_HIDING_ESCAPE, json_values.TRIGGER, *anchored]
+        self._triggers = _pattern_set((*(pattern for pattern, _ in stages), *in_json))
 
     def is_clean(self, data: bytes) -> bool:
         """A quick test of UTF-8 text. False means only that `redact` has to take a closer look."""
-        return not self._triggers.search(data)
+        return not self._triggers.search(data) and not self._triggered_unescaped(data)
 
     def redact(self, text: str, key: str = "") -> str:
         """Mask what is sensitive in `text`, or all of it if `key` is sensitive."""
         text = text if text.isascii() else text.encode(errors="replace").decode()
-        label = self.label(key) if key else None
-        if label and text and not markers.MARKER.fullmatch(text) and not self._keeps(text):
-            return markers.redacted(label)
+        meaning = self._keys.meaning(key) if key else None
+        if (
+            meaning
+            and text
+            and meaning.applies_to(text)
+            and not appearance.is_reference(text)
+            and not self._keeps(text)
+        ):
+            return self._marker(meaning.label, text)
         return self._string(text, key, 0)
 
-    def label(self, key: str) -> str | None:
-        """The marker label for values under this key, or None if the key is harmless."""
-        return self._label(key[-MAX_KEY_LENGTH:])
+    def is_sensitive(self, key: str) -> bool:
+        return self._keys.meaning(key) is not None
 
     def _string(self, text: str, key: str, depth: int) -> str:
-        triggered = self._triggers.search(text.encode())
-        if not triggered or (key and self._allows(key)):
+        data = text.encode()
+        triggered = self._triggers.search(data)
+        if not (triggered or self._triggered_unescaped(data)) or (key and self._keys.allows(key)):
             return text
         if json_text.looks_like_json(text):
-            return (
-                _edited(text, self._in_json(text, depth)) if depth < MAX_JSON_IN_JSON else markers.withheld("nesting")
-            )
+            return self._in_json(text, depth) if depth < MAX_JSON_IN_JSON else markers.withheld("nesting")
         for _ in range(_MAX_PASSES):
             before = text
             for stage in sorted(triggered):
                 if stage < len(self._finders):
-                    text = _edited(text, self._finders[stage](text, key))
+                    text = self._masked(text, self._finders[stage](text, key))
             # A value that ran on from another stands alone once that one is masked.
             if text == before or not _RUNS_ON.search(text):
                 break
             triggered = self._triggers.search(text.encode())
         return text
 
-    def _in_json(self, text: str, depth: int) -> Iterator[Edit]:
-        key, key_end, done = "", -1, 0
-        named: str | None = None  # In {"name": "DB_PASSWORD", "value": …}, the label that the name gives.
-        paired: tuple[int, str | None] = -1, None  # In [["Authorization", …]], where the value starts, and its label.
-        for token in json_text.TOKEN.finditer(text):
-            start, end = token.span(1) if token[1] else token.span()
-            if start < done:
-                continue
-            word = text[start:end]
-            label = (self.label(key) or (named if key in ("value", "Value") else None)) if start == key_end else None
-            if start == paired[0]:
-                label = paired[1]
-            if label:
-                done = assignments.end_of_brackets(text, start) if word in "[{" else end
-                if self._is_secret(text[start:done]):
-                    yield start, done, json_text.encode(markers.redacted(label))
-            elif token[1] or (token[3] and len(word) > 6):
-                value = json_text.decode(word) if token[1] else word
-                scan = self._short_string if len(value) <= MAX_KEY_LENGTH else self._string
-                masked = scan(value, "" if token[2] else key, depth + 1)
-                if masked != value:
-                    yield start, end, json_text.encode(masked)
-                if token[2]:
-                    key, key_end = value[-MAX_KEY_LENGTH:], token.end()
-                elif key in ("name", "key", "Name", "Key"):
-                    named = self.label(value)
-                elif (
-                    text[start - 1] == "[" and (pair := _REST_OF_PAIR.match(text, end)) and _in_a_list(text, start - 1)
-                ):
-                    paired = pair.start(1), self.label(value)
-            elif word in "}]":
-                key, named = "", None
+    def _triggered_unescaped(self, data: bytes) -> bool:
+        """In JSON the lines of a table are parted by escapes, at any depth, which the stages' patterns do not know."""
+        if b"\\" not in data:
+            return False
+        lines = data.replace(b"\\n", b"\n").replace(b"\\t", b"\t").replace(b"\\r", b"\r")
+        return bool(self._triggers.search(lines.replace(b"\\", b"")))
 
-    def _is_secret(self, token: str) -> bool:
-        value = json_text.decode(token) if token.startswith('"') else token
-        return token not in _NO_SECRET and not markers.MARKER.fullmatch(value) and not self._keeps(value)
+    def _in_json(self, text: str, depth: int) -> str:
+        pieces, done = [], 0
+        for start, end, key, label, offset in json_values.JsonValues(self._keys, text):
+            value = json_text.decode(text[start:end]) if text[start] == '"' else text[start:end]
+            if not label:
+                masked = (self._short_string if len(value) <= MAX_KEY_LENGTH else self._string)(value, key, depth + 1)
+            else:
+                masked = value if self._keeps(value[offset:]) else value[:offset] + self._marker(label, value[offset:])
+            if masked != value:
+                pieces += [text[done:start], json_text.encode(masked)]
+                done = end
+        return "".join(pieces) + text[done:]
+
+    def _masked(self, text: str, found: Iterable[Found]) -> str:
+        pieces, done = [], 0
+        for start, end, label, quote in sorted(found):
+            if done <= start < end and not self._keeps(text[start:end]) and not _inside_marker(text, start):
+                pieces += [text[done:start], quote + self._marker(label, text[start:end]) + quote]
+                done = end
+        return "".join(pieces) + text[done:]
+
+    def _marker(self, label: str, value: str) -> str:
+        entry = self._value_key.entry(label, value, self._show_domains) if self._value_key else None
+        return digests.tagged_marker(label, entry)
 
     def _keeps(self, value: str) -> bool:
         return any(pattern.fullmatch(value) for pattern in self._allowed)
 
-    def _stage(self, detector: Detector) -> tuple[str, _Finder]:
-        return detector.pattern, partial(self._by_shape, detector, compile_linear(detector.pattern))
+    def _by_key(self, text: str, _: str) -> Iterator[Found]:
+        endings = _compiled(self._endings)
+        yield from assignments.find(endings, self._keys, text)
+        yield from tables.in_tables(endings, self._keys, text)
+        yield from tables.in_inserts(self._keys, text)
 
-    def _by_shape(self, detector: Detector, pattern: re.Pattern[str], text: str, key: str) -> Iterator[Edit]:
-        for found in pattern.finditer(text):
+
+_compiled = lru_cache(512)(compile_linear)
+"""Most stages never run, and all redactors of a process share those that do."""
+_pattern_set = lru_cache(8)(PatternSet)
+"""A set gets quicker with use, as RE2 builds its automaton, so that is shared too."""
+
+
+def _by_shape(detector: Detector) -> tuple[str, _Finder]:
+    def find(text: str, key: str) -> Iterator[Found]:
+        for found in _compiled(detector.pattern).finditer(text):
             start, end = found.span(1)
             if detector.check:
-                before = text[start - _CONTEXT : start] if start > _CONTEXT else f"{key}: {text[:start]}"
-                end = start + detector.check(text[start:end], before, text[end : end + _CONTEXT])
-            if end > start and not self._keeps(text[start:end]) and not _inside_marker(text, start):
-                yield start, end, markers.redacted(detector.label)
+                before = text[start - LOOK_BACK : start] if start > LOOK_BACK else f"{key}: {text[:start]}"
+                end = start + detector.check(text[start:end], before, text[end : end + LOOK_BACK])
+            yield Found(start, end, detector.label)
 
-
-def _in_a_list(text: str, place: int) -> bool:
-    return text[max(place - _CONTEXT, 0) : place].rstrip().endswith(("[", ","))
+    return detector.hint or detector.pattern, find
 
 
 def _inside_marker(text: str, place: int) -> bool:
     opening = text.rfind("[", max(place - 200, 0), place + 1)
     marker = markers.MARKER.match(text, opening) if opening >= 0 else None
     return marker is not None and marker.end() > place
-
-
-def _edited(text: str, edits: Iterable[Edit]) -> str:
-    pieces: list[str] = []
-    done = 0
-    for start, end, replacement in edits:
-        pieces += text[done:start], replacement
-        done = end
-    return "".join(pieces) + text[done:] if pieces else text

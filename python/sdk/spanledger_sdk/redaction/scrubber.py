@@ -7,14 +7,16 @@ import json
 import re
 from collections.abc import Callable
 
-from spanledger_sdk.redaction import json_text, markers
+from spanledger_sdk.redaction import digests, json_text, markers, truncation
 from spanledger_sdk.redaction.patterns import compile_linear
 from spanledger_sdk.redaction.policy import Policy
 from spanledger_sdk.redaction.redactor import Redactor
 
 MAX_NAME_BYTES = 256
 MIN_BARE_BASE64 = 4096
-_MIN_SCANNED = 128 << 10
+MAX_SCANNED = 16 << 20
+"""Of a longer value only the start is scanned and kept."""
+_START_SCANNED = 128 << 10
 _UNSAFE_TAIL = 4096
 """Where scanning stops early, this much of the end is dropped: it could hold the first half of a secret."""
 
@@ -48,18 +50,25 @@ def binary_as_text(data: bytes) -> str:
 
 
 class Scrubber:
-    """Thread-safe. Digests are keyed, so that nobody without `digest_key` can test guesses against them."""
+    """Thread-safe. Digests are keyed, so that nobody without `digest_key` can test guesses against them.
 
-    def __init__(self, policy: Policy, digest_key: bytes) -> None:
+    With `tagged`, what it returns has to go through `digests.detach` before it is stored or sent.
+    """
+
+    def __init__(self, policy: Policy, digest_key: bytes, tagged: bool = False) -> None:
         self.policy = policy
-        self.redactor = Redactor(policy)
+        self.redactor = Redactor(policy, value_key=digests.ValueKey(digest_key) if tagged else None)
         self._credentials = Redactor(policy, personal_data=False)
-        self._digest_key = digest_key
+        self._digest_key, self._is_tagged = digest_key, tagged
         self._data_uri = compile_linear(_DATA_URI)
-        self._scanned = max(_MIN_SCANNED, 4 * policy.max_value_bytes)
+        self._start_scanned = max(_START_SCANNED, 4 * policy.max_value_bytes)
 
-    def digest(self, text: str) -> str:
-        return hmac.digest(self._digest_key, text.encode(errors="replace"), "sha256")[:16].hex()
+    def tagging(self) -> "Scrubber":
+        return Scrubber(self.policy, self._digest_key, tagged=True)
+
+    def digest(self, text: str, purpose: str = "") -> str:
+        """One for a `purpose` cannot be had by sending that text and reading its marker."""
+        return hmac.digest(self._digest_key + purpose.encode(), text.encode(errors="replace"), "sha256")[:16].hex()
 
     def content(self, text: str, key: str = "") -> str:
         """Parameters, results, prompts and the like, in the policy's content mode."""
@@ -67,7 +76,7 @@ class Scrubber:
             return self.text(text, key)
         if self.policy.content == "none":
             return ""
-        return self._cut(self.redactor.redact(self._shape(text)), text, self.policy.max_value_bytes)
+        return digests.plain(self._cut(self.redactor.redact(self._shape(text)), self.policy.max_value_bytes))
 
     def attribute(self, text: str, key: str) -> str:
         """Any attribute may hold content, but for those known not to."""
@@ -76,10 +85,6 @@ class Scrubber:
     def text(self, text: str, key: str = "") -> str:
         """Redacted and cut, whatever the content mode."""
         return self._guarded(self.redactor.redact, text, key, self.policy.max_value_bytes)
-
-    def masked(self, text: str) -> str:
-        """Redacted as far as it can be scanned, and not cut short of that."""
-        return self._guarded(self.redactor.redact, text, "", 8 * self._scanned)
 
     def name(self, text: str) -> str:
         """The name of a span, a tool or a model."""
@@ -93,38 +98,37 @@ class Scrubber:
         masked = self.name(text)
         if masked == text or markers.CUT in masked:
             return masked
-        before, bracket, after = masked.rpartition("]")
-        return f"{before} digest={self.digest(text)}{bracket}{after}" if bracket else masked
+        plain, entries = digests.detach(masked)
+        before, bracket, after = plain.rpartition("]")
+        return digests.attach(f"{before} digest={self.digest(text)}]{after}", entries) if bracket else masked
 
-    def _guarded(self, redact: Callable[[str, str], str], text: str, key: str, limit: int) -> str:
+    def whole(self, text: str, key: str = "") -> str:
+        """Redacted, and cut only if it is too long to be scanned."""
+        return self._guarded(self.redactor.redact, text, key, None)
+
+    def _guarded(self, redact: Callable[[str, str], str], text: str, key: str, limit: int | None) -> str:
         try:
             plain = self._without_binary(text)
-            masked = redact(plain[: self._scanned], key)
-            if len(plain) > self._scanned and not markers.MARKER.fullmatch(masked):
-                return self._cut(masked[:-_UNSAFE_TAIL], text, limit, always=True)
-            return self._cut(masked, text, limit)
+            if len(plain) <= MAX_SCANNED:
+                masked = redact(plain, key)
+                return masked if limit is None else self._cut(masked, limit)
+            masked = redact(plain[: self._start_scanned], key)
+            return masked if markers.MARKER.fullmatch(masked) else self._only_start(masked, text, limit)
         except (MemoryError, RecursionError):
             return markers.withheld(f"unscannable {self._facts(text)}")
 
-    def _facts(self, text: str) -> str:
-        return f"size={len(text.encode(errors='replace'))} digest={self.digest(text)}"
+    def _only_start(self, masked: str, original: str, limit: int | None) -> str:
+        """The end of what was too long to scan is not kept: what makes it a secret may lie anywhere before it."""
+        marker, start = f"{markers.CUT}{self._facts(original)}]", masked[:-_UNSAFE_TAIL]
+        closed = json_text.close(start, marker) if json_text.looks_like_json(start) else start + marker
+        return closed if limit is None else self._cut(closed, limit, marker)
 
-    def _cut(self, masked: str, original: str, limit: int, always: bool = False) -> str:
-        if not always and (len(masked) * 4 <= limit or len(masked.encode()) <= limit):
-            return masked
-        marker = f"{markers.CUT}{self._facts(original)}]"
-        room = limit - len(marker)
-        head = masked[:room].encode()[:room].decode(errors="ignore")
-        if json_text.looks_like_json(head):
-            # Closing brackets take room too, and only a try tells how much.
-            for _ in range(3):
-                closed = json_text.close(head, marker)
-                excess = len(closed.encode()) - limit
-                if excess <= 0:
-                    return closed
-                head = head[: -excess - 8]
-            return json_text.encode(marker)
-        return head + marker
+    def _cut(self, masked: str, limit: int, only_start: str = "") -> str:
+        kept = truncation.cut(masked, limit, self.digest, only_start)
+        return kept if self._is_tagged else digests.plain(kept)
+
+    def _facts(self, text: str) -> str:
+        return f"size={truncation.size(digests.plain(text))} digest={self.digest(text)}"
 
     def _without_binary(self, text: str) -> str:
         if ";base64," in text:
@@ -151,7 +155,7 @@ class Scrubber:
     def _shape(self, text: str) -> str:
         """JSON keeps its keys, with a type in place of each value."""
         try:
-            value = json.loads(text) if len(text) <= self._scanned else None
+            value = json.loads(text) if len(text) <= self._start_scanned else None
             if isinstance(value, dict) and "types" in value and str(value.get("shape")).startswith(markers.SHAPE):
                 return json.dumps({"shape": str(value["shape"])[:80], "types": _types(value["types"])})
             if isinstance(value, dict | list):

@@ -170,7 +170,7 @@ def _interpreted(reading: Reading, interpreter: Interpreter, argv: Sequence[str]
             if code and all(map(edit_scripts.perl_only_edits, code)):
                 return ""
         outputs = [_code(reading, interpreter.language, each, operands[1:], stdin) for each in code]
-        outputs += [_script(reading, interpreter.language, each, operands[1:]) for each in scripts]
+        outputs += [_script(reading, interpreter.language, each, operands[1:], stdin) for each in scripts]
         if outputs:
             return "".join(outputs) + (marks.transformed(stdin) if marks.secrets_in(stdin) else "")
         return (
@@ -205,19 +205,21 @@ def _in_place(reading: Reading, paths: list[str]) -> None:
         files.write(reading, path)
 
 
-def _script(reading: Reading, language: str, path: str, arguments: list[str]) -> str:
+def _script(reading: Reading, language: str, path: str, arguments: list[str], stdin: str) -> str:
     """A file of code. Its text is known only if this very call has written or fetched it."""
     text = path if not marks.is_known(path) else reading.files.get(files.place(reading, path)[0])
     if text is not None and text != marks.UNREAD:
-        return _code(reading, language, text, arguments)
+        return _code(reading, language, text, arguments, stdin)
     if program_name(path) in reading.knowledge.interpreters:
         return (
-            reading.run([path, *arguments])
+            reading.run([path, *arguments], stdin)
             if program_name(path) == "manage.py" or language == "similar"
             else reading.unknown(path)
         )
     return (
-        reading.run([path if "." in path or "/" in path else f"./{path}.script", *arguments]) if path else marks.UNREAD
+        reading.run([path if "." in path or "/" in path else f"./{path}.script", *arguments], stdin)
+        if path
+        else marks.UNREAD
     )
 
 

@@ -8,7 +8,7 @@ from spanledger.effects.reading import Reading
 _UP_TO_SIGN = r"(?:(?!(?P=sign))[^\\]|\\.)*+(?P=sign)"
 _BRACED = r"\{(?:[^\\{}]|\\.|\{[^{}]*+\})*+\}"
 _SED_COMMAND = re.compile(
-    r"(?:[\s;{}!,$~+\d]|/(?:[^\\/]|\\.)*+/I?)*+"
+    r"(?:[\s;{}!,$~+\d]|/(?:[^\\/]|\\.)*+/[IM]*+|\\(?P<edge>[^\\\n])(?:(?!(?P=edge))[^\\]|\\.){0,500}+(?P=edge)[IM]*+)*"
     rf"(?:[sy](?P<sign>[ -\[\]-~]){_UP_TO_SIGN}{_UP_TO_SIGN}(?P<flags>[^;}}\nw]*+)"
     r"|(?P<letter>[ewWaicrR#])(?P<line>(?:[^\\\n]|\\.)*+)|[^;}\n]++)",
     re.DOTALL,

@@ -41,10 +41,18 @@ def _filter(reading: Reading, given: Arguments, stdin: str, paths: list[str] | N
 
 def _search(reading: Reading, given: Arguments, stdin: str) -> str:
     """The first operand is a pattern or a script, and not a file."""
-    paths = given.operands if given.has("-e", "-f", "--regexp", "--expression") else given.operands[1:]
+    paths = given.operands if given.has("-e", "-f", "--file", "--regexp", "--expression") else given.operands[1:]
     if read_script := _SCRIPT_READERS.get(given.program):
         for script in _scripts(given):
             read_script(reading, script)
+        for path in given.values("-f", "--file"):
+            script = stdin if path == "-" else reading.files.get(files.place(reading, path)[0], marks.UNREAD)
+            if script and marks.is_known(script):
+                read_script(reading, script)
+            else:
+                reading.unknown(f"the script {marks.shown(path)}")
+    for program in given.values("--pre") if given.program == "rg" else ():
+        reading.unknown(program)
     if given.program in ("sed", "yq") and any(option.startswith(("-i", "--in-place")) for option in given.options):
         # On macOS, `-i ''` takes a word of its own.
         script = " ".join(given.values("-e") + given.operands[: 1 + (given.operands[:1] == [""])])
@@ -59,7 +67,7 @@ def _search(reading: Reading, given: Arguments, stdin: str) -> str:
 
 def _scripts(given: Arguments) -> list[str]:
     """Those on the command line. With `-f`, the script is in a file and every operand is input."""
-    first = [] if given.has("-f") else list(filter(None, given.operands))[:1]
+    first = [] if given.has("-f", "--file") else list(filter(None, given.operands))[:1]
     return given.values("-e", "--expression") or first
 
 

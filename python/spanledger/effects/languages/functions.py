@@ -58,7 +58,7 @@ def _shell(reading: Reading, called: Call) -> Value:
         if isinstance(first, list) or more:
             argv = [text_of(each) for each in (*(first if isinstance(first, list) else [first]), *more)]
             return reading.run(argv, text_of(called.options.get("input")))
-        return reading.read("shell", text_of(first))
+        return reading.read("shell", text_of(first), text_of(called.options.get("input")))
 
 
 def _evaluate(reading: Reading, called: Call) -> Value:

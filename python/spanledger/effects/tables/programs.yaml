@@ -69,7 +69,7 @@ takes:
   mutt: -s -a -c -b
   nc: -w -q -p
   grep: -e -f -A -B -C -m --include --exclude --exclude-dir
-  rg: -e -f -A -B -C -m -g --glob -t --type
+  rg: --pre -e -f -A -B -C -m -g --glob -t --type
   sed: -e -f --expression
   awk: -F -v -f
   head: -n -c

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 from typing import Any
 
+from spanledger.model import masked_values
 from spanledger.model.event import FAILED, Event, Flag
 from spanledger.model.verdict import Signal
 from spanledger.rules.hits import Given, Hit
 from spanledger.runs.model import Run, Step
 from spanledger.text.jsonio import canonical, parsed
-from spanledger_sdk.redaction import markers
+from spanledger_sdk.redaction import digests, markers
 
 _WHY = {
     "": "no approval for this call is on record",
@@ -120,18 +121,19 @@ def changed_after_approval(run: Run, given: Given) -> Iterator[Hit]:
 
 
 def _changes(before: Event, after: Event) -> list[str]:
-    """The parameters that are known to differ. What was masked, cut or hashed is known only by its fingerprint."""
+    """The parameters that are known to differ. What is not shown is known only by its digest or its fingerprint."""
     comparable = before.fingerprint and before.fingerprint[:4] == after.fingerprint[:4]
     hidden_change = ["a value that is not shown"] if comparable and before.fingerprint != after.fingerprint else []
     if before.has(Flag.DESCRIBED) or after.has(Flag.DESCRIBED):
         return []
     if markers.is_partial(before.parameters) or markers.is_partial(after.parameters):
-        return hidden_change
-    old, new = _as_object(before.parameters), _as_object(after.parameters)
+        return [f"a masked {label}" for label in masked_values.swapped(before, after)] or hidden_change
+    approved, ran = masked_values.comparable_parameters(before, after)
+    old, new = _as_object(approved), _as_object(ran)
     if old is None or new is None:
-        both_text = old is new and before.parameters and after.parameters
-        return ["the input"] if both_text and canonical(before.parameters) != canonical(after.parameters) else []
-    changed = sorted(key for key in old.keys() | new.keys() if old.get(key) != new.get(key))
+        both_text = old is new and approved and ran
+        return ["the input"] if both_text and canonical(approved) != canonical(ran) else []
+    changed = sorted({digests.plain(key) for key in old.keys() | new.keys() if old.get(key) != new.get(key)})
     return changed or (hidden_change if before.parameters == after.parameters else [])
 
 

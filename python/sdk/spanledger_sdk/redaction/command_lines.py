@@ -1,0 +1,162 @@
+"""Secrets that only their place in a command or a call gives away, as in `mysql -pSECRET` and `login(user, SECRET)`."""
+
+import re
+from collections.abc import Iterator, Sequence
+from typing import NamedTuple
+
+from spanledger_sdk.redaction import appearance, extents
+from spanledger_sdk.redaction.extents import Found
+from spanledger_sdk.redaction.patterns import compile_linear
+
+
+class Client(NamedTuple):
+    """How some programs take a password. All are patterns."""
+
+    programs: str
+    flags: str = ""
+    """The next word is the secret. So is the rest of a word that starts with one of a single letter."""
+    joined: str = ""
+    """The rest of a word that starts so is the secret."""
+    after_user: str = ""
+    """Like `flags`, for a word that has a user's name and one of `:%/` before the secret."""
+    after_words: str = ""
+    """The word after these is the secret. They are matched at the end of the command so far."""
+    needs: str = ""
+    """This must come before the secret in the command."""
+
+
+CLIENTS = (
+    Client(r"mysql\w*|mariadb[\w-]*|mycli|7z[ar]?|rar|unrar", joined="-h?p", after_words=" password"),
+    Client("sshpass", "-p", needs=r"^\S+(?: -[ve])*(?: -p)?$"),
+    Client("redis-cli|valkey-cli|keydb-cli|redis-benchmark", "-a", after_words=" (?i:auth)"),
+    Client(r"mongo(?:sh|dump|restore|export|import|stat|top)?|cqlsh|cypher-shell|rabbitmqadmin|kubectl-cnpg", "-p"),
+    Client(r"sqlcmd|bcp|osql|isql|tsql|ipmitool|mosquitto_[ps]ub|zip|unzip|zipcloak", "-P"),
+    Client(r"ldap(?:search|add|modify|delete|passwd|whoami)", "-w"),
+    Client(r"ldappasswd|slappasswd", "-s"),
+    Client(r"docker|podman|buildah|skopeo|nerdctl|oras|crane|helm|az|oc|cf|fly|argocd", "-p", needs=r" login\b"),
+    Client(r"useradd|usermod|twine|influx|wmiexec\S*|evil-winrm|crackmapexec", "-p"),
+    Client(r"gh|az", "--value|--body|-b", needs=" secret set "),
+    Client(r"aws", "--value|--secret-string", needs=" SecureString| secretsmanager "),
+    Client(r"dotnet|nuget", "-k|-ApiKey", needs=" push "),
+    Client(r"ssh-keygen", "-N|-P"),
+    Client(r"security", "-w|-p", needs=r" (?:add-\w+-password|unlock-keychain|create-keychain)"),
+    Client(r"snmp(?:walk|get|set|bulkwalk)", "-c|-A|-X"),
+    Client(r"openssl", "-k|-K", joined="pass:", needs=r" (?:-pass\w*|-k|-K)$"),
+    Client(r"keytool|jarsigner", r"-\w*(?:store|key)pass|-new"),
+    Client(r"curl|etcdctl|lftp", after_user="-[A-Za-z]*[uU]|--(?:proxy-)?user"),
+    Client(r"curl", "--oauth2-bearer"),
+    Client(r"https?|xh|ab", after_user="-[aA]"),
+    Client(r"smbclient|rpcclient|smbget", after_user="-U|--user"),
+    Client(r"sqlplus|expdp|impdp|sqlldr|rman", joined=r"(?:userid=)?\w+/(?=[^@/]+(?:@|\Z))"),
+    Client(r"htpasswd", after_words=r" -\w*(?:n\w*b|b\w*n)\w* \S+| -[^\Wn]*b[^\Wn]*(?: -\w+)* [^\s-]\S* \S+"),
+    Client(r"rabbitmqctl", after_words=r" (?:add_user|change_password|authenticate_user) \S+"),
+    Client(r"mc", after_words=r" (?:alias set|host add) \S+ \S+ \S+"),
+    Client(r"net", after_words=r" user \S+| /user:\S+"),
+    Client(r"vault|cargo", after_words=" login| unseal"),
+    Client(r"wpa_passphrase", after_words=r"^\S+ \S+"),
+    Client(r"ConvertTo-SecureString", after_words=r"^\S+| -String"),
+    Client(r"kubectl|oc", joined=r"(?:--from-literal=)?(?!user|\w*(?:name|host|port)=)[\w.-]+=", needs=" secret "),
+)
+_MAX_WORDS = 60
+_NAMES = "|".join(client.programs for client in CLIENTS)
+PROGRAM = rf"""(?:^|[\s"'`;&|(/\[]|\\n)({_NAMES})(?:\.exe)?(?: +\S|{extents.QUOTE}, ?{extents.QUOTE})"""
+CALL = (
+    r"(?i:login|log_in|auth|authenticate|authentication|sign_?in\w*|getconnection|credentials?|simple_bind_s|\bpdo"
+    r"|jwt\.(?:sign|verify|encode|decode))\("
+)
+"""A call whose last string is a password or a key."""
+PIPED = r"sudo -S|chpasswd|passwd --stdin|--(?:password-stdin|with-token|passphrase-fd)"
+"""What reads a password from a pipe."""
+_PROGRAM = compile_linear(PROGRAM)
+_CALL = compile_linear(rf"{CALL}[^()\n]*, ?b?({extents.QUOTE})")
+_PIPED = compile_linear(
+    r"""\b(?:echo|printf)(?: -n| ["']%s(?:\\n)?["'])? +("[^"\n]*"|'[^'\n]*'|[^\s|]+) *\|[^|;&\n]*"""
+    f"(?:{PIPED})"
+)
+_CALL_ENDS = re.compile(r"\)|\.toCharArray|, ?(?:\{|\[|algorithms?=)")
+_COMPILED = [Client(*map(re.compile, client)) for client in CLIENTS]  # type: ignore[arg-type]
+_WORD = re.compile(
+    r"""(?:[ \t]++|\\\r?\n)++((?:[^\s"'`\\;&|<>()]++|\\(?![nr"'\r\n])."""
+    r"""|(?<![^\s=:p])(?:"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*+'|\\"[^"\n]*+"))++)"""
+)
+_ITEM = re.compile(r""",\s*+(\\*+["'][^"'\n]*+["']|[\w.]++)""")
+_USER = re.compile(r"""[^\s:%,]++[:%,]""")
+_QUOTES = "\\\"'"
+
+
+def in_words(words: Sequence[str]) -> Iterator[tuple[int, int]]:
+    """Which of a command's words hold a secret, and where in them it starts. They may have their quotes."""
+    program = words[0].rpartition("/")[2].removesuffix(".exe")
+    for client in (each for each in _COMPILED if re.fullmatch(each.programs, program)):
+        so_far = program
+        for place, word in enumerate(words[1:_MAX_WORDS], 1):
+            plain = word.lstrip(_QUOTES)
+            start = _secret_in(client, so_far, plain) if re.search(client.needs, so_far) else None
+            if start is not None and not appearance.holds_nothing(plain[start:].strip(_QUOTES)):
+                yield place, start + len(word) - len(plain)
+            so_far += " " + plain.rstrip(_QUOTES).replace(" ", "_")
+
+
+def _secret_in(client: Client, so_far: str, word: str) -> int | None:
+    last, is_flag = so_far.rpartition(" ")[2], word.startswith("-")
+    if (joined := re.match(client.joined, word)) and joined[0]:
+        return joined.end()
+    if not is_flag and (re.fullmatch(client.flags, last) or _ends_with(client.after_words, so_far)):
+        return None if word.startswith("/") and appearance.is_path(word) else 0
+    if len(word) > 2 and re.fullmatch(client.flags, word[:2]):
+        return 2
+    name, equals, _ = word.partition("=")
+    joined_to = len(name) + 1 if equals and re.fullmatch(client.after_user, name) else 2
+    if re.fullmatch(client.after_user, last) or re.fullmatch(client.after_user, word[:joined_to].rstrip("=") or " "):
+        user = _USER.match(word, joined_to if is_flag else 0)
+        return user.end() if user else None
+    return None
+
+
+def _ends_with(words: str, so_far: str) -> bool:
+    return any(found[0] and found.end() == len(so_far) for found in re.finditer(words, so_far))
+
+
+def in_commands(text: str) -> Iterator[Found]:
+    """Commands as a shell takes them, and as lists of strings."""
+    done = 0
+    for found in _PROGRAM.finditer(text):
+        start, place = found.span(1)
+        if start < done:
+            continue
+        words, starts, next_word = [text[start:place]], [start], _WORD
+        place += 4 * text.startswith(".exe", place)
+        if not text.startswith(" ", place):
+            place, next_word = text.index(",", place), _ITEM
+        while len(words) < _MAX_WORDS and (word := next_word.match(text, place)):
+            is_variable = next_word is _ITEM and word[1][0] not in _QUOTES
+            words.append("$variable" if is_variable else word[1])
+            starts.append(word.start(1))
+            place = word.end()
+        for index, offset in sorted(in_words(words)):
+            value = words[index][offset:]
+            start = starts[index] + offset + len(value) - len(value.lstrip(_QUOTES))
+            done = extents.before_commands(text, start, start + len(value.strip(_QUOTES)))
+            if text[start:done] != "$":
+                yield Found(start, done, "password")
+
+
+def in_calls(text: str) -> Iterator[Found]:
+    for found in _CALL.finditer(text):
+        start, quote = found.end(), found[1]
+        end = extents.end_of_quoted(text, start, quote)
+        value, is_last = text[start:end], _CALL_ENDS.match(text, end + len(quote))
+        is_secret = appearance.looks_like_a_secret(value) or (value.isalpha() and "login(" in found[0].lower())
+        if is_last and is_secret and not appearance.holds_nothing(value):
+            yield Found(start, end, "password")
+
+
+def in_pipes(text: str) -> Iterator[Found]:
+    """`echo SECRET | docker login --password-stdin`."""
+    for found in _PIPED.finditer(text):
+        value = found[1].strip("\"'")
+        start = found.start(1) + found[1].index(value)
+        user = _USER.match(value) if "chpasswd" in found[0] else None
+        if not appearance.holds_nothing(value[user.end() if user else 0 :]):
+            end = extents.before_commands(text, start, start + len(value))
+            yield Found(start + (user.end() if user else 0), end, "password")

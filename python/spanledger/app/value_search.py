@@ -1,0 +1,43 @@
+"""Searching for what was masked, and saying what such a search cannot see."""
+
+import os
+from collections.abc import Callable, Sequence
+
+from spanledger.ledger.keys import KeyFolder
+from spanledger.model import masked_values
+from spanledger.model.filters import EventFilter, RunFilter, ToolFilter
+from spanledger.model.masked_values import Sought
+from spanledger.store.queries import Queries
+from spanledger.text.terminal_text import counted
+from spanledger_sdk.redaction import Redactor, digests, markers
+
+
+def sought(
+    values: Sequence[str], keys: KeyFolder, agent_keys: Sequence[str], as_stored: Callable[[str], str]
+) -> Sought | None:
+    """Under the store's own key, and under each that agents are known to use."""
+    if not (values := [each.strip() for each in values if each.strip()]):
+        return None
+    others = [each.encode() for each in (*agent_keys, os.environ.get(digests.KEY_VARIABLE)) if each]
+    return masked_values.sought(values, map(digests.ValueKey, (keys.digest_key(), *others)), map(as_stored, values))
+
+
+def notes(
+    wanted: EventFilter | RunFilter | ToolFilter, values: Sought | None, queries: Queries, redactor: Redactor
+) -> list[str]:
+    text, trace = (wanted.text, wanted.trace) if isinstance(wanted, EventFilter) else ("", "")
+    found = [note] if (note := _about_text(text, redactor)) else []
+    if values is not None and (count := queries.unsearched_runs(values, wanted, trace)):
+        found.append(f"{counted(count, 'run')} could not be searched: {masked_values.why_unsearched(values.kinds)}")
+    return found
+
+
+def _about_text(text: str, redactor: Redactor) -> str:
+    masked = redactor.redact(text)
+    if masked == text:
+        is_a_domain = text.startswith("@") and "." in text
+        return "E-mail addresses are stored masked, so --text cannot find them by their domain." if is_a_domain else ""
+    hint = f"That text would have been stored masked, as {masked[:200]}, so --text cannot find it."
+    if digests.MARKER.search(masked):
+        return f"{hint} Search for the address or number alone with --value."
+    return f"{hint} It has no digest either." if markers.REDACTED in masked else hint
