@@ -26,8 +26,11 @@ def rate(server: Serving, requests: list[bytes], spans: int, senders: int) -> st
     return f"{speed:,.0f} spans/s of {size:,.0f} B, {retries:,} retries, {peak_megabytes(server.process.pid):,.0f} MB"
 
 
-def copies_of_captures(least_spans: int) -> tuple[list[bytes], int]:
-    """Requests, and the spans in them. Each copy has ids and an hour of its own, or all would be taken for one run."""
+def copies_of_captures(least_spans: int, vary: bool = False) -> tuple[list[bytes], int]:
+    """Requests, and the spans in them. Each copy has ids and an hour of its own, or all would be taken for one run.
+
+    With `vary`, each copy's long texts end in white space of their own, so that none has been seen before.
+    """
     folders = [
         [file.read_bytes() for file in sorted(folder.glob("traces-*.binpb"))]
         for folder in ROOT.glob("tests/captures/*")
@@ -46,6 +49,9 @@ def copies_of_captures(least_spans: int) -> tuple[list[bytes], int]:
                 for pair in span.attributes:
                     if pair.key.endswith((".id", "_id")) and pair.value.string_value:
                         pair.value.string_value += salt.hex()
+                for pair in (pair for each in (span, *span.events) for pair in each.attributes) if vary else ():
+                    if len(pair.value.string_value) > 200:
+                        pair.value.string_value += f"{len(requests):08b}".translate({48: " ", 49: "\n"})
             request.MergeFrom(copy)
         requests.append(request.SerializeToString())
     return requests, spans
@@ -115,6 +121,7 @@ def against_directly(server: Serving, requests: list[bytes], spans: int) -> str:
         stack_before(behind) as stack,
     ):
         pids = {name: stack.processes[name].pid for name in ("collector", "processor", "jaeger")}
+        pids["receiver"] = behind.process.pid
         before, began = {name: cpu_seconds(pid) for name, pid in pids.items()}, time.time()
         send_all(requests, stack.collector.grpc_port, 16, 600)
         acknowledged = spans / (time.time() - began)
@@ -137,8 +144,15 @@ def collector_captures(server: Serving) -> str:
     return against_directly(server, *copies_of_captures(40_000))
 
 
+def collector_new_texts(server: Serving) -> str:
+    return against_directly(server, *copies_of_captures(40_000, vary=True))
+
+
 def main() -> None:
-    shapes = {shape.__name__: shape for shape in (captures, small, overload, collector, collector_captures)}
+    shapes = {
+        shape.__name__: shape
+        for shape in (captures, small, overload, collector, collector_captures, collector_new_texts)
+    }
     for name in sys.argv[1:] or shapes:
         if name.startswith("collector") and not (ROOT / "build" / "jaeger").exists():
             print(f"{name}: not run, as it needs `make build/collector/otelcol build/jaeger`")

@@ -75,6 +75,7 @@ exporters:
     endpoint: ${env:JAEGER_GRPC:-jaeger:4317}
     tls:
       insecure: true
+    compression: none
     sending_queue:
       sizer: items
       queue_size: 200000
@@ -230,9 +231,8 @@ processors:
   redaction/credentials:
     allow_all_keys: true
     blocked_key_patterns:
-    - (?i)(?:^|[._-])(?:password|passwd|secret|api[_-]?key|(?:access|refresh|auth)[_-]?token|authorization|cookie)$$
-    ignored_key_patterns:
-    - (?i)(?:^|[._ -])(?:existing[_. -]?secret|pull[_. -]?secret|tls[_. -]?secret)$$
+    - (?i)(?:^|[._-])(?:password|passwd|client[_-]?secret|api[_-]?key|(?:access|refresh|auth)[_-]?token|authorization|cookie)$$
+    ignored_key_patterns: []
     allowed_values:
     - ^(?:$$|[$$%#{\[<])
     summary: silent

@@ -2,6 +2,7 @@
 
 import gc
 import marshal
+import os
 import resource
 import signal
 import socket
@@ -98,6 +99,8 @@ def work(prepare: Callable[..., Callable[..., tuple[Any, ...]]]) -> None:
     # Ctrl-C and SIGTERM may reach the whole process group, while the server still has requests to answer.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, signal.SIG_IGN)
+    # The receiver's writing and analysis are one process and cannot be spread, so they get a core first.
+    os.nice(10)
     channel = socket.socket(fileno=int(sys.argv[1]))
     try:
         answer = prepare(*_receive(channel))

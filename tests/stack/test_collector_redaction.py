@@ -15,7 +15,7 @@ from tests.support.planted import ADDRESS, planted_logs, planted_spans, with_mas
 from tests.support.program import PATIENCE, ROOT, Sender, run, wait_for
 from tests.support.store import picked
 
-OWN_SETTINGS = "redaction: {keys: [badge_no], allow_keys: [shown_secret], patterns: {site: 'S-\\d+$'}}"
+OWN_SETTINGS = "redaction: {keys: [badge_no], allow_keys: [shown_password], patterns: {site: 'S-\\d+$'}}"
 
 
 def in_jaeger(stack, number, count):
@@ -165,7 +165,7 @@ def test_a_users_policy_reaches_jaeger_with_either_config(stack, second, tmp_pat
     second.variables["SPANLEDGER_CONFIG"] = str(settings)
     second.start(*["processor"] * (release == 2), "collector")
     sent = {"badgeNo": 7, "json": '{"badge_no": 7, "a": "badge-no=B7"}', "where": "at S-12", "to": ADDRESS}
-    second.collector.export(request(span("s", sent | {"shown.secret": "a"}, trace=44_000 + release, error="")))
+    second.collector.export(request(span("s", sent | {"shown.password": "a"}, trace=44_000 + release, error="")))
     kept = in_jaeger(stack, 44_000 + release, 1)["s"]
     assert kept == {
         "badgeNo": "[REDACTED:secret]",
@@ -173,7 +173,7 @@ def test_a_users_policy_reaches_jaeger_with_either_config(stack, second, tmp_pat
         "where": "at [REDACTED:site]",
         "to": "[REDACTED:email]",
         # The first release's config is never made to mask less.
-        "shown.secret": "[REDACTED:secret]" if release == 1 else "a",
+        "shown.password": "[REDACTED:password]" if release == 1 else "a",
     }
 
 

@@ -11,8 +11,7 @@ from spanledger.processor import earlier_config
 from spanledger_sdk.redaction import Policy, keys
 
 HEADER = "  # The rest is generated from spanledger's settings by `spanledger collector-config FILE`. Do not edit it.\n"
-_CREDENTIALS = "password|passwd|secret|api[_-]?key|(?:access|refresh|auth)[_-]?token|authorization|cookie"
-_NAMES_OF_SECRETS = ("existing_secret", "pull_secret", "tls_secret")
+_CREDENTIALS = "password|passwd|client[_-]?secret|api[_-]?key|(?:access|refresh|auth)[_-]?token|authorization|cookie"
 
 
 def generated_part(policy: Policy) -> str:
@@ -20,7 +19,7 @@ def generated_part(policy: Policy) -> str:
     redaction = {
         "allow_all_keys": True,
         "blocked_key_patterns": [f"(?i)(?:^|[._-])(?:{_CREDENTIALS})$", *_as_last_words(policy.keys)],
-        "ignored_key_patterns": _as_last_words([*_NAMES_OF_SECRETS, *policy.allow_keys]),
+        "ignored_key_patterns": _as_last_words(policy.allow_keys),
         # What is no text, a reference to a variable, or a marker.
         "allowed_values": ["^(?:$|[$%#{\\[<])", *(f"^(?:{pattern})$" for pattern in policy.allow_patterns)],
         "summary": "silent",

@@ -1,8 +1,6 @@
 """Applies the redactor to every text of an OTLP message, in place."""
 
 import json
-from collections.abc import Iterable
-from functools import lru_cache
 from typing import Any
 
 from google.protobuf.internal.containers import RepeatedCompositeFieldContainer
@@ -12,24 +10,28 @@ from opentelemetry.proto.logs.v1.logs_pb2 import LogRecord
 from opentelemetry.proto.trace.v1.trace_pb2 import Span
 
 from spanledger.otlp.protobuf import Reader
+from spanledger.processor.scanned_texts import ScannedTexts
 from spanledger.text.jsonio import dumps
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction import Scrubber, digests, markers, sidecar
 
 Pairs = RepeatedCompositeFieldContainer[KeyValue]
-_REMEMBERED = 200
-"""Texts up to this length repeat on most spans."""
+_VALUE_KEYS = ("value", "Value")
 _FIELDS = {str: "string_value", bool: "bool_value", int: "int_value", float: "double_value"}
 
 
 class Masker:
-    """Nothing is cut to size here: the receiver needs whole messages, and does that once it has read them."""
+    """For one request.
 
-    def __init__(self, scrubber: Scrubber) -> None:
-        """`scrubber` gives tagged text."""
+    Nothing is cut to size here: the receiver needs whole messages, and cuts them once it has read them.
+    """
+
+    def __init__(self, scrubber: Scrubber, scanned: ScannedTexts) -> None:
+        """Both give tagged text."""
         self._scrubber = scrubber
         self._value_of = Reader().value
-        self._short = lru_cache(8192)(scrubber.whole)
+        self._masked = scanned.masked
+        self._harmless: set[bytes] = set()
         self.changes = 0
         """How many texts it has changed so far."""
 
@@ -70,35 +72,46 @@ class Masker:
                 setattr(message, field, masked)
 
     def text(self, text: str, key: str = "") -> str:
-        masked = self._short(text, key) if len(text) + len(key) <= _REMEMBERED else self._scrubber.whole(text, key)
+        masked = self._masked(text, key)
         self.changes += masked != text
         return masked
 
     def _holder(self, attributes: Pairs) -> "_Holder":
-        holder = _Holder(self, attributes)
-        for key, entries in self._pairs(attributes, holder.received):
+        doubtful = self._doubtful(attributes)
+        came = [pair.value.string_value for pair in doubtful if pair.key == sidecar.ATTRIBUTE]
+        if came:
+            take(attributes, sidecar.ATTRIBUTE)
+            doubtful = self._doubtful(attributes)
+        holder = _Holder(self, attributes, sidecar.Received({sidecar.ATTRIBUTE: came[0]} if came else {}))
+        for key, entries in self._pairs(doubtful, attributes, holder.received):
             holder.kept.put(key, entries)
         return holder
 
     def _link(self, attributes: Pairs) -> list[str]:
-        return [entry for _, entries in self._pairs(attributes, sidecar.Received({})) for entry in entries]
+        found = self._pairs(self._doubtful(attributes), attributes, sidecar.Received({}))
+        return [entry for _, entries in found for entry in entries]
 
-    def _pairs(self, attributes: Pairs, received: sidecar.Received) -> Iterable[tuple[str, list[str]]]:
+    def _doubtful(self, attributes: Pairs) -> list[KeyValue]:
+        """Most pairs come again on span after span."""
+        return [pair for pair in attributes if pair.SerializeToString() not in self._harmless]
+
+    def _pairs(self, pairs: list[KeyValue], among: Pairs, received: sidecar.Received) -> list[tuple[str, list[str]]]:
         """Masks them, and gives each key that has markers with their entries."""
-        found = []
-        masked_keys: set[str] = set()
-        for place, pair in enumerate(attributes):
-            key = pair.key
+        found, keys = [], set[str]()
+        for pair in pairs:
+            key, before = pair.key, self.changes
             # As in `{"name": "DB_PASSWORD", "value": …}`.
-            meant = _name_among(attributes) if key in ("value", "Value") else key
+            meant = _name_among(among) if key in _VALUE_KEYS else key
             entries = self._value(pair.value, meant, received, key)
             if (tagged := self.text(digests.attach(key, received.entries(key)))) != key:
                 plain, of_key = digests.detach(tagged)
-                pair.key = f"{plain} {place}" if plain in masked_keys else plain
-                masked_keys.add(plain)
+                pair.key = f"{plain} {len(keys)}" if plain in keys else plain
+                keys.add(pair.key)
                 entries = of_key + entries
             if entries:
                 found.append((pair.key, entries))
+            elif self.changes == before and key not in _VALUE_KEYS:
+                self._harmless.add(pair.SerializeToString())
         return found
 
     def _value(self, value: AnyValue, key: str, received: sidecar.Received, place: str) -> list[str]:
@@ -130,10 +143,8 @@ class Masker:
 class _Holder:
     """The sidecar that came with some attributes, and the one that replaces it."""
 
-    def __init__(self, masker: Masker, attributes: Pairs) -> None:
-        self._masker, self._attributes = masker, attributes
-        came = take(attributes, sidecar.ATTRIBUTE)
-        self.received = sidecar.Received({sidecar.ATTRIBUTE: came} if came else {})
+    def __init__(self, masker: Masker, attributes: Pairs, received: sidecar.Received) -> None:
+        self._masker, self._attributes, self.received = masker, attributes, received
         self.kept = sidecar.Sidecar()
 
     def field(self, message: Message, field: str, place: str) -> None:
@@ -146,12 +157,9 @@ class _Holder:
             self._attributes.add(key=key).value.string_value = text
 
 
-def take(attributes: Pairs, key: str) -> str:
-    """Removes an attribute, and returns its text."""
-    text = ""
+def take(attributes: Pairs, key: str) -> None:
     for place in reversed([place for place, pair in enumerate(attributes) if pair.key == key]):
-        text = attributes.pop(place).value.string_value
-    return text
+        del attributes[place]
 
 
 def _name_among(attributes: Pairs) -> str:

@@ -1,7 +1,7 @@
 """The program of a worker of the processor: an OTLP request in, the same request redacted and marked out."""
 
 from collections import Counter
-from collections.abc import Callable, Mapping, MutableSequence, Sequence
+from collections.abc import Mapping, MutableSequence, Sequence
 from functools import partial
 from typing import Any
 
@@ -22,9 +22,11 @@ from spanledger.model.verdict import Verdict
 from spanledger.otlp import protobuf
 from spanledger.otlp.checks import Signal, read_each
 from spanledger.processor.masking import Masker, take
+from spanledger.processor.scanned_texts import ScannedTexts
 from spanledger_sdk.redaction import Policy, Scrubber
 
 Request = ExportTraceServiceRequest | ExportLogsServiceRequest
+_AT_A_TIME = 64
 
 
 class Processor:
@@ -39,7 +41,7 @@ class Processor:
         effects: Mapping[str, Any],
     ) -> None:
         self._scrubber = Scrubber(Policy(**policy), key, tagged=True)
-        self._masker, self._flatten = Masker(self._scrubber), Flattener().flatten
+        self._scanned, self._flatten = ScannedTexts(self._scrubber.whole), Flattener().flatten
         self._classify, self._overrides = Classifier(tables).classify, Overrides(tools, effects)
 
     def process(self, request: Request) -> tuple[bytes, list[tuple[str, int]]]:
@@ -49,14 +51,15 @@ class Processor:
         rejected: Counter[str] = Counter()
         signal: Signal = "traces" if isinstance(request, ExportTraceServiceRequest) else "logs"
         groups = getattr(request, "resource_spans" if signal == "traces" else "resource_logs")
+        masker = Masker(self._scrubber, self._scanned)
         for place in reversed(range(len(groups))):
-            if not self._group(groups[place], signal, rejected):
+            if not self._group(groups[place], signal, masker, rejected):
                 del groups[place]
         return request.SerializeToString(), list(rejected.items())
 
-    def _group(self, group: Any, signal: Signal, rejected: Counter[str]) -> bool:
+    def _group(self, group: Any, signal: Signal, masker: Masker, rejected: Counter[str]) -> bool:
         """One resource with its scopes. Returns whether anything is left of it."""
-        reader, masker = protobuf.Reader(), self._masker
+        reader = protobuf.Reader()
         scopes = group.scope_spans if signal == "traces" else group.scope_logs
         read = []
         for scoped in scopes:
@@ -78,28 +81,29 @@ class Processor:
             masker.named(scoped.scope, scoped.scope.attributes)
             masker.fields(scoped.scope, "version")
             masker.fields(scoped, "schema_url")
-            mask = masker.span if signal == "traces" else masker.record
-            for leaf, item in zip(leaves, items, strict=True):
-                self._leaf(leaf, item, mask, is_source_masked)
+            for start in range(0, len(items), _AT_A_TIME):
+                self._leaves(
+                    leaves[start : start + _AT_A_TIME], items[start : start + _AT_A_TIME], masker, is_source_masked
+                )
         return True
 
-    def _leaf(self, leaf: Any, item: Span | LogRecord, mask: Callable[[Any], None], is_source_masked: bool) -> None:
-        has_ours = not item.attributes.keys().isdisjoint((relay.READINGS, relay.HIGH_RISK))
-        item, earlier = relay.unpacked(item)
-        [events] = self._flatten([item])
-        # Another processor may have come before this one.
-        relayed = relay.apply(earlier, events, self._scrubber)
-        verdicts = [signed or self._verdict(event) for event, signed in zip(events, relayed, strict=True)]
-        for key in (relay.READINGS, relay.HIGH_RISK) if has_ours else ():
-            take(leaf.attributes, key)
-        before = self._masker.changes
-        mask(leaf)
-        if (earlier or is_source_masked or self._masker.changes > before) and (
-            readings := relay.readings(item, events, verdicts, self._scrubber)
-        ):
-            leaf.attributes.add(key=relay.READINGS).value.string_value = readings
-        if isinstance(item, Span) and any(map(self._is_high_risk, events, verdicts)):
-            leaf.attributes.add(key=relay.HIGH_RISK).value.bool_value = True
+    def _leaves(self, leaves: list[Any], items: list[Span | LogRecord], masker: Masker, is_source_masked: bool) -> None:
+        """All are read before any is masked, which is quicker than one by one."""
+        unpacked = list(map(relay.unpacked, items))
+        made = self._flatten([item for item, _ in unpacked])
+        for leaf, sent, (item, earlier), events in zip(leaves, items, unpacked, made, strict=True):
+            for key in sent.attributes.keys() & {relay.READINGS, relay.HIGH_RISK}:
+                take(leaf.attributes, key)
+            # Another processor may have come before this one.
+            relayed = relay.apply(earlier, events, self._scrubber)
+            verdicts = [signed or self._verdict(event) for event, signed in zip(events, relayed, strict=True)]
+            before = masker.changes
+            (masker.span if isinstance(item, Span) else masker.record)(leaf)
+            is_masked = earlier or is_source_masked or masker.changes > before
+            if is_masked and (readings := relay.readings(item, events, verdicts, self._scrubber)):
+                leaf.attributes.add(key=relay.READINGS).value.string_value = readings
+            if isinstance(item, Span) and any(map(self._is_high_risk, events, verdicts)):
+                leaf.attributes.add(key=relay.HIGH_RISK).value.bool_value = True
 
     def _verdict(self, event: Event) -> Verdict | None:
         call = call_of(event)

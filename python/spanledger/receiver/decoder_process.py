@@ -1,6 +1,5 @@
 """The program of a decoding process: request bodies in, redacted events out, until its socket closes."""
 
-import os
 from collections import Counter
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext
@@ -41,6 +40,4 @@ def _answer(normaliser: Normaliser, body: bytes, sent: Signal, is_json: bool, on
 
 
 if __name__ == "__main__":
-    # Writing and analysis are one process and cannot be spread, so they get a core first.
-    os.nice(10)
     workers.work(_decoder)

@@ -4,7 +4,7 @@ RE2 finds the keys. `FORMS` has a row for each way in which a value can follow o
 """
 
 import re
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 from spanledger_sdk.redaction import extents, markers, source_code
@@ -12,6 +12,7 @@ from spanledger_sdk.redaction.extents import QUOTE, Found
 from spanledger_sdk.redaction.key_values import KeyValue
 from spanledger_sdk.redaction.keys import TRAILERS, KeyRules, Meaning
 
+_NEAR = 100
 _KEY_BACKWARDS = re.compile(r"[\w.-]{0,64}+")
 _SPACE = re.compile(r"(?:[ \t]++|\*\*(?=[ \t])|__(?=[ \t]))*+")
 _STARTS_THE_LINE = re.compile(r"[\s>*+#`\"'_-]*+(?:\d++(?:[.:→\t]|  )[\s*`-]*+)?(?:[A-Za-z]++ (?=\Z))?")
@@ -154,7 +155,7 @@ def _is_given_there(text: str, key: Key) -> bool:
 
 def _of_a_name(text: str, key: Key) -> KeyValue | None:
     """`name: DB_PASSWORD` with its `value:`, and a Terraform variable with its `default`."""
-    if not _IS_A_NAME.search(key.before):
+    if not _IS_A_NAME.search(key.before[-60:]):
         return None
     line_start = key.end - len(key.name) - len(key.before)
     if above := _VALUE_ABOVE.search(text, max(line_start - extents.LOOK_BACK, 0), line_start):
@@ -189,13 +190,13 @@ FORMS: tuple[tuple[re.Pattern[str], Callable[[str, Key], KeyValue | None]], ...]
 """What stands after a key, and what then finds its value. The first that finds one wins."""
 
 
-def find(endings: re.Pattern[str], keys: KeyRules, text: str) -> Iterator[Found]:
+def find(endings: Iterable[tuple[int, int]], keys: KeyRules, text: str) -> Iterator[Found]:
+    """`endings` are where the last words of keys that may be sensitive stand."""
     done = 0
-    for ending in endings.finditer(text):
-        start, end = ending.span(1)
+    for start, end in endings:
         if end <= done:
             continue
-        line = extents.line_before(text, start)
+        line = extents.line_before(text, start)[-_NEAR:]
         before = line[: len(line) - extents.end_of(_KEY_BACKWARDS, line[::-1], 0)]
         name = line[len(before) :] + text[start:end]
         meaning = keys.meaning(name)

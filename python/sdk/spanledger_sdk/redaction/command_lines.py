@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 from spanledger_sdk.redaction import appearance, extents
@@ -68,13 +69,13 @@ CALL = (
 PIPED = r"sudo -S|chpasswd|passwd --stdin|--(?:password-stdin|with-token|passphrase-fd)"
 """What reads a password from a pipe."""
 _PROGRAM = compile_linear(PROGRAM)
+_ANY = re.compile(_NAMES)
 _CALL = compile_linear(rf"{CALL}[^()\n]*, ?b?({extents.QUOTE})")
 _PIPED = compile_linear(
     r"""\b(?:echo|printf)(?: -n| ["']%s(?:\\n)?["'])? +("[^"\n]*"|'[^'\n]*'|[^\s|]+) *\|[^|;&\n]*"""
     f"(?:{PIPED})"
 )
 _CALL_ENDS = re.compile(r"\)|\.toCharArray|, ?(?:\{|\[|algorithms?=)")
-_COMPILED = [Client(*map(re.compile, client)) for client in CLIENTS]  # type: ignore[arg-type]
 _WORD = re.compile(
     r"""(?:[ \t]++|\\\r?\n)++((?:[^\s"'`\\;&|<>()]++|\\(?![nr"'\r\n])."""
     r"""|(?<![^\s=:p])(?:"(?:[^"\\\n]++|\\.)*+"|'[^'\n]*+'|\\"[^"\n]*+"))++)"""
@@ -84,61 +85,85 @@ _USER = re.compile(r"""[^\s:%,]++[:%,]""")
 _QUOTES = "\\\"'"
 
 
+@lru_cache(1024)
+def _clients_of(word: str) -> tuple[Client, ...]:
+    program = word.strip(_QUOTES).rpartition("/")[2].removesuffix(".exe")
+    return tuple(each for each in CLIENTS if re.fullmatch(each.programs, program)) if _ANY.fullmatch(program) else ()
+
+
 def in_words(words: Sequence[str]) -> Iterator[tuple[int, int]]:
-    """Which of a command's words hold a secret, and where in them it starts. They may have their quotes."""
-    program = words[0].rpartition("/")[2].removesuffix(".exe")
-    for client in (each for each in _COMPILED if re.fullmatch(each.programs, program)):
-        so_far = program
-        for place, word in enumerate(words[1:_MAX_WORDS], 1):
-            plain = word.lstrip(_QUOTES)
-            start = _secret_in(client, so_far, plain) if re.search(client.needs, so_far) else None
-            if start is not None and not appearance.holds_nothing(plain[start:].strip(_QUOTES)):
-                yield place, start + len(word) - len(plain)
-            so_far += " " + plain.rstrip(_QUOTES).replace(" ", "_")
+    """Which of a command's words hold a secret, and where in them it starts. They may have their quotes.
+
+    One program may run another, as in `docker exec db mysql`, so the last two that were named are listened to.
+    """
+    if not any(_clients_of(word) for word in words[:_MAX_WORDS] if len(word) < 60):
+        return
+    named: list[tuple[int, tuple[Client, ...]]] = []
+    short = [word.strip(_QUOTES)[:40].replace(" ", "_") for word in words[:_MAX_WORDS]]
+    for place, word in enumerate(words[:_MAX_WORDS]):
+        plain = word.lstrip(_QUOTES)
+        starts = (_secret_in(client, short[first:place], plain) for first, its in named[-2:] for client in its)
+        start = next((each for each in starts if each is not None), None)
+        if start is not None and not appearance.holds_nothing(plain[start:].strip(_QUOTES)):
+            yield place, start + len(word) - len(plain)
+        elif len(word) < 60 and (clients := _clients_of(word)):
+            named.append((place, clients))
 
 
-def _secret_in(client: Client, so_far: str, word: str) -> int | None:
-    last, is_flag = so_far.rpartition(" ")[2], word.startswith("-")
-    if (joined := re.match(client.joined, word)) and joined[0]:
+def _secret_in(client: Client, before: list[str], word: str) -> int | None:
+    """`before` is the command so far, from the client's name on."""
+    so_far, last, is_flag = " ".join(before), before[-1], word.startswith("-")
+    if client.needs and not re.search(client.needs, so_far):
+        return None
+    if client.joined and (joined := re.match(client.joined, word)):
         return joined.end()
-    if not is_flag and (re.fullmatch(client.flags, last) or _ends_with(client.after_words, so_far)):
+    if client.after_words and not is_flag and re.search(f"(?:{client.after_words})$", so_far):
+        return 0
+    if client.flags and not is_flag and re.fullmatch(client.flags, last):
         return None if word.startswith("/") and appearance.is_path(word) else 0
-    if len(word) > 2 and re.fullmatch(client.flags, word[:2]):
+    if client.flags and is_flag and len(word) > 2 and re.fullmatch(client.flags, word[:2]):
         return 2
-    name, equals, _ = word.partition("=")
-    joined_to = len(name) + 1 if equals and re.fullmatch(client.after_user, name) else 2
-    if re.fullmatch(client.after_user, last) or re.fullmatch(client.after_user, word[:joined_to].rstrip("=") or " "):
-        user = _USER.match(word, joined_to if is_flag else 0)
-        return user.end() if user else None
-    return None
+    return _after_user(client.after_user, last, word) if client.after_user else None
 
 
-def _ends_with(words: str, so_far: str) -> bool:
-    return any(found[0] and found.end() == len(so_far) for found in re.finditer(words, so_far))
+def _after_user(flags: str, last: str, word: str) -> int | None:
+    """In `-u ann:SECRET`, `-uann:SECRET` and `--user=ann:SECRET`."""
+    flag = re.match(r"--[\w-]++=|-\w", word)
+    is_given = re.fullmatch(flags, flag[0].rstrip("=") if flag else last)
+    user = _USER.match(word, flag.end() if flag else 0) if is_given else None
+    return user and user.end()
 
 
 def in_commands(text: str) -> Iterator[Found]:
     """Commands as a shell takes them, and as lists of strings."""
-    done = 0
+    read: set[int] = set()
     for found in _PROGRAM.finditer(text):
-        start, place = found.span(1)
-        if start < done:
+        if found.end(1) in read:
             continue
-        words, starts, next_word = [text[start:place]], [start], _WORD
-        place += 4 * text.startswith(".exe", place)
-        if not text.startswith(" ", place):
-            place, next_word = text.index(",", place), _ITEM
-        while len(words) < _MAX_WORDS and (word := next_word.match(text, place)):
-            is_variable = next_word is _ITEM and word[1][0] not in _QUOTES
-            words.append("$variable" if is_variable else word[1])
-            starts.append(word.start(1))
-            place = word.end()
-        for index, offset in sorted(in_words(words)):
+        words, starts = _command_at(text, *found.span(1))
+        read.update(
+            start + len(word.rstrip(_QUOTES)) for word, start in zip(words, starts, strict=True) if " " not in word
+        )
+        for index, offset in in_words(words):
             value = words[index][offset:]
             start = starts[index] + offset + len(value) - len(value.lstrip(_QUOTES))
-            done = extents.before_commands(text, start, start + len(value.strip(_QUOTES)))
-            if text[start:done] != "$":
-                yield Found(start, done, "password")
+            end = extents.before_commands(text, start, start + len(value.strip(_QUOTES)))
+            if text[start:end] != "$":
+                yield Found(start, end, "password")
+
+
+def _command_at(text: str, start: int, place: int) -> tuple[list[str], list[int]]:
+    """Its words and their starts. The program's name stands from `start` to `place`."""
+    words, starts, next_word = [text[start:place]], [start], _WORD
+    place += len(".exe") * text.startswith(".exe", place)
+    if not text.startswith(" ", place):
+        place, next_word = text.index(",", place), _ITEM
+    while len(words) < _MAX_WORDS and (word := next_word.match(text, place)):
+        is_variable = next_word is _ITEM and word[1][0] not in _QUOTES
+        words.append("$variable" if is_variable else word[1])
+        starts.append(word.start(1))
+        place = word.end()
+    return words, starts
 
 
 def in_calls(text: str) -> Iterator[Found]:

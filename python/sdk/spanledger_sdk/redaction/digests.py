@@ -144,7 +144,8 @@ def attach(text: str, entries: Sequence[str]) -> str:
 
 def attach_all(text: str, entries: Sequence[str]) -> str:
     """Undoes `detach`."""
-    return with_cut_away(attach(text, entries), entries[sum(1 for _ in MARKER.finditer(text)) :])
+    tagged = attach(text, entries)
+    return with_cut_away(tagged, entries[len(MARKER.findall(text)) :]) if markers.CUT in text else tagged
 
 
 def _with_entry(marker: re.Match[str], entry: str) -> str:

@@ -15,6 +15,7 @@ _JSON = re.compile(
     rf"(?:{_OPEN_STRING}|[a-z.+-]{{0,4}}\Z)",
     re.DOTALL,
 )
+_decode_at = json.JSONDecoder(strict=False, parse_float=str, parse_int=str, parse_constant=str).raw_decode
 
 TOKEN = re.compile(rf"({_STRING}|{_OPEN_STRING})(\s*+:\s*+)?|({_SCALAR})|[\[\]{{}}]", re.DOTALL)
 """Group 1 is a string, which is a key if group 2 is set. Group 3 is another scalar. The rest are brackets."""
@@ -22,6 +23,14 @@ TOKEN = re.compile(rf"({_STRING}|{_OPEN_STRING})(\s*+:\s*+)?|({_SCALAR})|[\[\]{{
 
 def looks_like_json(text: str) -> bool:
     return _JSON.match(text) is not None
+
+
+def end_of_value(text: str, start: int) -> int | None:
+    """Quick, but None unless the value at `start` is whole and valid."""
+    try:
+        return _decode_at(text, start)[1]
+    except (ValueError, RecursionError):
+        return None
 
 
 def end_of_container(text: str, start: int) -> int:
@@ -43,6 +52,10 @@ def decode(token: str) -> str:
         except ValueError:
             continue
     return token[1:].removesuffix('"')
+
+
+def strings_in(array: str) -> list[str]:
+    return [decode(string) for string, _, _ in TOKEN.findall(array) if string]
 
 
 def encode(value: str) -> str:

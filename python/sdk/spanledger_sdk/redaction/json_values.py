@@ -2,8 +2,8 @@
 
 import json
 import re
-from collections.abc import Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 from spanledger_sdk.redaction import appearance, command_lines, json_text
@@ -25,7 +25,11 @@ _DESCRIBES = frozenset(
 )
 """An object with only these keys describes a secret, as a schema does, and holds it at most under one of them."""
 _MAX_DESCRIPTION = 4096
+_MAX_PASSED_OVER = 8
+"""Each level is read once more to see if it can be passed over, so deeper ones are not tried."""
 _SECRET = Meaning("secret")
+_ByPlace = dict[int, tuple[Meaning, int]]
+"""For an array's items: what is known of one, and where in it the secret starts."""
 
 
 class Value(NamedTuple):
@@ -45,59 +49,69 @@ class _Container:
     named: Meaning | None = None
     """In `{"name": "DB_PASSWORD", "value": …}`, what the name says."""
     of_all: Meaning | None = None
-    by_place: dict[int, tuple[Meaning, int]] = field(default_factory=dict)
-    """For an array's items: what is known of one, and where in it the secret starts."""
+    by_place: _ByPlace | None = None
     count: int = 0
 
 
 class JsonValues:
-    """For one text."""
+    """For one text. `is_clean` is the redactor's quick test."""
 
-    def __init__(self, keys: KeyRules, text: str) -> None:
-        self._keys, self._text = keys, text
-        self._is_marked = re.search(TRIGGER, text) is not None
-        self._is_kubernetes = self._is_marked and re.search(r'"kind": ?"Secret"', text) is not None
-        self._columns: tuple[int, dict[int, tuple[Meaning, int]]] = 0, {}
+    def __init__(self, keys: KeyRules, is_clean: Callable[[str], bool], text: str) -> None:
+        self._keys, self._is_clean, self._text = keys, is_clean, text
+        self._is_marked = "Secure" in text or '"sensitive"' in text
+        self._is_kubernetes = '"Secret"' in text and re.search(r'"kind": ?"Secret"', text) is not None
+        self._columns: tuple[int, _ByPlace] = 0, {}
         """The width of the table whose headings came last, and its sensitive columns."""
 
     def __iter__(self) -> Iterator[Value]:
-        text, key, key_end, done = self._text, "", -1, 0
-        around = [_Container(is_array=False)]
-        for token in json_text.TOKEN.finditer(text):
-            start, end = token.span(1) if token[1] else token.span()
-            if start < done:
+        """Nearly all of a text is of no interest, and is passed over with as little work as can be."""
+        text, is_clean, next_token = self._text, self._is_clean, json_text.TOKEN.search
+        key, end = "", 0
+        under_key: Meaning | None = None
+        inside, around = _Container(is_array=False), list[_Container]()
+        while token := next_token(text, end):
+            (string, colon, scalar), (start, end) = token.groups(), token.span()
+            if colon:
+                key = json_text.decode(string)[-MAX_KEY_LENGTH:]
+                under_key = self._under(key, inside, end)
+                if not is_clean(string):
+                    yield Value(*token.span(1), "")
                 continue
-            first, inside = text[start], around[-1]
-            if token[2]:
-                key, key_end = json_text.decode(token[1])[-MAX_KEY_LENGTH:], token.end()
-                yield Value(start, end, "")
+            if not (string or scalar) and token[0] in "]}":
+                inside, key, under_key = around.pop() if around else inside, "", None
                 continue
-            if first in "]}":
-                del around[max(len(around) - 1, 1) :]
-                key = ""
-                continue
-            meaning, offset = inside.by_place.get(inside.count, (None, 0))
-            inside.count += 1
-            if start == key_end:
-                meaning = self._under(key, inside, end)
+            meaning, offset = inside.by_place.get(inside.count, (None, 0)) if inside.by_place else (under_key, 0)
+            inside.count, under_key = inside.count + 1, None
             if meaning and (secret_end := self._secret_end(meaning, start, end, offset)):
-                done = secret_end
-                yield Value(start, done, key, meaning.label, offset)
-            elif first in "[{":
-                around.append(self._container(start, key if start == key_end else "", meaning, inside))
-            elif token[1] or end - start > 6:
-                yield Value(start, end, key)
-                if key in _NAME_KEYS and token[1] and end - start < MAX_KEY_LENGTH:
-                    inside.named = self._keys.meaning(json_text.decode(token[1])) or inside.named
-                elif self._is_marked and token[1] == '"SecureString"':
-                    inside.named = _SECRET
-            elif self._is_marked and key == "sensitive" and first == "t":
-                inside.named = inside.named or _SECRET
+                end = secret_end
+                yield Value(start, end, key, meaning.label, offset)
+            elif string or scalar:
+                if key in _NAME_KEYS or self._is_marked:
+                    self._note_a_name(key, token[0], inside)
+                if not is_clean(string) if string else end - start > 6:
+                    yield Value(start, end, key)
+            elif not meaning and 0 < len(around) < _MAX_PASSED_OVER and (after := self._end_if_clean(start)):
+                key, end = "", after
+            else:
+                around.append(inside)
+                inside = self._container(start, "" if inside.is_array else key, meaning, inside)
 
-    def _under(self, key: str, inside: _Container, end: int) -> Meaning | None:
+    def _end_if_clean(self, start: int) -> int | None:
+        """Of an object or array that holds nothing sensitive, and that nothing before it has marked."""
+        end = None if self._is_kubernetes or self._columns[1] else json_text.end_of_value(self._text, start)
+        return end if end and self._is_clean(self._text[start:end]) else None
+
+    def _note_a_name(self, key: str, value: str, inside: _Container) -> None:
+        """What a value says of the `value` beside it."""
+        if key in _NAME_KEYS and value[0] == '"' and len(value) < MAX_KEY_LENGTH:
+            inside.named = self._keys.meaning(json_text.decode(value)) or inside.named
+        elif value == '"SecureString"' or (key, value) == ("sensitive", "true"):
+            inside.named = inside.named or _SECRET
+
+    def _under(self, key: str, inside: _Container, start: int) -> Meaning | None:
         meaning = self._keys.meaning(key) or inside.of_all
         if meaning is None and key in _VALUE_KEYS:
-            return inside.named or (_SECRET if self._is_marked and _SAYS_SECRET.match(self._text, end) else None)
+            return inside.named or (_SECRET if self._is_marked and _SAYS_SECRET.match(self._text, start) else None)
         return meaning
 
     def _secret_end(self, meaning: Meaning, start: int, end: int, offset: int) -> int | None:
@@ -120,13 +134,13 @@ class JsonValues:
             is_data = self._is_kubernetes and key in ("data", "stringData")
             return _Container(False, meaning, _SECRET if is_data else None)
         strings = _STRINGS.match(self._text, start)
-        words = [json_text.decode(each[0]) for each in json_text.TOKEN.finditer(strings[0][1:-1])] if strings else []
+        words = json_text.strings_in(strings[0]) if strings else []
         width, columns = self._columns
         if outer.is_array and columns and len(words) in (0, width):
             return _Container(True, by_place=columns)
-        return _Container(True, by_place=self._in_strings(words, key, outer) if words else {})
+        return _Container(True, by_place=self._in_strings(words, key, outer) if words else None)
 
-    def _in_strings(self, words: list[str], key: str, outer: _Container) -> dict[int, tuple[Meaning, int]]:
+    def _in_strings(self, words: list[str], key: str, outer: _Container) -> _ByPlace:
         """An array of strings may be a command, a pair such as a header, or the headings of a table."""
         found = {place: (Meaning("password"), offset) for place, offset in command_lines.in_words(words)}
         meanings = [self._keys.meaning(word) if len(word) < 60 and " " not in word else None for word in words]

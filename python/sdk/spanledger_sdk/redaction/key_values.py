@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Literal, Self
+from typing import Literal, NamedTuple, Self
 
 from spanledger_sdk.redaction import appearance, extents, source_code
 from spanledger_sdk.redaction.extents import Found
@@ -30,8 +29,7 @@ _PROGRAMS = frozenset(
 """After `PASSWORD=word`, one of these starts a command and is not the rest of a passphrase."""
 
 
-@dataclass(frozen=True)
-class KeyValue:
+class KeyValue(NamedTuple):
     """As it is made, it takes a string, a list in brackets or one bare word. The methods give variants."""
 
     text: str
@@ -46,23 +44,23 @@ class KeyValue:
     on_next_lines: bool = False
 
     def at(self, start: int) -> Self:
-        return replace(self, start=start)
+        return self._replace(start=start)
 
     def up_to(self, end: int) -> Self:
-        return replace(self, end=end)
+        return self._replace(end=end)
 
     def only_literal(self) -> Self:
-        return replace(self, bare="none")
+        return self._replace(bare="none")
 
     def not_a_word(self) -> Self:
-        return replace(self, bare="no_word")
+        return self._replace(bare="no_word")
 
     def doubted(self) -> Self:
         """It is masked only if it looks like a secret."""
-        return replace(self, meaning=Meaning(self.meaning.label, is_doubtful=True))
+        return self._replace(meaning=Meaning(self.meaning.label, is_doubtful=True))
 
     def in_prose(self) -> Self:
-        return replace(self.doubted(), bare="in_prose")
+        return self.doubted()._replace(bare="in_prose")
 
     def rest_of_line(self) -> Self:
         """Unless its first word is a whole secret by itself, a value may have spaces."""
@@ -79,12 +77,12 @@ class KeyValue:
 
     def after_colon(self, starts_the_line: bool) -> Self:
         if starts_the_line or self.key_quote:
-            return replace(self if self.key_quote else self.rest_of_line(), on_next_lines=True).not_a_word()
+            return (self if self.key_quote else self.rest_of_line())._replace(on_next_lines=True).not_a_word()
         end = extents.end_of_bare(self.text, self.start)
         is_word = _WORD_ONLY.fullmatch(self.text, self.start, end) is not None
         if is_word and self.meaning.label != "password" and _MORE_WORDS.match(self.text, end):
             return self if _SCHEME.match(self.text, self.start) else self.only_literal()
-        return replace(self.not_a_word(), on_next_lines=True)
+        return self.not_a_word()._replace(on_next_lines=True)
 
     def as_in_env_file(self, key: str) -> Self:
         """`PASSWORD=two words` is a passphrase in a file of variables, and a command in a shell."""
@@ -101,7 +99,7 @@ class KeyValue:
             yield from self._quoted(opening)
         elif self.bare == "none" or text.startswith("[]byte(", start):
             if wrapped := source_code.wrapped_literal(text, start):
-                inner = replace(self, start=wrapped[0], key_quote="'")
+                inner = self._replace(start=wrapped[0], key_quote="'")
                 yield from (inner if wrapped[1] else inner.doubted()).found()
         elif self.on_next_lines and _NEXT_LINE.match(text, start):
             yield from self._on_next_lines()

@@ -45,6 +45,7 @@ class Redactor:
         self._value_key, self._show_domains = value_key, policy.show_domains
         self._allowed = [compile_linear(pattern) for pattern in policy.allow_patterns]
         self._short_string = lru_cache(4096)(self._string)
+        self._is_short_and_clean = lru_cache(8192)(lambda text: self.is_clean(text.encode()))
 
         self._endings = key_ending_pattern(policy)
         added = [Detector(label, compile_linear(pattern).pattern, "") for label, pattern in policy.patterns.items()]
@@ -62,7 +63,8 @@ class Redactor:
         self._finders = [finder for _, finder in stages]
         # In JSON, a user's `^` or `$` means the edge of a string, which a search of the whole text cannot see.
         anchored = [r"\z"] if any(re.search(r"(?<![\[\\])\^|(?<!\\)\$|\\[Az]", d.value) for d in added) else []
-        in_json = [_HIDING_ESCAPE, json_values.TRIGGER, *anchored]
+        is_ascii = "".join([*policy.keys, *policy.patterns.values()]).isascii()
+        in_json = [_HIDING_ESCAPE if is_ascii else r"\\[u/]", json_values.TRIGGER, *anchored]
         self._triggers = _pattern_set((*(pattern for pattern, _ in stages), *in_json))
 
     def is_clean(self, data: bytes) -> bool:
@@ -111,9 +113,12 @@ class Redactor:
         lines = data.replace(b"\\n", b"\n").replace(b"\\t", b"\t").replace(b"\\r", b"\r")
         return bool(self._triggers.search(lines.replace(b"\\", b"")))
 
+    def _is_clean_text(self, text: str) -> bool:
+        return self._is_short_and_clean(text) if len(text) <= MAX_KEY_LENGTH else self.is_clean(text.encode())
+
     def _in_json(self, text: str, depth: int) -> str:
         pieces, done = [], 0
-        for start, end, key, label, offset in json_values.JsonValues(self._keys, text):
+        for start, end, key, label, offset in json_values.JsonValues(self._keys, self._is_clean_text, text):
             value = json_text.decode(text[start:end]) if text[start] == '"' else text[start:end]
             if not label:
                 masked = (self._short_string if len(value) <= MAX_KEY_LENGTH else self._string)(value, key, depth + 1)
@@ -140,7 +145,7 @@ class Redactor:
         return any(pattern.fullmatch(value) for pattern in self._allowed)
 
     def _by_key(self, text: str, _: str) -> Iterator[Found]:
-        endings = _compiled(self._endings)
+        endings = [found.span(1) for found in _compiled(self._endings).finditer(text)]
         yield from assignments.find(endings, self._keys, text)
         yield from tables.in_tables(endings, self._keys, text)
         yield from tables.in_inserts(self._keys, text)

@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from spanledger_sdk.redaction import digests
+from spanledger_sdk.redaction import digests, markers
 
 ATTRIBUTE = "spanledger.masked_values"
 NAME, STATUS, BODY = ":name", ":status", ":body"
@@ -60,18 +60,21 @@ class Received:
         self._attributes = attributes
 
     def entries(self, key: str) -> list[str]:
-        return digests.valid(self._entries.get(key))
+        return digests.valid(self._entries[key]) if key in self._entries else []
 
     def tagged(self, key: str, value: Any) -> Any:
         return self._pair(key, value)[1] if self._entries else value
 
     def attributes(self) -> dict[str, Any]:
         """Tagged, and without the sidecar."""
-        return dict(self._pair(key, value) for key, value in self._attributes.items() if key != ATTRIBUTE)
+        pairs = (self._pair(*pair) if pair[0] in self._entries else pair for pair in self._attributes.items())
+        return {key: value for key, value in pairs if key != ATTRIBUTE}
 
     def _pair(self, key: str, value: Any) -> tuple[str, Any]:
         if not (entries := self.entries(key)):
             return key, value
+        if isinstance(value, str) and markers.REDACTED not in key:
+            return key, digests.attach_all(value, entries)
         try:
             key, value = json.loads(digests.attach_all(json.dumps([key, value]), entries))
         except (ValueError, TypeError, RecursionError):

@@ -45,7 +45,7 @@ def is_code(text: str, start: int, before: str, key: str, is_spaced: bool) -> bo
         return is_call and (is_spaced or name.islower())
     if is_call or found["keyword"]:
         return True
-    in_code = bool(_IN_CODE.search(before) or _OPERATOR.match(text, found.end()))
+    in_code = bool(_IN_CODE.search(before[-12:]) or _OPERATOR.match(text, found.end()))
     is_about_one = _ABOUT_A_SECRET.search(name) is not None
     if not name.isidentifier():
         return in_code or is_spaced or is_about_one

@@ -1,7 +1,7 @@
 """Values that their column or their document marks as secret: tables, SQL inserts and Kubernetes Secrets."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
 
 from spanledger_sdk.redaction import appearance, extents
@@ -31,12 +31,11 @@ _ENTRY = re.compile(r"""([ +-]++)[\w.-]++: ++["']?+(?![|>])(.*?)["']?""")
 _DOCUMENT_END = re.compile(r"^---|^(?=(?:- )?apiVersion:)", re.MULTILINE)
 
 
-def in_tables(endings: re.Pattern[str], keys: KeyRules, text: str) -> Iterator[Found]:
+def in_tables(endings: Iterable[tuple[int, int]], keys: KeyRules, text: str) -> Iterator[Found]:
     """CSV, TSV, Markdown and what database clients print."""
     done = 0
-    for found in endings.finditer(text):
-        place = found.start(1)
-        if place < done or not _ENDS_A_CELL.match(text, found.end(1)):
+    for place, end in endings:
+        if place < done or not _ENDS_A_CELL.match(text, end):
             continue
         start = text.rfind("\n", done, place) + 1 or done
         rows = extents.lines_from(text, start)

@@ -1,6 +1,5 @@
 """Cuts a value to size. Its start and its end are kept, JSON stays valid, and each message is cut by itself."""
 
-import json
 import re
 from collections.abc import Callable, Iterator
 from itertools import count
@@ -17,7 +16,6 @@ _GAP = re.compile(r"[\s,]*+")
 _KEY = re.compile(r'"(?:[^"\\]++|\\.)*+"\s*+:\s*+')
 _ROLE = re.compile(r'(?<!\\)"role"\s*+:')
 _STAND_IN = re.compile(r"\[~([0-9a-f]{7}):[^\]\[]{2,50}\]")
-_scan = json.JSONDecoder(strict=False, parse_float=str, parse_int=str, parse_constant=str).raw_decode
 
 _Item = tuple[str, str]
 """In an object, the key with its colon; and the value."""
@@ -136,10 +134,11 @@ def _items(container: str) -> list[_Item] | None:
     try:
         while container[place := _end(_GAP, container, place)] not in "]}":
             start = _end(_KEY, container, place) if container[0] == "{" else place
-            end = _scan(container, start)[1]
+            if (end := json_text.end_of_value(container, start)) is None:
+                return None
             items.append((container[place:start], container[start:end]))
             place = end
-    except (ValueError, IndexError, RecursionError):
+    except IndexError:
         return None
     return items if place == len(container) - 1 and container[0] in "[{" else None
 
