@@ -16,7 +16,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from benchmarks.ingest import peak_megabytes, wait_for_analysis
 from benchmarks.otlp_load import build_requests, send_all
 from tests.stack.native import Stack
-from tests.support.program import ROOT, Serving, wait_for
+from tests.support.program import ROOT, Sender, Serving, wait_for
 
 
 def rate(server: Serving, requests: list[bytes], spans: int, senders: int) -> str:
@@ -109,6 +109,12 @@ def stored(server: Serving) -> int:
     return int(float(found[1])) if found else 0
 
 
+def is_queued(stack: Stack) -> bool:
+    """Asked of the Collector, since the receiver's own metrics cost it queries."""
+    metrics = Sender("unused:0", f"http://127.0.0.1:{stack.ports['metrics']}").http("/metrics").data
+    return any(map(float, re.findall(rb"otelcol_exporter_queue_size\{[^}]*/spanledger[^}]*} (\S+)", metrics)))
+
+
 def against_directly(server: Serving, requests: list[bytes], spans: int) -> str:
     """The same requests go to this server directly, and then through the stack to a new one."""
     began = time.time()
@@ -125,8 +131,9 @@ def against_directly(server: Serving, requests: list[bytes], spans: int) -> str:
         before, began = {name: cpu_seconds(pid) for name, pid in pids.items()}, time.time()
         send_all(requests, stack.collector.grpc_port, 16, 600)
         acknowledged = spans / (time.time() - began)
-        wait_for(lambda: time.sleep(0.5) or stored(behind) >= events, 600)
+        wait_for(lambda: time.sleep(0.5) or not is_queued(stack), 600)
         speed = spans / (wait_for_analysis(behind) - began)
+        assert stored(behind) == events
         spent = ", ".join(
             f"{name} {(cpu_seconds(pid) - before[name]) * 1e6 / spans:,.0f}" for name, pid in pids.items()
         )

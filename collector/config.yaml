@@ -159,20 +159,23 @@ processors:
     check_interval: 1s
     limit_mib: ${env:COLLECTOR_MEMORY_MIB:-1536}
 
-  # These are for the audit trail alone. They hold digests, which only it can erase.
+  # These are for the audit trail alone. They hold digests, which only it can erase. Each context needs a group of its
+  # own: in one list, all would run only for spans that have events.
   transform/audit_only:
     error_mode: propagate
     trace_statements:
-      - delete_key(resource.attributes, "spanledger.masked_values")
-      - delete_key(scope.attributes, "spanledger.masked_values")
-      - delete_key(span.attributes, "spanledger.masked_values")
-      - delete_key(span.attributes, "spanledger.readings")
-      - delete_key(spanevent.attributes, "spanledger.masked_values")
+      - statements: ['delete_key(resource.attributes, "spanledger.masked_values")']
+      - statements: ['delete_key(scope.attributes, "spanledger.masked_values")']
+      - statements: ['delete_key(spanevent.attributes, "spanledger.masked_values")']
+      - statements:
+          - delete_key(span.attributes, "spanledger.masked_values")
+          - delete_key(span.attributes, "spanledger.readings")
     log_statements:
-      - delete_key(resource.attributes, "spanledger.masked_values")
-      - delete_key(scope.attributes, "spanledger.masked_values")
-      - delete_key(log.attributes, "spanledger.masked_values")
-      - delete_key(log.attributes, "spanledger.readings")
+      - statements: ['delete_key(resource.attributes, "spanledger.masked_values")']
+      - statements: ['delete_key(scope.attributes, "spanledger.masked_values")']
+      - statements:
+          - delete_key(log.attributes, "spanledger.masked_values")
+          - delete_key(log.attributes, "spanledger.readings")
 
   # An agent's root span comes last, and a run can fail after minutes. So each batch is judged as it arrives, and a
   # trace that nothing has kept yet is held until soon after its root, or for SAMPLE_WAIT at the most.

@@ -3,6 +3,8 @@
 import io
 import json
 import re
+import sys
+from unittest.mock import ANY
 
 import pytest
 from opentelemetry.sdk.trace import TracerProvider
@@ -228,6 +230,39 @@ def test_a_damaged_sidecar_costs_only_the_digests(store, sidecar):
     assert picked(store.search(), "metadata", "masked_values") == [
         ('{"a":"[REDACTED:email]"}', '{"metadata":["email"]}')
     ]
+
+
+def test_a_replay_notices_another_account_than_the_recorded_one(tmp_path):
+    data, spans, cases = ("--data", tmp_path / "data"), tmp_path / "run.json", tmp_path / "cases.jsonl"
+    spans.write_bytes(
+        as_json(request(root({"agent.parameters": "Pay"}), tool("note", {"a": 1, "to": GOOD}, result="ok")))
+    )
+    run("import", spans, *data)
+    run("dataset", "-o", cases, *data)
+    [call] = json.loads(cases.read_text())["calls"]
+    assert (call["parameters"]["to"], list(call["masked_values"])) == ("[REDACTED:iban]", ["/to"])
+    agent = (
+        "import sys, spanledger_sdk; audit = spanledger_sdk.setup(); note = audit.tool(name='note')(lambda to, a: 0)\n"
+        "with audit.run('helper', request='Pay'): note(sys.argv[1], 1)"
+    )
+    for to, is_swap in ((GOOD, False), (OTHER, True)):
+        replay = (
+            "replay",
+            cases,
+            "--match",
+            "exact",
+            "-o",
+            tmp_path / to,
+            *data,
+            "--",
+            sys.executable,
+            "-c",
+            agent,
+            to,
+        )
+        run(*replay, status=ANY)
+        [result] = map(json.loads, (tmp_path / to / "results.jsonl").read_text().splitlines())
+        assert ["to is" in each for each in result["problems"]] == [True] * is_swap
 
 
 def test_the_commands_compare_search_and_erase_by_value(tmp_path):

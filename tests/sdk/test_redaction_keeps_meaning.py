@@ -76,6 +76,8 @@ def test_a_mask_never_takes_the_next_command(opening):
         'curl "https://u:$(%s)@example.com"',
         "password: ${PW:-$(%s)}",
         "env:\n  TOKEN:\nrun: %s",
+        "true;password\nls;%s",
+        "Password: then run %s",
         "secret: |\n  a\nrun: %s",
     ],
 )
@@ -105,6 +107,14 @@ def test_a_place_in_json_gives_a_secret_away(value):
     masked = redact(json.dumps(value))
     assert SECRET not in masked
     assert "shop" in masked
+
+
+@pytest.mark.parametrize(
+    "password", ["$uper", "$ecret!9", "{abc}x9Z4q", "(Xk29!f)Lq0", "/Xk29fLq0/abc", "a;B9&x7Y", "${A}Xk29"]
+)
+def test_a_password_that_starts_like_something_else_is_masked_whole(password):
+    assert redact(f"export DB_PASSWORD={password}\nls") == "export DB_PASSWORD=[REDACTED:password]\nls"
+    assert json.loads(redact(json.dumps({"password": password}))) == {"password": "[REDACTED:password]"}
 
 
 def test_a_schema_and_a_reference_under_a_sensitive_key_stay():

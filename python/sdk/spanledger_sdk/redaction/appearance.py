@@ -12,9 +12,9 @@ _TECHNICAL = re.compile(
     r"float|amd|arm|node|route|auth|fido|pkcs)(?:[0-5]|8|12|16|32|53|64|128|256|384|509|512|25519)"
 )
 _SYMBOL = re.compile(r"[A-Za-z0-9](?:[!#%^*$?]+[A-Za-z0-9]|\+[A-Za-z0-9]+[+/=])")
-_PATH = re.compile(
-    r"(?:~|\.{1,2}|\$\{?\w+\}?)?/[\w.@/-]*|[\w./-]+\.(?:json|ya?ml|txt|pem|key|crt|env|p12|jks|py|[jt]s)"
-)
+_ARGUMENT = re.compile(r" (?:--?[A-Za-z]|[~.]?/)")
+_PATH = re.compile(r"(?:~|\.{1,2}|\$\{?\w+\}?)?/[\w.@/-]*")
+_FILE = re.compile(r"[\w.@/~${}-]+\.(?:json|ya?ml|txt|pem|key|crt|env|p12|jks|py|[jt]s)")
 _SUBSTITUTION = (
     r"\$?\{\{[^{}\n]*+\}\}|\$\{[\w.:/?\[\]\"' ]++(?:-|[-=]\$\{?\w++\}?)?\}|\$\((?:[^()]++|\([^()]*+\))*+\)"
     r"|[#%]?\{[\w.\[\]\"'()!]*+\}|<%=[^%\n]*+%>|%\w++%|%(?:\(\w++\))?[sdrvq]\b|\$(?:env:)?[A-Za-z_]\w*+|\$\d(?![\w$])"
@@ -23,6 +23,8 @@ _SCHEME = r"(?:(?i:bearer|basic|token) ?)"
 _REFERENCE = re.compile(rf"{_SCHEME}?(?:(?:{_SUBSTITUTION}|{markers.MARKER.pattern})[:@/]?)++")
 """Variables, templates and markers, which stand for a value that is not there."""
 _ONLY_A_NAME = re.compile(r"[$%{]\w++[%}]?")
+_LIKE_A_VARIABLE = re.compile(r"(?i:pass|pw|token|key|secret|cred|auth|jwt|val)|_|^.(?:[^a-z]+|\w\w?\W?)$")
+_SECRET_GOES_ON = re.compile(r"[!#%^*]\w|[A-Za-z]{0,40}+\d")
 _PLACEHOLDER = re.compile(
     rf"{_SCHEME}?(?:(?i:true|false|null|none|nil|undefined|your[ _-][a-z _-]++|\[?redacted\]?)"
     r"|\*++|\.{3}|…|\?|<[A-Za-z _()-]++>"
@@ -60,20 +62,27 @@ def looks_like_a_secret(value: str) -> bool:
     return len(value) > 5 and " " not in value and "://" not in value and looks_random(value) and not is_path(value)
 
 
+def looks_like_a_command(words: str) -> bool:
+    """It has an option or a path after its first word, as a passphrase hardly would."""
+    return _ARGUMENT.search(words) is not None
+
+
 def is_path(value: str) -> bool:
-    return _PATH.fullmatch(value) is not None and not looks_random(value.rpartition("/")[2].partition(".")[0])
+    """A key in base64 may start with a slash too."""
+    return _FILE.fullmatch(value) is not None or (_PATH.fullmatch(value) is not None and not looks_random(value))
 
 
 def is_reference(value: str) -> bool:
-    """A password may start with `$` or stand in braces too, so a name that looks random does not count."""
+    """A password may start with `$` or stand in braces too, so a name alone must read like a variable's."""
     if _REFERENCE.fullmatch(value) is None:
         return False
-    return _ONLY_A_NAME.fullmatch(value) is None or not looks_random(value)
+    return not _ONLY_A_NAME.fullmatch(value) or (_LIKE_A_VARIABLE.search(value) is not None and not looks_random(value))
 
 
 def starts_with_a_reference(text: str, start: int) -> bool:
+    """And goes on with nothing that could be a secret."""
     found = _REFERENCE.match(text, start, start + 2000)
-    return found is not None and is_reference(found[0])
+    return found is not None and is_reference(found[0]) and not _SECRET_GOES_ON.match(text, found.end())
 
 
 def holds_nothing(value: str) -> bool:

@@ -20,7 +20,10 @@ _STARTS_AN_ENV_LINE = re.compile(r"[ +-]*+(?:\d++[→\t] *+)?")
 _IN_A_NAME = re.compile(r"(?:/|\barn:\S*+|://[^\s/]*+|^ *--- )\Z")
 """A key that is part of a path, an ARN or an address, or Go's `--- PASS: TestName`."""
 _NO_VALUE_AFTER_COLON = re.compile(r":|//|v?\d++(?:\.\d++|[:\s]|\Z)|latest\b|[a-z.-]++:\d++\.")
-_BOOLEAN_FLAG = re.compile(r"--(?:no|ask|with|show|use|skip|require|prompt|generate|reset|print|get|include)-")
+_BOOLEAN_FLAG = re.compile(
+    r"--(?:no|ask|with|show|use|skip|require|prompt|generate|reset|print|get|include)-|-p(?:secret|pass|token)"
+)
+"""A flag that takes no value, or `-p` with a password that happens to read like a key."""
 _SETS = re.compile(
     r"""(?:\b(?:ENV|setx?|setenv|SET|define|config|login \S+)(?: +-\S+)*\s+["']?\S*"""
     r"|(?i:\b(?:with|encrypted|login|set)\s+))\Z"

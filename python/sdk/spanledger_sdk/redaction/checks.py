@@ -46,8 +46,9 @@ _AFTER_REFERENCE = re.compile(rf"(?i)(?:{REFERENCE_WORDS})s?[ _-]?(?:ids?|no\.?|
 _JOINED_BEFORE = re.compile(r"(?:\d[.]|[0-9A-Fa-f]-|\b[A-Z]{2,5}-)\Z")
 _JOINED_AFTER = re.compile(r"[.-]\d")
 _AFTER_VERSION = re.compile(
-    r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.(]*|[=<>~]=\s?|[a-z]-|\d\.|/[\w.-]+:)\Z"
+    r"(?i)(?:(?:version|\bver|\bv|build|release|firmware)[\"':=\s.(]*|[=<>~]=\s?|[a-z]-|\d\.)\Z"
 )
+_AFTER_IMAGE = re.compile(r"\w/[\w-]+:\Z")
 _AFTER_PRODUCT = re.compile(r"(?:^|[\s(])[A-Z][A-Za-z]+/\Z")
 _DATE = re.compile(r"(?:\d\d([.-])\d\d\1\d{2,4}|\d{4}([.-])\d\d\2\d\d)(?![.-]?\d)")
 _NOT_AN_ADDRESS = re.compile(
@@ -123,7 +124,8 @@ def ip_address(value: str, before: str, after: str) -> int:
         return 0
     near = before[-_NEAR:]
     is_version = _AFTER_VERSION.search(near) or _AFTER_PRODUCT.search(near) or re.match(r"\.\d", after)
-    return 0 if (address.version == 4 and is_version) or _is_ssh_host(before, after) else len(value)
+    is_image_tag = _AFTER_IMAGE.search(near) and address.is_global and address.packed[0] < 30
+    return 0 if (address.version == 4 and (is_version or is_image_tag)) or _is_ssh_host(before, after) else len(value)
 
 
 def email(value: str, before: str, after: str) -> int:

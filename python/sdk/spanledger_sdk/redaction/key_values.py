@@ -15,6 +15,7 @@ _YAML_BLOCK = re.compile(r"[|>][+-]?+[\r\n]++( ++)[^\r\n]*+(?:[\r\n]++\1[^\r\n]*
 _NEXT_LINE = re.compile(r"\r?\n\s{0,80}+(?:```\w*+\n)?(?P<item>- ++)?")
 _LINE_END = re.compile(r"""\\*+["'`]?+,?[ \t]*+(?:[\r\n#]|\Z)""")
 _BECOMES = re.compile(rf" [-=]> ({extents.QUOTE})")
+_WORD_WITH_BRACKETS = re.compile(r"""[^\s"'`\\;,&|$]++(?=\s|\Z)""")
 _MORE_WORDS = re.compile(r"[,.]? [A-Za-z(']")
 _PLAIN_WORDS = re.compile(r"[A-Za-z]++(?: ++[^\s/=;&|<>$`\"'\\#-][^\s/=;&|<>$`\"'\\]*+)++(?= *+(?:\r?\n|\\n|#|\Z))")
 _WORD_ONLY = re.compile(r"[A-Za-z][a-z]*+(?:[_'-][a-z]++)*+[.:!?]?")
@@ -69,7 +70,8 @@ class KeyValue(NamedTuple):
             return self
         line_end = extents.end_of_line(self.text, self.start)
         is_sentence = self.text[self.start : word_end].lower() in appearance.COMMON_WORDS and line_end > word_end
-        if is_sentence and not appearance.looks_random(self.text[self.start : line_end]):
+        line = self.text[self.start : line_end]
+        if appearance.looks_like_a_command(line) or (is_sentence and not appearance.looks_random(line)):
             return self.not_a_word()
         return (
             self if appearance.looks_random(self.text[self.start : word_end]) else self.up_to(max(line_end, word_end))
@@ -129,12 +131,16 @@ class KeyValue(NamedTuple):
             yield from self._masked(arrow.end(), extents.end_of_quoted(text, arrow.end(), arrow[1]))
 
     def _in_brackets(self) -> Iterator[Found]:
+        word = _WORD_WITH_BRACKETS.match(self.text, self.start)
+        if word and appearance.looks_random(word[0]):
+            yield from self._masked(*word.span(), self.key_quote)
+            return
         end, strings = extents.strings_in_brackets(self.text, self.start)
         # In `auth=("ann", "…")` the first is a user's name.
         for start, string_end in strings[-1:] if self.text[self.start] == "(" else strings:
             yield from self._masked(start, string_end)
-        for word in () if strings else re.finditer(r"[^\s,\[\]{}()]++", self.text[self.start : end]):
-            yield from self.doubted()._masked(self.start + word.start(), self.start + word.end())
+        for item in () if strings else re.finditer(r"[^\s,\[\]{}()]++", self.text[self.start : end]):
+            yield from self.doubted()._masked(self.start + item.start(), self.start + item.end())
 
     def _on_next_lines(self) -> Iterator[Found]:
         """A value alone on the line below, or the items of a YAML list."""

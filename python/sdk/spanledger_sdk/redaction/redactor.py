@@ -24,6 +24,8 @@ from spanledger_sdk.redaction.policy import Policy
 MAX_JSON_IN_JSON = 8
 _MAX_PASSES = 8
 _RUNS_ON = re.compile(r"\]\S|\S\[")
+_MARKER = re.compile(r"\[(?:REDACTED|CUT|BINARY|SHAPE|WITHHELD):[\w/.+-]*+(?:(?: \w++)?=[\w.~+,-]++)*+\]")
+"""Stricter than `markers.MARKER`, so that text which only starts like one shields nothing."""
 _HIDING_ESCAPE = r"\\u00[2-7]|\\/"
 """JSON escapes for ASCII: the text has to be decoded before it can be called clean."""
 
@@ -171,5 +173,5 @@ def _by_shape(detector: Detector) -> tuple[str, _Finder]:
 
 def _inside_marker(text: str, place: int) -> bool:
     opening = text.rfind("[", max(place - 200, 0), place + 1)
-    marker = markers.MARKER.match(text, opening) if opening >= 0 else None
+    marker = _MARKER.match(text, opening) if opening >= 0 else None
     return marker is not None and marker.end() > place

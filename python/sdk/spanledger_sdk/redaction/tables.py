@@ -99,7 +99,8 @@ def _is_secret(meaning: Meaning, value: str) -> bool:
     if meaning.label in NUMBER_LABELS:
         return not meaning.is_doubtful and sum(map(str.isdigit, value)) > 2 and not appearance.is_reference(value)
     is_word = value.lower() in appearance.COMMON_WORDS or value.strip("-") == ""
-    return not is_word and not appearance.holds_nothing(value) and meaning.applies_to(value)
+    is_other = is_word or appearance.holds_nothing(value) or appearance.looks_like_a_command(value)
+    return not is_other and meaning.applies_to(value)
 
 
 def in_inserts(keys: KeyRules, text: str) -> Iterator[Found]:
