@@ -4,7 +4,6 @@ import io
 import json
 import re
 import sys
-from unittest.mock import ANY
 
 import pytest
 from opentelemetry.sdk.trace import TracerProvider
@@ -260,7 +259,7 @@ def test_a_replay_notices_another_account_than_the_recorded_one(tmp_path):
             agent,
             to,
         )
-        run(*replay, status=ANY)
+        run(*replay)
         [result] = map(json.loads, (tmp_path / to / "results.jsonl").read_text().splitlines())
         assert ["to is" in each for each in result["problems"]] == [True] * is_swap
 
