@@ -43,6 +43,7 @@ def test_the_end_of_the_line_above_excuses_nothing(above):
 def test_only_the_value_is_masked():
     assert redact("db:\n  password: >\n    a\n    b\n  port: 1") == "db:\n  password: [REDACTED:password]\n  port: 1"
     assert redact("postgres://app:p@ss@db.example.com/x") == "postgres://app:[REDACTED:password]@db.example.com/x"
+    assert redact("The password is 1234.") == "The password is [REDACTED:password]."
     assert redact("?token=abc&page=2") == "?token=[REDACTED:token]&page=2"
     assert redact("phone: 0490 75 40 81, thanks") == "phone: [REDACTED:phone], thanks"
     kept = '{"n": 12345678901234567890123,  "f": 1.10, "token": %s}'

@@ -73,4 +73,5 @@ KEYED = [
     "ALTER ROLE app WITH PASSWORD '%s'",
     "INSERT INTO users (name, password) VALUES ('a, b', 'x'), (lower('C'), '%s');",
     "my password is %s.",
+    'the password is "two words %s"',
 ]

@@ -101,7 +101,7 @@ class Masker:
         for pair in pairs:
             key, before = pair.key, self.changes
             # As in `{"name": "DB_PASSWORD", "value": …}`.
-            meant = _name_among(among) if key in _VALUE_KEYS else key
+            meant = (self._sensitive_name(among) or key) if key in _VALUE_KEYS else key
             entries = self._value(pair.value, meant, received, key)
             if (tagged := self.text(digests.attach(key, received.entries(key)))) != key:
                 plain, of_key = digests.detach(tagged)
@@ -113,6 +113,10 @@ class Masker:
             elif self.changes == before and key not in _VALUE_KEYS:
                 self._harmless.add(pair.SerializeToString())
         return found
+
+    def _sensitive_name(self, attributes: Pairs) -> str:
+        given = (pair.value.string_value for pair in attributes[:32] if pair.key.lower() in ("name", "key"))
+        return next(filter(self._scrubber.redactor.is_sensitive, given), "")
 
     def _value(self, value: AnyValue, key: str, received: sidecar.Received, place: str) -> list[str]:
         """Masks it, and gives the entries of its markers."""
@@ -160,10 +164,6 @@ class _Holder:
 def take(attributes: Pairs, key: str) -> None:
     for place in reversed([place for place, pair in enumerate(attributes) if pair.key == key]):
         del attributes[place]
-
-
-def _name_among(attributes: Pairs) -> str:
-    return next((pair.value.string_value for pair in attributes[:32] if pair.key.lower() in ("name", "key")), "")
 
 
 class _Object(list[tuple[str, Any]]):

@@ -31,6 +31,7 @@ _SETS = re.compile(
 _NAMES_A_STORED_SECRET = ("--secret", "--secrets", "--credentials")
 _FIELD_NUMBER = re.compile(r" \d{1,2}(?:;| \[)")
 """As in protobuf's `string password = 2;`."""
+_NO_WORD = re.compile(r"""["'`]|(?=\S{4})[^\s\d]{0,40}+\d""")
 _DIRECTIVES = ("requirepass", "masterauth", "PASSWORD")
 _LOOKS_UP = re.compile(
     r"(?i)(?:get|env|set|put|define|add|fill|fetch|propert|header|config|type)\w*\(\s*b?\\*[\"']\S*\Z"
@@ -145,10 +146,12 @@ def _after_a_space(text: str, key: Key) -> KeyValue | None:
     is_set = key.name in _DIRECTIVES or _SETS.search(key.before)
     if is_set and not key.between.strip() and (key.name.lower() != "password" or _is_given_there(text, key)):
         return value
+    if key.meaning == ("password", False) and key.between in (" is ", " is: ") and _NO_WORD.match(text, key.end):
+        return value.in_a_sentence()
     if key.between[0] in ".-":
         # As in `config token.example VALUE`.
-        return value.in_prose() if is_set else None
-    return value.in_prose() if not key.meaning.is_doubtful or key.between.strip() else None
+        return value.in_a_sentence().doubted() if is_set else None
+    return value.in_a_sentence().doubted() if not key.meaning.is_doubtful or key.between.strip() else None
 
 
 def _is_given_there(text: str, key: Key) -> bool:

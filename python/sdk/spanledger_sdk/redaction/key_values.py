@@ -60,8 +60,8 @@ class KeyValue(NamedTuple):
         """It is masked only if it looks like a secret."""
         return self._replace(meaning=Meaning(self.meaning.label, is_doubtful=True))
 
-    def in_prose(self) -> Self:
-        return self.doubted()._replace(bare="in_prose")
+    def in_a_sentence(self) -> Self:
+        return self._replace(bare="in_prose")
 
     def rest_of_line(self) -> Self:
         """Unless its first word is a whole secret by itself, a value may have spaces."""
