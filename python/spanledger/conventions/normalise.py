@@ -41,7 +41,6 @@ _CLASSIFIED = frozenset(("tool_call", "tool_result", "decision"))
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
-_NEEDS_A_LOOK = re.compile(r";base64,|\[(?:REDACTED|CUT):")
 _BROKEN = re.compile("[\0\ud800-\udfff]")
 _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
 
@@ -128,7 +127,8 @@ class Normaliser:
             # Most events are small and hold nothing sensitive, which one search over all their text shows.
             data = text.encode()
             small = len(short) <= MAX_NAME_BYTES and len(data) < self._small
-            if small and self._keeps_content and not _NEEDS_A_LOOK.search(text) and self._is_clean(data):
+            needs_a_look = ";base64," in text or markers.REDACTED in text or markers.CUT in text
+            if small and self._keeps_content and not needs_a_look and self._is_clean(data):
                 event.resource = event.resource and self._resource(event.resource)
                 if markers.REDACTED in event.resource:
                     self._detach(event)

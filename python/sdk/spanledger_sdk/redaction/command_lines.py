@@ -24,6 +24,8 @@ class Client(NamedTuple):
     """The word after these is the secret. They are matched at the end of the command so far."""
     needs: str = ""
     """This must come before the secret in the command."""
+    opening: str = ""
+    """For a name that is common in other text: the first words of each command that matters."""
 
 
 CLIENTS = (
@@ -51,8 +53,8 @@ CLIENTS = (
     Client(r"sqlplus|expdp|impdp|sqlldr|rman", joined=r"(?:userid=)?\w+/(?=[^@/]+(?:@|\Z))"),
     Client(r"htpasswd", after_words=r" -\w*(?:n\w*b|b\w*n)\w* \S+| -[^\Wn]*b[^\Wn]*(?: -\w+)* [^\s-]\S* \S+"),
     Client(r"rabbitmqctl", after_words=r" (?:add_user|change_password|authenticate_user) \S+"),
-    Client(r"mc", after_words=r" (?:alias set|host add) \S+ \S+ \S+"),
-    Client(r"net", after_words=r" user \S+| /user:\S+"),
+    Client(r"mc", after_words=r" (?:alias set|host add) \S+ \S+ \S+", opening="mc (?:alias|config)"),
+    Client(r"net", after_words=r" user \S+| /user:\S+", opening="net user?"),
     Client(r"vault|cargo", after_words=" login| unseal"),
     Client(r"wpa_passphrase", after_words=r"^\S+ \S+"),
     Client(r"ConvertTo-SecureString", after_words=r"^\S+| -String"),
@@ -60,7 +62,13 @@ CLIENTS = (
 )
 _MAX_WORDS = 60
 _NAMES = "|".join(client.programs for client in CLIENTS)
-PROGRAM = rf"""(?:^|[\s"'`;&|(/\[]|\\n)({_NAMES})(?:\.exe)?(?: +\S|{extents.QUOTE}, ?{extents.QUOTE})"""
+_WITHOUT_OPTIONS = "|".join(
+    each.opening or each.programs for each in CLIENTS if each.after_words or not (each.flags or each.after_user)
+)
+_BEFORE = r"""(?:^|[\s"'`;&|(/\[]|\\n)"""
+_AFTER = rf"(?:\.exe)?(?: +|{extents.QUOTE}, ?{extents.QUOTE})"
+COMMAND = rf"""{_BEFORE}(?:(?:{_WITHOUT_OPTIONS}){_AFTER}|(?:{_NAMES}){_AFTER}(?:[^\n]*(?:[ "']-|\\\r?\n)|-))"""
+"""A command that is worth reading. Most need an option, which keeps out prose with words such as "zip" and "fly"."""
 CALL = (
     r"(?i:login|log_in|auth|authenticate|authentication|sign_?in\w*|getconnection|credentials?|simple_bind_s|\bpdo"
     r"|jwt\.(?:sign|verify|encode|decode))\("
@@ -68,7 +76,7 @@ CALL = (
 """A call whose last string is a password or a key."""
 PIPED = r"sudo -S|chpasswd|passwd --stdin|--(?:password-stdin|with-token|passphrase-fd)"
 """What reads a password from a pipe."""
-_PROGRAM = compile_linear(PROGRAM)
+_PROGRAM = compile_linear(rf"{_BEFORE}({_NAMES}){_AFTER}\S")
 _ANY = re.compile(_NAMES)
 _CALL = compile_linear(rf"{CALL}[^()\n]*, ?b?({extents.QUOTE})")
 _PIPED = compile_linear(

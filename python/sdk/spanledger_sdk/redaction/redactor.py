@@ -57,7 +57,7 @@ class Redactor:
             *map(_by_shape, IN_ADDRESSES),
             (self._endings, self._by_key),
             (tables.KUBERNETES_KIND, lambda text, _: tables.in_kubernetes_secrets(text)),
-            (command_lines.PROGRAM, lambda text, _: command_lines.in_commands(text)),
+            (command_lines.COMMAND, lambda text, _: command_lines.in_commands(text)),
             (command_lines.CALL, lambda text, _: command_lines.in_calls(text)),
             (command_lines.PIPED, lambda text, _: command_lines.in_pipes(text)),
             *map(_by_shape, (*CREDENTIALS, *added, *(PERSONAL_DATA if personal_data else ()))),
