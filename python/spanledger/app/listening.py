@@ -9,6 +9,9 @@ from pathlib import Path
 
 from spanledger.errors import SpanledgerError
 
+DRAIN_SECONDS = 20
+"""How long a server that is stopping waits for the requests under way."""
+
 
 @dataclass(frozen=True)
 class Listen:

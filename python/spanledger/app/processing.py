@@ -5,7 +5,7 @@ from dataclasses import asdict
 
 from prometheus_client import CollectorRegistry
 
-from spanledger.app.listening import bind
+from spanledger.app.listening import DRAIN_SECONDS, bind
 from spanledger.app.settings import Settings
 from spanledger.errors import UnavailableError
 from spanledger.processor import requests
@@ -13,8 +13,6 @@ from spanledger.processor.forwarding import Forwarder
 from spanledger.receiver.admission import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.workers import Workers
-
-_DRAIN_SECONDS = 20
 
 
 class ProcessorServer:
@@ -39,7 +37,7 @@ class ProcessorServer:
         self._grpc.start()
 
     def stop(self) -> None:
-        self._grpc.stop(_DRAIN_SECONDS).wait()
+        self._grpc.stop(DRAIN_SECONDS).wait()
         self._forwarder.close()
 
     def _check_token(self, authorization: str) -> str:

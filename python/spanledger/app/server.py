@@ -11,7 +11,7 @@ from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 from starlette.types import ASGIApp
 
 from spanledger.app.authorisation import AuthorisedBackend
-from spanledger.app.listening import Listen, bind, is_loopback, tls_pair
+from spanledger.app.listening import DRAIN_SECONDS, Listen, bind, is_loopback, tls_pair
 from spanledger.app.metrics import AgentMetrics
 from spanledger.app.tokens import Holder, Tokens
 from spanledger.app.workspace import Workspace
@@ -24,8 +24,6 @@ from spanledger.periodic import PeriodicTask
 from spanledger.receiver.admission import Exports
 from spanledger.receiver.grpc_server import GrpcReceiver
 from spanledger.store.outbox import Outbox
-
-DRAIN_SECONDS = 20
 
 
 @dataclass(frozen=True)

@@ -103,9 +103,9 @@ class Workspace:
 
     def _noted(self, page: Page[RowT], wanted: EventFilter | RunFilter | ToolFilter) -> Page[RowT]:
         """With what the search could not look at."""
-        notes = (
-            [] if wanted.cursor else value_search.notes(wanted, self.sought(wanted.value), self.queries, self._redactor)
-        )
+        if wanted.cursor or not (wanted.value or (isinstance(wanted, EventFilter) and wanted.text)):
+            return page
+        notes = value_search.notes(wanted, self.sought(wanted.value), self.queries, self._redactor)
         return {**page, "notes": notes} if notes else page
 
     def close(self) -> None:

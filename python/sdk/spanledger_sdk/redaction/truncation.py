@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from itertools import count
 
 from spanledger_sdk.redaction import digests, json_text, markers
+from spanledger_sdk.redaction.extents import end_of
 
 MESSAGES_IN_A_VALUE = 8
 """A list of messages may take this many times the size of one value."""
@@ -132,8 +133,8 @@ def _items(container: str) -> list[_Item] | None:
     items: list[_Item] = []
     place = 1
     try:
-        while container[place := _end(_GAP, container, place)] not in "]}":
-            start = _end(_KEY, container, place) if container[0] == "{" else place
+        while container[place := end_of(_GAP, container, place)] not in "]}":
+            start = end_of(_KEY, container, place) if container[0] == "{" else place
             if (end := json_text.end_of_value(container, start)) is None:
                 return None
             items.append((container[place:start], container[start:end]))
@@ -141,11 +142,6 @@ def _items(container: str) -> list[_Item] | None:
     except IndexError:
         return None
     return items if place == len(container) - 1 and container[0] in "[{" else None
-
-
-def _end(pattern: re.Pattern[str], text: str, start: int) -> int:
-    found = pattern.match(text, start)
-    return found.end() if found else start
 
 
 def _container(opening: str, items: list[_Item], room: int, marker: str, depth: int) -> str:
