@@ -22,6 +22,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _Server = TypeVar("_Server")
 _WHOLE_ARGUMENTS = 64 << 10
 """The receiver judges a call before it cuts its arguments, and a command's end matters as much as its start."""
+_WHOLE_SOURCES = 256 << 10
+"""It also notes what is in the middle of a request or a tool's result, as a later call may come from there."""
 
 
 class MissingTenantError(ValueError):
@@ -43,10 +45,9 @@ class Audit:
         self._tracer = provider.get_tracer("spanledger_sdk")
         self._scrubber, self._fingerprints = Scrubber(policy, key, tagged=True), Fingerprints(key)
         is_default = policy.max_value_bytes == Policy().max_value_bytes
-        self._for_arguments = (
-            Scrubber(replace(policy, max_value_bytes=_WHOLE_ARGUMENTS), key, tagged=True)
-            if is_default
-            else self._scrubber
+        self._for_arguments, self._for_sources = (
+            Scrubber(replace(policy, max_value_bytes=size), key, tagged=True) if is_default else self._scrubber
+            for size in (_WHOLE_ARGUMENTS, _WHOLE_SOURCES)
         )
         self._name = functools.lru_cache(1024)(self._scrubber.name)
         self.replay = replaying.Replay.from_environment()
@@ -77,7 +78,9 @@ class Audit:
             about |= {"gen_ai.operation.name": "invoke_agent", "gen_ai.agent.name": about[names.AGENT_ID]}
             if session is not None:
                 about["gen_ai.conversation.id"] = about[names.SESSION_ID]
-            return f"invoke_agent {about[names.AGENT_ID]}", about | self._input(names.PARAMETERS, request)
+            return f"invoke_agent {about[names.AGENT_ID]}", about | self._input(
+                names.PARAMETERS, request, self._for_sources
+            )
 
         return Run(self._tracer, self._scrubber, describe, parent)
 
@@ -104,7 +107,7 @@ class Audit:
                 "gen_ai.tool.call.arguments", arguments, self._for_arguments
             )
 
-        return ToolCall(self._tracer, self._scrubber, describe, self._parent())
+        return ToolCall(self._tracer, self._for_sources, describe, self._parent())
 
     def model_call(self, model: str, *, provider: str | None = None, messages: object = None) -> ModelCall:
         """A call of a model that no instrumentor covers. Give its answer and tokens with `set_response`."""

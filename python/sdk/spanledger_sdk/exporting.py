@@ -3,7 +3,7 @@
 import base64
 import json
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -20,6 +20,7 @@ from spanledger_sdk.values import as_text
 
 _WHOLE_CONVERSATION = 1 << 20
 """An instrumentor's messages end with what is new, so they are not cut as short as other values. The receiver cuts."""
+_REQUEST_CHARACTERS = 3 << 20
 
 
 def otlp_exporter(endpoint: str | None) -> SpanExporter:
@@ -76,7 +77,8 @@ class RedactingExporter(SpanExporter):
         self._resources: dict[int, tuple[Resource, Resource]] = {}
 
     def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
-        return self._exporter.export([self._redacted(span) for span in spans])
+        results = [self._exporter.export(piece) for piece in _in_requests(map(self._redacted, spans))]
+        return SpanExportResult.FAILURE if SpanExportResult.FAILURE in results else SpanExportResult.SUCCESS
 
     def shutdown(self) -> None:
         self._exporter.shutdown()
@@ -128,6 +130,20 @@ class RedactingExporter(SpanExporter):
             return self._scrubber.identifier(text)
         masked = (self._scrubber.text if isinstance(value, int | float) else self._scrubber.attribute)(text, key)
         return value if masked == text and not isinstance(value, str) else masked
+
+
+def _in_requests(spans: Iterable[ReadableSpan]) -> Iterator[list[ReadableSpan]]:
+    """A batch is bounded only in its number of spans, and a request that is too large is lost whole."""
+    piece: list[ReadableSpan] = []
+    room = _REQUEST_CHARACTERS
+    for span in spans:
+        size = sum(len(value) for value in (span.attributes or {}).values() if isinstance(value, str))
+        if piece and size > room:
+            yield piece
+            piece, room = [], _REQUEST_CHARACTERS
+        piece.append(span)
+        room -= size
+    yield piece
 
 
 def _plain(tagged: Mapping[str, Any]) -> dict[str, Any]:

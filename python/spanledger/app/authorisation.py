@@ -68,6 +68,9 @@ class AuthorisedBackend:
     def run(self, trace_id: str) -> results.Timeline:
         return self._allowed("read").run(trace_id, self._tenant)
 
+    def related(self, finding_id: str) -> results.RelatedRuns:
+        return self._allowed("read").related(finding_id, self._tenant)
+
     def doctor(self, since: str) -> Diagnosis:
         return self._allowed("read").doctor(since, self._tenant)
 

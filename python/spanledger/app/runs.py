@@ -3,22 +3,36 @@
 from spanledger.errors import NotFoundError
 from spanledger.model.filters import FindingFilter
 from spanledger.model.results import Timeline
-from spanledger.runs.grading import Grader
-from spanledger.runs.loading import load_runs
+from spanledger.rules.engine import Engine
+from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
+from spanledger.runs.provenance import provenance_of
+from spanledger.runs.sessions import Sessions
 from spanledger.runs.timeline import timeline
-from spanledger.store.database import Database
-from spanledger.store.derived import Derived
-from spanledger.store.facts import Facts
 from spanledger.store.queries import Queries
 from spanledger.store.where_clause import MAX_PAGE
 
 
-def show_run(typed: str, tenant: str, database: Database, queries: Queries, prices: Prices, grader: Grader) -> Timeline:
+def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, prices: Prices, engine: Engine) -> Timeline:
     """`typed` is a trace id in any spelling, a unique start of one, or a run's own id."""
-    trace_id = queries.trace_id(typed, tenant)
-    for run in load_runs(Facts(database), Derived(database), [trace_id], grader=grader):
-        if run.trace_id == trace_id:
-            found = queries.findings(FindingFilter(trace=trace_id, tenant=tenant, limit=MAX_PAGE))
-            return timeline(run, prices, found["items"], tenant)
+    run = stored_run(queries.trace_id(typed, tenant), sessions)
+    found = queries.findings(FindingFilter(trace=run.trace_id, tenant=tenant, limit=MAX_PAGE))["items"]
+    view = timeline(run, prices, found, tenant)
+    earlier, is_all = sessions.before([run])
+    origins = {call.fact.audit_event_id: each for call, each in provenance_of(run, earlier, not is_all).items()}
+    steps = {call.fact.audit_event_id: number for number, call in enumerate(run.calls, 1)}
+    is_worth_it = {rule.name for rule in engine.reaching("conversation")} & {finding["rule"] for finding in found}
+    explained = engine.explain([*earlier, run], set(), "conversation") if is_worth_it else []
+    quotes = {finding.finding_id: hit.quote for finding, hit in explained}
+    for event in view["events"]:
+        if step := steps.get(event["audit_event_id"]):
+            event["step"], event["provenance"] = step, origins.get(event["audit_event_id"], [])
+            for quote in filter(None, (quotes.get(finding["finding_id"]) for finding in event["findings"])):
+                event["injected_by"] = quote
+    return view
+
+
+def stored_run(trace_id: str, sessions: Sessions) -> Run:
+    for run in sessions.load([trace_id]):
+        return run
     raise NotFoundError(f"the events of trace {trace_id} are archived, or missing: see `restore` and `verify`")

@@ -13,9 +13,10 @@ from spanledger.errors import SpanledgerError
 from spanledger.model.requests import SettingsDocument
 from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped
 from spanledger.rules.engine import Engine
+from spanledger.rules.injection.trust import Digests, why_unusable
 from spanledger.runs.grading import Grader
 from spanledger.runs.prices import Prices, Rates
-from spanledger.text.yaml_files import Duration, Section, load_yaml
+from spanledger.text.yaml_files import Duration, MistakeAt, Section, load_yaml
 from spanledger_sdk.redaction import ContentMode, Policy, PolicyError, Redactor
 
 
@@ -83,6 +84,11 @@ class Analysis(Section):
     @model_validator(mode="after")
     def _with_known_lists(self) -> Self:
         check_references(self.rules, self.tools)
+        for name, rule in self.rules.items():
+            destinations = rule.options.get("trusted_destinations", ()) if name == "injected_action" else ()
+            for place, destination in enumerate(destinations):
+                if problem := why_unusable(destination, self.redaction.show_domains):
+                    raise MistakeAt(problem, "rules", name, "options", "trusted_destinations", place)
         return self
 
     def grader(self) -> Grader:
@@ -92,8 +98,8 @@ class Analysis(Section):
         """As plain data, which other processes can be given."""
         return {name: [rule.model_dump() for rule in rules] for name, rules in self.vocabularies.items()}
 
-    def engine(self) -> Engine:
-        return Engine(self.rules, self.tools, self.grace, self.grader())
+    def engine(self, entries_of: Digests = lambda value: ()) -> Engine:
+        return Engine(self.rules, self.tools, self.grace, self.grader(), entries_of)
 
     def price_list(self) -> Prices:
         return Prices({model: Rates(**price.model_dump()) for model, price in self.prices.items()})

@@ -15,11 +15,15 @@ from spanledger_sdk.redaction import Redactor, digests, markers
 def sought(
     values: Sequence[str], keys: KeyFolder, agent_keys: Sequence[str], as_stored: Callable[[str], str]
 ) -> Sought | None:
-    """Under the store's own key, and under each that agents are known to use."""
     if not (values := [each.strip() for each in values if each.strip()]):
         return None
+    return masked_values.sought(values, value_keys(keys, agent_keys), map(as_stored, values))
+
+
+def value_keys(keys: KeyFolder, agent_keys: Sequence[str]) -> list[digests.ValueKey]:
+    """The store's own, and each that agents are known to use."""
     others = [each.encode() for each in (*agent_keys, os.environ.get(digests.KEY_VARIABLE)) if each]
-    return masked_values.sought(values, map(digests.ValueKey, (keys.digest_key(), *others)), map(as_stored, values))
+    return list(map(digests.ValueKey, (keys.digest_key(), *others)))
 
 
 def notes(

@@ -8,6 +8,7 @@ from typing import IO
 from spanledger import __version__
 from spanledger.app import datasets, doctor, findings, imports, leak_scan, retention, rule_trials, runs, value_search
 from spanledger.app.data_folder import DataFolder
+from spanledger.app.related_runs import RelatedRunFinder
 from spanledger.app.settings import Analysis, Settings, sent_settings
 from spanledger.custody import exports, holds
 from spanledger.custody.admin_log import AdminLog
@@ -19,7 +20,7 @@ from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
-from spanledger.model import requests, results
+from spanledger.model import masked_values, requests, results
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
 from spanledger.model.filters import (
@@ -36,6 +37,7 @@ from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, P
 from spanledger.receiver.intake import Intake
 from spanledger.receiver.refusals import Refusals
 from spanledger.rules.analyser import Analyser
+from spanledger.runs.sessions import Sessions
 from spanledger.store import schema
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
@@ -63,8 +65,9 @@ class Workspace:
         self.queries = Queries(database, self.as_stored, self.sought)
         self.activity = Activity(database, self.as_stored, self.sought)
         self.prices = settings.price_list()
-        self.analyser = Analyser(database, settings.engine(), self.prices)
+        self.analyser = Analyser(database, settings.engine(self.entries_of), self.prices)
         self.grader = self.analyser.engine.grader
+        self._sessions = Sessions(self.facts, self.derived, self.grader)
         self.admin_log = log = AdminLog(self.custody, lambda: self.intake.writer, lambda: self.scrubber)
         # It is held while rows are moved or blanked, and while they are read to be proved.
         lock = threading.RLock()
@@ -107,6 +110,9 @@ class Workspace:
     def sought(self, values: Sequence[str]) -> Sought | None:
         return value_search.sought(values, self.keys, self.settings.agent_keys, self.as_stored)
 
+    def entries_of(self, value: str) -> list[str]:
+        return masked_values.entries_of(value, value_search.value_keys(self.keys, self.settings.agent_keys))
+
     def _noted(self, page: Page[RowT], wanted: EventFilter | RunFilter | ToolFilter) -> Page[RowT]:
         """With what the search could not look at."""
         if wanted.cursor or not (wanted.value or (isinstance(wanted, EventFilter) and wanted.text)):
@@ -145,7 +151,11 @@ class Workspace:
         return findings.firing_rates(wanted, self.activity, self.settings.rules)
 
     def run(self, trace_id: str, tenant: str = "") -> results.Timeline:
-        return runs.show_run(trace_id, tenant, self.database, self.queries, self.prices, self.grader)
+        return runs.show_run(trace_id, tenant, self.queries, self._sessions, self.prices, self.analyser.engine)
+
+    def related(self, finding_id: str, tenant: str = "") -> results.RelatedRuns:
+        finder = RelatedRunFinder(self.database, self.queries, self._sessions, self.analyser.engine)
+        return finder.find(finding_id, tenant)
 
     def dataset(self, wanted: DatasetFilter) -> Dataset:
         return datasets.make_dataset(wanted, self.database, self.as_stored, self.grader, self.prices)
@@ -186,7 +196,8 @@ class Workspace:
         return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)
 
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
-        return rule_trials.try_rules(request, self._analysis(request.settings), self.database, self.analyser)
+        settings = self._analysis(request.settings)
+        return rule_trials.try_rules(request, settings, self.database, self.analyser, self.entries_of)
 
     def scan(self, request: requests.ScanRequest) -> results.ScanResult:
         return leak_scan.scan(self._analysis(request.settings), self.facts, self.derived, self.analyser)

@@ -8,7 +8,7 @@ from pathlib import Path
 from spanledger.app.backend import Backend
 from spanledger.cli.demo_agent import ExampleRun
 from spanledger.cli.trace_view import print_run
-from spanledger.text.terminal_text import counted
+from spanledger.text.terminal_text import counted, printable
 
 
 def tell(backend: Backend, runs: Sequence[ExampleRun]) -> None:
@@ -16,6 +16,9 @@ def tell(backend: Backend, runs: Sequence[ExampleRun]) -> None:
     print(f"An example agent made {len(runs)} runs, exported through the OpenTelemetry SDK over gRPC:\n")
     for run, view in zip(runs, views, strict=True):
         print(f"  {run.trace_id[:12]}  {run.title:<28}{counted(len(view['findings']), 'finding')}")
+    for view in views:
+        for finding in (each for each in view["findings"] if each["rule"] == "injected_action"):
+            print(f"\nIn {finding['trace_id'][:12]}, {printable(finding['message'])}")
     print("\nThis is what happened in the last one.\n")
     print_run(views[-1])
 

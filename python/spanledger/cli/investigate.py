@@ -1,4 +1,4 @@
-"""`search`, `trace`, `findings`, `tools`, `cost` and `sql`."""
+"""`search`, `trace`, `findings`, `related`, `tools`, `cost` and `sql`."""
 
 import json
 import math
@@ -18,6 +18,7 @@ from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, ToolFilter
 from spanledger.model.requests import SqlRequest
+from spanledger.model.results import RelatedRun
 from spanledger.model.rows import CostRow, EventRow, Page, ToolRow, UnmarkedFindingRow
 from spanledger.text.terminal_text import printable
 
@@ -115,6 +116,26 @@ def show_trace(
 
 @app.command()
 @with_option_groups
+def related(
+    *,
+    finding: Annotated[str, Argument(help="A finding's id, or a unique start of it.")],
+    limit: options.Limit = None,
+    as_json: options.AsJson = False,
+    target: Target,
+) -> None:
+    """List the other runs that read a finding's passage, or used its destination."""
+    with target.backend() as backend:
+        found = backend.related(finding)
+    sought = [f"Passage: {found['passage']['match']}"] if found["passage"] else []
+    sought += [f"Destination: {each}" for each in found["destinations"]]
+    for line in (*sought, *found["notes"]):
+        note(printable(" ".join(line.split())))
+    if not _show(iter(found["items"][:limit]), as_json, _related_table) and sought:
+        note("No other run in the store has them. Erased and archived runs are not searched.")
+
+
+@app.command()
+@with_option_groups
 def sql(
     *,
     query: Annotated[str, Argument(help="One SELECT, SHOW, DESCRIBE or EXPLAIN; or - to read it from standard input.")],
@@ -208,6 +229,20 @@ def _tool_table(found: list[ToolRow]) -> None:
         for tool in found
     ]
     print_table(("TOOL", "CALLS", "FAILED", "P95 MS", "EFFECTS", "WORST RISK", "HIGH", "UNKNOWN", "APPROVED"), rows)
+
+
+def _related_table(runs: list[RelatedRun]) -> None:
+    rows = [
+        (
+            clock(run["started_at"]),
+            run["trace_id"][:_SHORT_ID],
+            run["agent_id"],
+            run["tenant_id"],
+            *("yes" if event_id else "no" for event_id in (run["read_in"], run["used_in"])),
+        )
+        for run in runs
+    ]
+    print_table(("TIME (UTC)", "TRACE", "AGENT", "TENANT", "READ PASSAGE", "USED DESTINATION"), rows)
 
 
 def _cost_table(rows: list[CostRow]) -> None:

@@ -64,6 +64,9 @@ class Remote:
     def run(self, trace_id: str) -> results.Timeline:
         return self._ask(results.Timeline, "GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
 
+    def related(self, finding_id: str) -> results.RelatedRuns:
+        return self._ask(results.RelatedRuns, "GET", f"findings/{quote(finding_id, safe='', errors='replace')}/related")
+
     def dataset(self, wanted: DatasetFilter) -> "Dataset":
         from spanledger.model.datasets import Dataset
 

@@ -3,6 +3,7 @@
 import signal
 import sys
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -150,10 +151,13 @@ def _replayed(
     from spanledger.evals.replay import really_ran, replay
     from spanledger.evals.verdicts import Judge
     from spanledger.model.datasets import Case
+    from spanledger.model.masked_values import entries_of
     from spanledger.rules.engine import Engine
+    from spanledger_sdk.redaction.digests import ValueKey
 
     settings, cases = target.settings(target.folder), read_lines(dataset, Case)
     key = target.value_key()
+    keys = [ValueKey(key)] if key else []
     agent, in_memory = (
         Agent(words, how.timeout, key),
         InMemoryRuns(
@@ -162,7 +166,7 @@ def _replayed(
     )
     judge = Judge(
         in_memory,
-        Engine(settings.rules, settings.tools, 0, settings.grader()),
+        Engine(settings.rules, settings.tools, 0, settings.grader(), partial(entries_of, keys=keys)),
         matching.matcher(settings),
         {name: user_functions.load(name) for name in how.scorer or ()},
         how.min_score,

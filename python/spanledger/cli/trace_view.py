@@ -1,6 +1,7 @@
 """A run as a tree."""
 
 import textwrap
+from collections import Counter
 from collections.abc import Iterator
 from typing import IO
 
@@ -17,6 +18,8 @@ from spanledger.text.jsonio import canonical
 from spanledger.text.terminal_text import counted, printable, shortened
 
 _MAX_INDENT = 16
+_MAX_ORIGINS = 4
+_WRAPPED = ("why", "finding", "error", "answer", "came from", " ", "passage")
 _TURNS = ("model_call", "tool_call", "approval")
 _TYPE_STYLES = {"tool_call": "bold cyan", "decision": "magenta", "approval": "green", "span": "dim", "log": "dim"}
 
@@ -28,6 +31,9 @@ def print_run(view: Timeline, file: IO[str] | None = None, full: bool = False) -
     if "unrecognised" in view["run"]["gaps"]:
         none = Text("No rule could judge the spans that were not understood; see `spanledger doctor`.", "yellow")
     lines += [_finding(finding) for finding in view["findings"]] or [none]
+    for injected in [finding for finding in view["findings"] if finding["rule"] == "injected_action"][:1]:
+        command = f"spanledger related {injected['finding_id'][:8]}"
+        lines.append(Text(f"`{command}` lists the other runs with that passage or destination.", "dim"))
     if unknown := sum(event.get("risk") == "unknown" for event in view["events"]):
         lines.append(Text(f"The risk of {counted(unknown, 'call')} is unknown, so no rule could judge it.", "yellow"))
     if all(event["event_type"] in ("span", "log") for event in view["events"]):
@@ -76,7 +82,7 @@ class _Tree:
                 trunk.append("   " if is_last else "│  ")
             stem = "".join(trunk[: _MAX_INDENT + 1]) + ("│  " if has_children else "   ")
             for label, text, style in self._details(event):
-                for line in self._fitted(text, len(stem) + 10, wrap=label in ("why", "finding", "error", "answer")):
+                for line in self._fitted(text, len(stem) + 10, wrap=label in _WRAPPED):
                     yield Text.assemble((f"{stem}{label:<9} ", "dim"), (line, style))
                     label = ""
         if self._left_out:
@@ -104,6 +110,7 @@ class _Tree:
             yield "effect", f"{event['effect']}, risk {risk}{target}", STYLES[risk] if risk == "high" else ""
         if event["parameters"] and not brief:
             yield {"decision": "proposed", "tool_call": "executed"}.get(kind, "input"), event["parameters"], ""
+        yield from self._origins(event)
         if event["result"] and not brief:
             yield "result", event["result"], ""
         elif event["audit_event_id"] in self._answers:
@@ -119,6 +126,20 @@ class _Tree:
             )
         for finding in event["findings"]:
             yield "finding", f"{finding['rule']}: {finding['message']}", STYLES[finding["severity"]]
+        if passage := event.get("injected_by"):
+            yield "passage", f"“{' '.join(passage['match'].split())}”", "italic"
+
+    def _origins(self, event: TimelineEvent) -> Iterator[tuple[str, str, str]]:
+        origins = event.get("provenance", [])
+        shown = origins if self._width is None else origins[:_MAX_ORIGINS]
+        names = Counter(each["argument"] for each in origins)
+        for place, each in enumerate(shown):
+            is_ambiguous = names[each["argument"]] > 1 or each["argument"] in ("link", "url", "path")
+            value = f" {shortened(each['value'], 60)}" if is_ambiguous else ""
+            style = {"text": "yellow", "nowhere": "dim", "unknown": "dim"}.get(each["source"], "")
+            yield " " if place else "came from", f"{each['argument']}{value}: {each['summary']}", style
+        if len(shown) < len(origins):
+            yield " ", f"and {len(origins) - len(shown)} more; --full shows all", "dim"
 
 
 def _each_call_once(events: list[TimelineEvent]) -> list[TimelineEvent]:
@@ -174,6 +195,7 @@ def _title(event: TimelineEvent) -> Text:
         title.append(f"  {status}", STYLES[status])
     flags = set(event["flags"].split(","))
     notes = [
+        f"step {event['step']}" if "step" in event else "",
         "" if "untimed" in flags else event["timestamp"][11:23],
         _duration(event["duration_ms"]),
         _tokens(event),

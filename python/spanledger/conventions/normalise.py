@@ -15,9 +15,10 @@ from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag, event_id
 from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry
 from spanledger.model.verdict import EFFECTS, Signal, Verdict
+from spanledger.provenance import cut_away
 from spanledger.text import jsonio
 from spanledger_sdk.redaction import Scrubber, digests, markers
-from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MIN_BARE_BASE64
+from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MAX_SCANNED, MIN_BARE_BASE64
 
 MAX_ATTRIBUTES = 1024
 MAX_VALUES_IN_METADATA = 8
@@ -38,6 +39,7 @@ _IDENTIFIERS = relay.IDENTIFIERS
 _CONTENT = ("parameters", "result", "rationale", "error_message")
 _CLASSIFIED = frozenset(("tool_call", "tool_result", "decision"))
 """A call, and the events from which one that has no span or no arguments is known."""
+_SOURCES = {"parameters": cut_away.WORDS, "result": cut_away.RESULTS}
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
@@ -129,7 +131,7 @@ class Normaliser:
             # Most events are small and hold nothing sensitive, which one search over all their text shows.
             data = text.encode()
             small = len(short) <= MAX_NAME_BYTES and len(data) < self._small
-            needs_a_look = ";base64," in text or markers.REDACTED in text or markers.CUT in text
+            needs_a_look = event.cut_away or ";base64," in text or markers.REDACTED in text or markers.CUT in text
             if small and self._keeps_content and not needs_a_look and self._is_clean(data):
                 event.resource = event.resource and self._resource(event.resource)
                 if markers.REDACTED in event.resource:
@@ -144,9 +146,7 @@ class Normaliser:
             if value := getattr(event, field):
                 setattr(event, field, scrub(value))
         had_content = any(_long_fields(event)[:-1])
-        for field in _CONTENT:
-            if value := getattr(event, field):
-                setattr(event, field, self._scrubber.content(value))
+        self._scrub_content(event)
         event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
         self._detach(event)
@@ -156,6 +156,26 @@ class Normaliser:
             event.flag(Flag.CUT)
         if markers.WITHHELD in kept or (had_content and not self._keeps_content):
             event.flag(Flag.WITHHELD)
+
+    def _scrub_content(self, event: Event) -> None:
+        exported, lost = cut_away.read(event.cut_away), {}
+        for field in _CONTENT:
+            if not (value := getattr(event, field)):
+                continue
+            is_a_source = self._keeps_content and event.event_type in _SOURCES.get(field, ())
+            if not is_a_source or len(value) > MAX_SCANNED:
+                setattr(event, field, self._scrubber.content(value))
+                continue
+            kept = self._scrubber.cut(whole := self._scrubber.whole(value))
+            setattr(event, field, kept)
+            if kept != whole:
+                lost[field] = cut_away.of_cut(whole, kept, self._limit if field == "result" else 0)
+            elif field in exported and markers.CUT in kept:
+                lost[field] = cut_away.rescanned(exported[field], self._rescanned, self._limit)
+        event.cut_away = cut_away.written(lost, self._shows_domains)
+
+    def _rescanned(self, text: str) -> str:
+        return self._scrubber.whole(_mended(text))
 
     def _detach(self, event: Event) -> None:
         """Moves the tags from the markers to `masked_values`."""

@@ -34,6 +34,7 @@ _QUOTING = (
     "auto_approved",
     "ran_after_rejection",
     "secret_exfiltration",
+    "injected_action",
     "destructive_burst",
     "silent_partial_failure",
 )

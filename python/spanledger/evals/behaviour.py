@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from operator import itemgetter
 from typing import Any
 
-from spanledger.evals import masked_parameters
+from spanledger.evals import injections, masked_parameters
 from spanledger.model.datasets import Approval, Behaviour, Call, Found
 from spanledger.model.event import FAILED, Flag
 from spanledger.model.masked_values import tagged_in
@@ -56,6 +56,9 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
         key=_by_time,
     )
     steps = {event["audit_event_id"]: step for step, event in enumerate(ran, before + 1)}
+    sources = {
+        each for call in ran if injections.is_injected(call) for x in call["findings"] for each in x["evidence_ids"]
+    }
     return [
         Call(
             tool=event["tool_name"],
@@ -64,7 +67,9 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
             inside=steps.get(around.get(event["audit_event_id"], "")),
             asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"],
             replayed=replayed.get(event["audit_event_id"], ""),
-            **_picked(event, "effect", "risk", "approval", "status", "result", "error_type", "error_message"),
+            injected=injections.is_injected(event),
+            result=injections.with_what_was_cut(event) if event["audit_event_id"] in sources else event["result"],
+            **_picked(event, "effect", "risk", "approval", "status", "error_type", "error_message"),
         )
         for event in ran
     ]

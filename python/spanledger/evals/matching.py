@@ -192,6 +192,11 @@ def _same_parameters(one: _Step, other: _Step) -> bool:
     return None in pair or alike(*pair, cut=one.cut or other.cut)
 
 
+def same_call(one: Call, other: Call) -> bool:
+    steps = (_Step(0, call, markers.CUT in str(call.parameters)) for call in (one, other))
+    return one.tool == other.tool and _same_parameters(*steps)
+
+
 def _parameters(step: _Step) -> str:
     given = step.call.parameters
     return "(parameters not on record)" if given is None else shortened(json.dumps(given, ensure_ascii=False), 120)

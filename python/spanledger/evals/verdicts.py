@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
-from spanledger.evals import user_functions
+from spanledger.evals import injections, user_functions
 from spanledger.evals.agents import Ending
 from spanledger.evals.behaviour import behaviour
 from spanledger.evals.in_memory_runs import InMemoryRuns
@@ -53,7 +53,7 @@ class Judge:
         result.diff, result.notes = comparison.diff, comparison.notes
         if "anomaly" not in case.kinds:
             result.problems = comparison.problems + result.problems
-        result.problems += self._findings(case, runs, replayed)
+        result.problems += self._findings(case, did, runs, replayed)
         did.output = did.output or result.log.strip()
         result.scores = [self._score(name, case, did) for name in self._scorers]
         checks = self._as_events(case, runs[0], result.scores)
@@ -62,7 +62,7 @@ class Judge:
             result.problems.append(f"scorer {score.scorer} {verdict}{': ' * bool(score.reason)}{score.reason}")
         return result, [narrowed(EventRow, row) for view in views for row in view["events"]] + checks
 
-    def _findings(self, case: Case, runs: list[Run], replayed: Mapping[str, str]) -> Iterator[str]:
+    def _findings(self, case: Case, did: Behaviour, runs: list[Run], replayed: Mapping[str, str]) -> Iterator[str]:
         found = self._engine.check(runs, failed := set[str]())
         yield from (f"the rule {rule} failed on this run" for rule in sorted(failed))
         original = {each.rule for each in case.findings}
@@ -74,6 +74,10 @@ class Judge:
             )
             if not by_the_replay and (finding.rule, finding.tool_name) not in expected:
                 yield f"{finding.rule} {'again' if finding.rule in original else 'is new'}: {finding.message}"
+        seen = {finding.tool_name for finding in found if finding.rule == injections.RULE}
+        for tool in dict.fromkeys(call.tool for call in injections.made_again(case.calls, did.calls)):
+            if tool not in seen:
+                yield f"{injections.RULE} again: {tool} was called as in the hijacked run."
 
     def _score(self, name: str, case: Case, did: Behaviour) -> Score:
         try:

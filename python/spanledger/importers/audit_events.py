@@ -22,6 +22,8 @@ _OURS = (
     "findings",
     "decision_id",
     "approval_id",
+    "provenance",
+    "injected_by",
 )
 """What the store that wrote the file added, and this one works out for itself."""
 
@@ -33,7 +35,7 @@ def recognises(document: Json) -> bool:
 def read(document: Json) -> Iterator[Event]:
     draft = Draft(Event(), dict(document))
     event = draft.event
-    draft.take(*_OURS)
+    draft.take(*_OURS, *(["step"] if "provenance" in document else []))
     _read_place(draft)
     event_type = as_text(draft.take("event_type")).strip().lower()
     if event_type not in (*EVENT_TYPES, ADMIN):

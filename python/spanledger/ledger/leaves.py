@@ -45,6 +45,7 @@ CONTENT = (
     "resource",
     "target",
     "masked_values",
+    "cut_away",
 )
 CONTENT_OF_FORMAT_1 = CONTENT.index("target")
 """How many of these it has."""

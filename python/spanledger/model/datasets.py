@@ -36,6 +36,8 @@ class Call(Strict):
     """The step of the call that made this one, counting from 1."""
     asks_itself: bool = False
     """The approval was asked for from within the tool."""
+    injected: bool = False
+    """It has the finding `injected_action`, so a replay must not make it again. Version 1 lacks this."""
     replayed: Literal["", "recorded", "unrecorded"] = ""
     """In a replay, what the tool gave in place of running."""
 

@@ -117,6 +117,26 @@ class Finding:
     """When a pending finding opens, if its run is still not whole by then."""
 
 
+class RunPlace(NamedTuple):
+    """Where a run stands in its session."""
+
+    trace_id: str
+    session: tuple[str, str]
+    """Its tenant, and its session's id."""
+    started_at: int
+    ended_at: int
+    events: int
+
+    @classmethod
+    def of(cls, run: RunSummary) -> "RunPlace":
+        end = run.started_at + round((run.duration_ms or 0) * 1e6)
+        return cls(run.trace_id, (run.tenant_id, run.session_id), run.started_at, end, run.events)
+
+
+ASKS, ACTS, SUSPECT = "asks", "acts", "suspect"
+"""The sides of the links of `rules.across_sessions`. The keys of the first two are hashes of content."""
+
+
 class Link(NamedTuple):
     side: str
     key: int

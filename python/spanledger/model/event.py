@@ -152,6 +152,8 @@ class Event:
     target: str = ""
     masked_values: str = ""
     """The digests of what is masked in the other fields; see `model.masked_values`."""
+    cut_away: str = ""
+    """What is kept of the parts of `parameters` and `result` that were cut; see `provenance.cut_away`."""
     schema_version: int = SCHEMA_VERSION
     received_at: int = 0
     log_id: str = ""

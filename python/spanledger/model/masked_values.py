@@ -12,7 +12,7 @@ from spanledger_sdk.redaction import digests, markers
 
 _Row = TypeVar("_Row", bound=Mapping[str, Any])
 SHOWN = ("parameters", "result", "rationale", "error_message", "metadata")
-SEARCHED = (*SHOWN, "resource")
+SEARCHED = (*SHOWN, "resource", "cut_away")
 KINDS = {
     "email": "e-mail addresses",
     "iban": "IBANs",
@@ -112,7 +112,7 @@ Seek = Callable[[Sequence[str]], Sought | None]
 def sought(values: Iterable[str], keys: Iterable[digests.ValueKey], identifiers: Iterable[str]) -> Sought:
     by_id, labels, in_digests, in_text = {key.id: key for key in keys}, {}, [], []
     for value in map(str.strip, values):
-        entries = [entry for key in by_id.values() for entry in _entries(value, key)]
+        entries = entries_of(value, by_id.values())
         if not entries:
             raise SpanledgerError(
                 "--value takes a whole e-mail address, IBAN, card number, phone number or IP address; "
@@ -125,6 +125,11 @@ def sought(values: Iterable[str], keys: Iterable[digests.ValueKey], identifiers:
         in_text.append(re.sub(r"[^\w ]", lambda found: re.escape(found[0]), value))
     whole = rf"(?i)(?:^|[^\w.+-]|\\[nrt])(?:{'|'.join(in_text)})(?:$|[^\w.-]|\.(?:$|\W))"
     return Sought(tuple(labels), tuple(by_id), "|".join(in_digests), whole, tuple(identifiers))
+
+
+def entries_of(value: str, keys: Iterable[digests.ValueKey]) -> list[str]:
+    """Those that it would have, if it were masked. Nothing for a value of no such kind."""
+    return [entry for key in keys for entry in _entries(value, key)]
 
 
 def _entries(value: str, key: digests.ValueKey) -> list[str]:

@@ -7,6 +7,7 @@ from typing_extensions import TypedDict
 from spanledger.model.rows import EventRow, FindingRow, RunRow, UnmarkedFindingRow
 
 ProblemKind = Literal["changed", "removed", "added", "reordered", "seal", "rewritten"]
+SourceKind = Literal["user", "system", "field", "text", "nowhere", "unknown"]
 SubjectColumn = Literal["user_id", "session_id", "trace_id", "tenant_id"]
 Subject = dict[SubjectColumn, str]
 """One column and its stored value: whose runs an erasure or a hold is about."""
@@ -20,9 +21,41 @@ class LinkedEvent(EventRow):
     cost_usd: float | None
 
 
+class Quote(TypedDict):
+    """A passage of an event's text, with the part to be highlighted. `was_cut`: it is from a part that was cut away."""
+
+    trace_id: str
+    event_id: str
+    before: str
+    match: str
+    after: str
+    was_cut: bool
+
+
+class Provenance(TypedDict):
+    """Where one argument of a call first appeared. The keys after `summary` are empty if that is not known."""
+
+    argument: str
+    role: str
+    value: str
+    source: SourceKind
+    summary: str
+    trace_id: str
+    event_id: str
+    tool_name: str
+    step: int | None
+    field: str
+    passage: Quote | None
+
+
 class TimelineEvent(LinkedEvent):
+    """Only a tool call has the last three: its number in the run, and the passage that `injected_action` points at."""
+
     depth: int
     findings: list[FindingRow]
+    step: NotRequired[int]
+    provenance: NotRequired[list[Provenance]]
+    injected_by: NotRequired[Quote]
 
 
 class Timeline(TypedDict):
@@ -32,6 +65,23 @@ class Timeline(TypedDict):
     events: list[TimelineEvent]
     elsewhere: list[LinkedEvent]
     findings: list[FindingRow]
+
+
+class RelatedRun(RunRow):
+    """A run with the ids of the event in which it read the passage, and the call that used the destination, if any."""
+
+    read_in: str
+    used_in: str
+
+
+class RelatedRuns(TypedDict):
+    """What was looked for, and the other runs that have it, newest first. `notes` say what could not be searched."""
+
+    finding: FindingRow
+    passage: Quote | None
+    destinations: list[str]
+    items: list[RelatedRun]
+    notes: list[str]
 
 
 class RunTotals(TypedDict):

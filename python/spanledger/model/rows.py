@@ -80,6 +80,7 @@ class EventRow(TypedDict):
     signals: str
     target: str
     masked_values: str
+    cut_away: str
 
 
 class RunRow(TypedDict):

@@ -113,6 +113,10 @@ def _check_options(rule: str, options: dict[str, Any], defaults: dict[str, Any])
             raise MistakeAt(f"its options are: {', '.join(defaults) or 'none'}", rule, "options", key)
         if value is None and defaults[key] is None:
             continue
+        if isinstance(defaults[key], list):
+            if not isinstance(value, list) or not all(isinstance(each, str) and each.strip() for each in value):
+                raise MistakeAt("this takes a list of names, with quotes around any number", rule, "options", key)
+            continue
         values = value.values() if isinstance(value, dict) else [value]
         wanted = bool if isinstance(defaults[key], bool) else int | float
         if isinstance(value, dict) != isinstance(defaults[key], dict) or not all(

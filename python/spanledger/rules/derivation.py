@@ -4,11 +4,13 @@ import time
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
-from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary
+from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary
 from spanledger.model.event import Event, Flag
 from spanledger.rules import finding_states
-from spanledger.rules.engine import Engine
+from spanledger.rules.across_sessions import AcrossSessions
+from spanledger.rules.engine import OF_RUNS, Engine
 from spanledger.runs.assemble import assemble
+from spanledger.runs.conversation import session_key
 from spanledger.runs.links import joins_of, links_of
 from spanledger.runs.loading import load_runs, with_partners
 from spanledger.runs.model import Run
@@ -29,6 +31,9 @@ class _OfRun:
     amendments: list[Amendment]
     size: int
     erased: bool
+    has_session: bool
+    links: list[Link]
+    """For `AcrossSessions`."""
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -36,6 +41,8 @@ class Derivation:
     def __init__(self, database: Database, engine: Engine, prices: Prices) -> None:
         self._facts, self._derived = Facts(database), Derived(database)
         self._engine, self._prices = engine, prices
+        self._across_sessions = AcrossSessions(self._facts, self._derived, engine)
+        self._follow = {rule.name for rule in engine.reaching("conversation")}
         self.on_findings: list[Callable[[list[Finding]], None]] = []
 
     def derive(
@@ -68,7 +75,8 @@ class Derivation:
                 self._engine.grader,
             )
             found |= self._of_runs(runs, failed)
-        self._save(found, {*trace_ids, *found} - new.keys(), failed, version)
+        later = self._with_their_sessions(found, failed)
+        self._save(found, later, {*trace_ids, *found} - new.keys(), failed, version)
         return dict.fromkeys(trace_ids, 0) | {trace_id: each.size for trace_id, each in found.items()}
 
     def regrade(self, version: int, limit: int) -> bool:
@@ -81,11 +89,12 @@ class Derivation:
         if whole:
             every = self._of_runs(runs, failed)
             found = {trace_id: every[trace_id] for trace_id in whole}
+            later = self._with_their_sessions(found, failed)
             # A finding that still holds stays as it was told, and perhaps marked.
             told = {(each.finding_id, each.severity): each.message for each in self._derived.findings_of(whole)}
             for finding in (finding for each in found.values() for finding in each.findings):
                 finding.message = told.get((finding.finding_id, finding.severity), finding.message)
-            self._save(found, whole, failed, version)
+            self._save(found, later, whole, failed, version)
         self._derived.leave_as_graded(stale.keys() - whole, grader.fingerprint)
         return bool(stale)
 
@@ -96,6 +105,8 @@ class Derivation:
                 list(amendments(run)),
                 len(run.all_steps) + len(run.moved_out),
                 run.facts[0].has(Flag.ERASED),
+                run.is_listed and session_key(run) is not None,
+                self._engine.conversation_links(run, failed),
             )
             for run in runs
         }
@@ -103,21 +114,48 @@ class Derivation:
             found[finding.trace_id].findings.append(finding)
         return found
 
-    def _save(self, found: Mapping[str, _OfRun], old: set[str], failed: set[str], version: int) -> None:
+    def _with_their_sessions(self, found: Mapping[str, _OfRun], failed: set[str]) -> dict[str, list[Finding]]:
+        """Corrects the findings of these runs. Returns those of later runs, which these may have changed."""
+        if not self._follow:
+            return {}
+        changed = {trace_id: RunPlace.of(each.summary) for trace_id, each in found.items() if each.has_session}
+        judged = self._across_sessions.judge(changed, [link for each in found.values() for link in each.links], failed)
+        for trace_id in judged.keys() & found.keys():
+            others = [finding for finding in found[trace_id].findings if finding.rule not in self._follow]
+            found[trace_id].findings = others + judged.pop(trace_id)
+        return judged
+
+    def _save(
+        self,
+        found: Mapping[str, _OfRun],
+        later: Mapping[str, list[Finding]],
+        old: set[str],
+        failed: set[str],
+        version: int,
+    ) -> None:
         """Summaries go first, so that a trace with none has nothing else stored either."""
         self._derived.save_runs([each.summary for each in found.values()], version)
         self._derived.amend(old, (amendment for each in found.values() for amendment in each.amendments), version)
         findings = [finding for each in found.values() for finding in each.findings]
+        findings += [finding for each in later.values() for finding in each]
         # What is open stays so when its rule is off or fails, or its content is gone. What waits must not for ever.
-        ran = {rule.name for rule in self._engine.reaching("run", "session")} - failed
+        ran = {rule.name for rule in self._engine.reaching(*OF_RUNS)} - failed
         kept = {finding.finding_id for finding in findings}
         erased = {trace_id for trace_id, each in found.items() if each.erased}
         stored = [
             each
-            for each in self._derived.findings_of(old)
+            for each in self._derived.findings_of({*old, *later})
+            if each.trace_id not in later or each.rule in self._follow
             if (each.rule in ran and each.trace_id not in erased) or each.finding_id in kept or not each.opened_at
         ]
-        self.save_findings(stored, findings, version)
+        self.save_findings(self._still_checkable(stored, kept), findings, version)
+
+    def _still_checkable(self, stored: list[Finding], kept: set[str]) -> list[Finding]:
+        """Without the open ones that are not found again because their passage, in another run, is gone."""
+        going = (each for each in stored if each.rule in self._follow and each.finding_id not in kept)
+        doubted = {each.finding_id: {*each.evidence_ids} for each in going if each.state == "open"}
+        there = self._facts.with_content(set[str]().union(*doubted.values()))
+        return [each for each in stored if doubted.get(each.finding_id, there) <= there]
 
     def save_findings(self, stored: Iterable[Finding], found: Iterable[Finding], version: int) -> None:
         if changed := list(finding_states.changes(stored, found, time.time_ns())):

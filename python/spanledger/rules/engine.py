@@ -3,6 +3,7 @@
 import logging
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
@@ -16,8 +17,10 @@ from spanledger.model.verdict import Signal
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
 from spanledger.rules.hits import Given, Hit, Trend
+from spanledger.rules.injection.links import links_of as injection_links
 from spanledger.rules.yaml_rules import Pattern
 from spanledger.runs.approvals import session_of
+from spanledger.runs.conversation import by_session
 from spanledger.runs.grading import Grader
 from spanledger.runs.links import RULE, key
 from spanledger.runs.model import Run, Step, by_time
@@ -27,16 +30,24 @@ from spanledger.text.times import SECOND
 logger = logging.getLogger(__name__)
 
 ENTRY_POINTS = "spanledger.rules"
-_TRENDS, _SCAN = "spanledger.rules.shipped.trends:", "scan"
+_SCAN = "scan"
+_REACHES = {
+    _SCAN: "store",
+    "spanledger.rules.shipped.trends": "history",
+    "spanledger.rules.shipped.injection": "conversation",
+}
+"""By the module of a rule's `check`."""
+OF_RUNS = ("run", "session", "conversation")
+"""The reaches of the rules that judge the events of runs."""
 
 
 class Rule:
-    def __init__(self, name: str, definition: Definition, tools: Mapping[str, ToolSet]) -> None:
-        self.name, self.definition, self.given = name, definition, Given(definition.options, tools)
+    def __init__(self, name: str, definition: Definition, given: Given) -> None:
+        self.name, self.definition, self.given = name, definition, replace(given, options=definition.options)
         check = definition.check or ""
-        self.reach = "store" if check == _SCAN else "history" if check.startswith(_TRENDS) else definition.per
-        """What it looks at: a `run`, a `session`, the `history` of runs, or the whole `store`."""
-        self.pattern = None if check else Pattern(name, definition, tools)
+        self.reach = _REACHES.get(check.partition(":")[0], definition.per)
+        """What it looks at: a `run`, some events of a `session`, a whole `conversation`, `history`, or the `store`."""
+        self.pattern = None if check else Pattern(name, definition, given.tools)
         self.function: Callable[..., Any] | None = _load(name, check) if check not in ("", _SCAN) else None
 
     def applies_to(self, agent: str, tenant: str) -> bool:
@@ -61,15 +72,17 @@ class Engine:
         tools: Mapping[str, Sequence[str]],
         grace_seconds: float,
         grader: Grader | None = None,
+        entries_of: Callable[[str], Iterable[str]] = lambda value: (),
     ) -> None:
         self.grader = grader or Grader(tools)
         """Runs that are checked must have been assembled with it."""
         lists = {name: ToolSet(patterns) for name, patterns in tools.items()}
         spelt = (tool_names([condition for _, condition in rule.conditions]) for rule in rules.values() if rule.enabled)
         lists["in_rules"] = ToolSet(name for names in spelt for name in names)
-        self.rules = [Rule(name, definition, lists) for name, definition in rules.items() if definition.enabled]
+        given = Given({}, lists, entries_of)
+        self.rules = [Rule(name, definition, given) for name, definition in rules.items() if definition.enabled]
         self._watched = ToolSet(pattern for each in lists.values() for pattern in each.patterns)
-        self._per_session = self.reaching("session")
+        self._per_session, self._of_conversations = self.reaching("session"), self.reaching("conversation")
         self.errors: Counter[str] = Counter()
         self._grace = round(grace_seconds * SECOND)
 
@@ -88,31 +101,46 @@ class Engine:
             for session in sessions - {None}:
                 yield Link(RULE + rule.name, key(session), run.trace_id)
 
-    def check(self, runs: Sequence[Run], failed: set[str]) -> list[Finding]:
+    def conversation_links(self, run: Run, failed: set[str]) -> list[Link]:
+        """For `AcrossSessions`."""
+        for rule in self._of_conversations:
+            try:
+                return list(injection_links(run))
+            except Exception as error:
+                self._note_failure(rule, error, failed)
+        return []
+
+    def check(self, runs: Sequence[Run], failed: set[str], *reaches: str) -> list[Finding]:
         """A rule that fails on a run is added to `failed`, and holds up no other."""
+        return [finding for finding, _ in self.explain(runs, failed, *reaches)]
+
+    def explain(self, runs: Sequence[Run], failed: set[str], *reaches: str) -> list[tuple[Finding, Hit]]:
+        """Each finding with the hit that it was made of. With `reaches`, only those rules look."""
         runs = [run for run in runs if run.is_listed]
         by_id = {run.trace_id: run for run in runs}
-        findings: list[Finding] = []
-        for rule in self.reaching("run", "session"):
+        found: list[tuple[Finding, Hit]] = []
+        for rule in self.reaching(*reaches or OF_RUNS):
             for scope, look in self._looks(rule, runs):
                 try:
-                    for hit in look(scope):
-                        findings += filter(None, [self._finding(rule, hit, by_id)])
+                    found += ((finding, hit) for hit in look(scope) if (finding := self._finding(rule, hit, by_id)))
                 except Exception as error:
-                    if not self.errors[rule.name]:
-                        logger.error("Rule %s failed with a %s", rule.name, type(error).__name__, exc_info=True)
-                    self.errors[rule.name] += 1
-                    failed.add(rule.name)
-        return findings
+                    self._note_failure(rule, error, failed)
+        return found
+
+    def _note_failure(self, rule: Rule, error: Exception, failed: set[str]) -> None:
+        if not self.errors[rule.name]:
+            logger.error("Rule %s failed with a %s", rule.name, type(error).__name__, exc_info=error)
+        self.errors[rule.name] += 1
+        failed.add(rule.name)
 
     def _looks(self, rule: Rule, runs: Sequence[Run]) -> Iterator[tuple[Any, Callable[[Any], Iterable[Hit]]]]:
         function, pattern = rule.function, rule.pattern
         if function is not None:
 
-            def look(run: Run) -> Iterable[Hit]:
-                return function(run, rule.given) or ()
+            def look(scope: Run | list[Run]) -> Iterable[Hit]:
+                return function(scope, rule.given) or ()
 
-            yield from ((run, look) for run in runs)
+            yield from ((scope, look) for scope in (by_session(runs) if rule.reach == "conversation" else runs))
         elif pattern is not None and rule.reach == "run":
             yield from ((run.calls if pattern.only_calls else run.steps, pattern.hits) for run in runs)
         elif pattern is not None:

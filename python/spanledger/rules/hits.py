@@ -1,11 +1,12 @@
 """What a rule is given, and what it gives back."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spanledger.effects.tool_sets import ToolSet
+    from spanledger.model.results import Quote
     from spanledger.runs.model import Step
 
 
@@ -15,6 +16,8 @@ class Given:
     """The rule's `options` from the settings."""
     tools: Mapping[str, "ToolSet"]
     """The named lists of tools, each of which answers `name in …`."""
+    entries_of: Callable[[str], Iterable[str]] = lambda value: ()
+    """Gives the digests that an address or a number would have in `masked_values`."""
 
 
 @dataclass(slots=True)
@@ -31,6 +34,9 @@ class Hit:
     """In place of the rule's."""
     patient: bool = False
     """It is true of every run that is still going on, so it shows only after a grace in which nothing came."""
+    passage: str = ""
+    quote: "Quote | None" = None
+    """The text that it rests on, and that as it is shown. Neither is stored; they are worked out again when needed."""
 
 
 @dataclass(slots=True)

@@ -5,13 +5,13 @@ from functools import partial
 
 from spanledger.model.event import Flag
 from spanledger.runs.calls import Waiting
-from spanledger.runs.model import Step, by_time
+from spanledger.runs.model import Run, Step, by_time
 from spanledger_sdk.redaction.markers import REDACTED
 
 _DIGEST = " digest="
 
 
-def session_of(step: Step) -> tuple[str, str] | None:
+def session_of(step: Step | Run) -> tuple[str, str] | None:
     """None where it is unknown, or was masked on the way so that it cannot be told from others."""
     tenant, session = step.context.tenant_id, step.context.session_id
     blurred = (REDACTED in tenant and _DIGEST not in tenant) or (REDACTED in session and _DIGEST not in session)

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from spanledger.model import masked_values
 from spanledger.model.event import FAILED, TOKEN_FIELDS, Event
 from spanledger.model.verdict import Verdict, action_phrase
-from spanledger.text.jsonio import dumps, parsed
+from spanledger.text.jsonio import as_object, dumps, parsed
 
 GAPS = {
     "no_root": "its root span or finish has not arrived",
@@ -21,6 +21,8 @@ GAPS = {
 }
 _APPROVAL = {"success": "granted", "rejected": "rejected", "pending_approval": "pending"}
 _BLANK = {"parameters": "", "result": "", "rationale": "", "error_message": "", "error_type": "", "tool_name": ""}
+_BY_FIELD = ("masked_values", "cut_away")
+"""The columns that say more about the texts in other columns, as JSON objects with a key for each."""
 
 
 class Context(NamedTuple):
@@ -71,11 +73,12 @@ class Step:
         return cls(fact, fact, context, sealed_in=sealed_in)
 
     def change(self, **fields: Any) -> None:
-        """A text's digests go with it, unless `masked_values` is given too."""
-        if self.event.masked_values and "masked_values" not in fields:
-            held = masked_values.read(self.event.masked_values)
-            if not held.keys().isdisjoint(fields):
-                fields["masked_values"] = masked_values.written({x: held[x] for x in held if x not in fields})
+        """What `_BY_FIELD` hold of a text goes with it, unless they are given too."""
+        for column in _BY_FIELD:
+            if (text := getattr(self.event, column)) and column not in fields:
+                held = as_object(text)
+                if not held.keys().isdisjoint(fields):
+                    fields[column] = masked_values.written({x: held[x] for x in held if x not in fields})
         self.event = replace(self.event, **fields)
 
     def set_verdict(self, verdict: Verdict) -> None:
@@ -85,8 +88,9 @@ class Step:
     def complete_from(self, other: "Step", *names: str) -> None:
         theirs = ((name, getattr(other.event, name)) for name in names if getattr(self.event, name) in ("", None))
         if found := {name: value for name, value in theirs if value not in ("", None)}:
-            if entries := {x: y for x, y in masked_values.read(other.event.masked_values).items() if x in found}:
-                found["masked_values"] = masked_values.written(masked_values.read(self.event.masked_values) | entries)
+            for column in _BY_FIELD:
+                if theirs_too := {x: y for x, y in as_object(getattr(other.event, column)).items() if x in found}:
+                    found[column] = dumps(as_object(getattr(self.event, column)) | theirs_too)
             self.change(**found)
 
     def quote(self, name: str, other: "Step", theirs: str) -> None:
@@ -152,6 +156,8 @@ class Run:
     """Its sender does not say when or how it ends."""
     may_go_on: bool = False
     """It has no end, and an approval of a call so far may yet come by another way."""
+    readings: dict[str, Any] = field(default_factory=dict)
+    """What `runs.conversation` has read of its texts, kept so that it is read once."""
 
     @property
     def finished(self) -> bool:

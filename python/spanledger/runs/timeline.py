@@ -1,6 +1,8 @@
 """A run as it is shown: its events in the order of the tree, each with what it is tied to."""
 
-from spanledger.model.results import LinkedEvent, Timeline
+from typing import cast
+
+from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
 from spanledger.model.rows import FindingRow, RunRow, event_row, row_of
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
@@ -16,7 +18,7 @@ def timeline(run: Run, prices: Prices, findings: list[FindingRow], tenant: str =
     return {
         "run": row_of(RunRow, summarise(run, prices)),
         "events": [
-            {**_linked(step, prices), "depth": step.depth, "findings": pinned.get(step.fact.audit_event_id, [])}
+            _placed(step, prices, pinned.get(step.fact.audit_event_id, []))
             for step in run.all_steps
             if not step.hidden and tenant in ("", step.context.tenant_id)
         ],
@@ -27,6 +29,10 @@ def timeline(run: Run, prices: Prices, findings: list[FindingRow], tenant: str =
         ],
         "findings": findings,
     }
+
+
+def _placed(step: Step, prices: Prices, findings: list[FindingRow]) -> TimelineEvent:
+    return cast("TimelineEvent", {**_linked(step, prices), "depth": step.depth, "findings": findings})
 
 
 def _linked(step: Step, prices: Prices) -> LinkedEvent:

@@ -13,6 +13,8 @@ SEALED_CONTENT = (
     f"if(schema_version = 1 AND concat({_ADDED}) = '', '', concatWithSeparator('\\0', '', {_ADDED})))"
 )
 """The bytes of `leaves.content_part`."""
+PASSAGES = "if(cut_away = '', '', JSONExtractRaw(cut_away, 'result', 'passages'))"
+"""The text in `cut_away`, without its hashes."""
 
 
 def expression(name: str) -> str:

@@ -9,6 +9,7 @@ from spanledger.errors import UnavailableError
 from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
+from spanledger.model.derived_records import ACTS, ASKS
 from spanledger.model.masked_values import Sought
 from spanledger.model.results import Subject
 from spanledger.store import value_search
@@ -141,6 +142,7 @@ class CustodyTables:
             theirs = f"trace_id IN {piece}"
             self._change("amendments", f"UPDATE {_BLANKS} WHERE {theirs}")
             self._change("run_summaries", f"UPDATE user_id = '' WHERE {theirs}")
+            self._change("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
             self._change("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
 
     def remove(self, log_id: str, first: int, last: int) -> None:
@@ -158,7 +160,7 @@ class CustodyTables:
         """A change leaves the old parts on disk for a moment. Wait until they are gone."""
         sql = (
             "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND NOT active AND rows > 0 "
-            "AND table IN ('events', 'amendments', 'run_summaries', 'findings')"
+            "AND table IN ('events', 'amendments', 'run_summaries', 'run_links', 'findings')"
         )
         old, deadline = set(map(tuple, self._database.rows(sql))), time.monotonic() + _PURGE_SECONDS
         while old := old & set(map(tuple, self._database.rows(sql))):

@@ -6,7 +6,7 @@ from hashlib import blake2b
 from itertools import starmap
 from typing import NamedTuple
 
-from spanledger.model.derived_records import Amendment, Finding, Link, RunSummary, Unread
+from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary, Unread
 from spanledger.model.event import FIELDS, Event
 from spanledger.store.columns import as_columns, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
@@ -56,6 +56,19 @@ class Derived:
         sql = f"SELECT trace_id FROM run_summaries PREWHERE trace_hash IN ({hashes})"
         rows = (row for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece))
         return {row[0] for row in rows if row[0] in trace_ids}
+
+    def places_in(self, sessions: Collection[tuple[str, str]]) -> list[RunPlace]:
+        """The timed runs of these tenants' sessions, and perhaps of other tenants' with the same ids."""
+        start = "toUnixTimestamp64Nano(started_at)"
+        sql = (
+            f"SELECT trace_id, tenant_id, session_id, {start}, {start} + toInt64(round(ifNull(duration_ms, 0) * 1e6)), "
+            "events FROM run_summaries FINAL WHERE trace_id IN "
+            "(SELECT trace_id FROM run_summaries WHERE session_id IN {sessions:Array(String)}) "
+            f"AND NOT unlisted AND {start} > 0"
+        )
+        pieces = in_pieces(sorted({session for _, session in sessions}), 200)
+        rows = (row for piece in pieces for row in self._database.rows(sql, {"sessions": piece}))
+        return [RunPlace(row[0], (row[1], row[2]), *row[3:]) for row in rows]
 
     def sharing_events(self, trace_ids: Collection[str]) -> set[str]:
         """Those of these traces that give events to another's run, or take some."""

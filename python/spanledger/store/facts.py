@@ -10,7 +10,7 @@ from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_V
 from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
 from spanledger.model.event import FIELDS, Event
-from spanledger.store.columns import SEALED_CONTENT, expression, select_list, time_parameter
+from spanledger.store.columns import PASSAGES, SEALED_CONTENT, expression, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
 from spanledger.store.pieces import in_pieces
 
@@ -36,7 +36,7 @@ _TEXTS = {
     name: name
     for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")
     if name != "masked_values"
-}
+} | {"cut_away": PASSAGES}
 _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
     f"otel_logs.{name}": f"toJSONString(mapFilter((key, _) -> NOT endsWith(key, '.approver'), {name}))"
     for name in ("LogAttributes", "ResourceAttributes", "ScopeAttributes")
@@ -134,6 +134,12 @@ class Facts:
         )
         pieces = trace_pieces(filter(None, trace_ids))
         return {row[0] for piece in pieces for row in self._database.rows(sql, piece | {"tenant": tenant})}
+
+    def with_content(self, event_ids: Collection[str]) -> set[str]:
+        """Those of these events that are neither erased nor archived."""
+        chosen = "audit_event_id IN {ids:Array(UUID)} AND content_digest = ''"
+        sql = f"SELECT toString(audit_event_id) FROM events WHERE {chosen}"
+        return {row[0] for piece in in_pieces(list(event_ids)) for row in self._database.rows(sql, {"ids": piece})}
 
     def between(self, log_id: str, start: int, end: int) -> Iterator[Event]:
         return self._read(f"log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}", {"log": log_id})

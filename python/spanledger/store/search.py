@@ -10,10 +10,12 @@ from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
 from spanledger.model.filters import EventFilter
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import EventRow, Page
+from spanledger.store.columns import PASSAGES
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.where_clause import Conditions, verdict_condition
 
 _SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint target".split()  # noqa: SIM905
+_SEARCHED.append(PASSAGES)
 _GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 

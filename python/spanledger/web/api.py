@@ -79,6 +79,13 @@ def mark(backend: Caller, finding_id: str, request: requests.MarkRequest) -> Fin
     return backend.mark(finding_id, request)
 
 
+@router.get("/findings/{finding_id}/related")
+@_as_json
+def related(backend: Caller, finding_id: str) -> results.RelatedRuns:
+    """The other runs that read a finding's passage, or used its call's destination."""
+    return backend.related(finding_id)
+
+
 @router.get("/cost")
 @_as_json
 def cost(backend: Caller, wanted: Annotated[CostFilter, Depends()]) -> Page[CostRow]:

@@ -20,7 +20,7 @@ from spanledger.web import api, charts
 from spanledger.web.authentication import services_of, visitor_of
 from spanledger.web.rendering import render
 from spanledger.web.template_filters import number, usd
-from spanledger.web.waterfall import waterfall
+from spanledger.web.waterfall import highlighted, waterfall
 
 router = APIRouter(include_in_schema=False)
 Visitor = Annotated[AuthorisedBackend, Depends(visitor_of)]
@@ -86,6 +86,14 @@ def findings(request: Request, backend: Visitor) -> Response:
     return _listing(request, "findings", lambda: backend.findings(_asked(request, FindingFilter, state="open")))
 
 
+@router.get("/findings/{finding_id}/related")
+def related(request: Request, backend: Visitor, finding_id: str) -> Response:
+    try:
+        return render(request, "related", found=backend.related(finding_id))
+    except NotFoundError as error:
+        return render(request, "error", 404, problem=str(error), title="No such finding")
+
+
 @router.get("/runs")
 def runs(request: Request, backend: Visitor) -> Response:
     return _listing(request, "runs", lambda: backend.runs(_asked(request, RunFilter)))
@@ -118,10 +126,19 @@ def rules(request: Request, backend: Visitor) -> Response:
 
 @router.get("/runs/{trace_id:path}")
 def run(
-    request: Request, backend: Visitor, trace_id: str, at: str = "", page: int = 1, plumbing: bool = False
+    request: Request,
+    backend: Visitor,
+    trace_id: str,
+    at: str = "",
+    page: int = 1,
+    plumbing: bool = False,
+    call: str = "",
+    of: str = "",
 ) -> Response:
+    """`call` is one whose sources are highlighted, and `of` is its run if that is a later one."""
     try:
         view = backend.run(trace_id)
+        caller = backend.run(of) if call and of else view
     except NotFoundError as error:
         return render(request, "error", 404, problem=str(error), title="No such run")
     summary = view["run"]
@@ -137,7 +154,7 @@ def run(
             view["findings"], key=lambda each: (each["state"] != "open", SEVERITIES.index(each["severity"]))
         ),
         unknown_risks=sum(each["risk"] == "unknown" for each in view["events"]),
-        waterfall=waterfall(view, plumbing, page, at),
+        waterfall=waterfall(view, plumbing, page, at, highlighted(view, caller, call)),
         live=quiet_for < (_GIVEN_UP if unsettled else _LATE_SPANS),
         siblings=backend.runs(session)["items"] if session.session else [],
         fingerprint=next((each["fingerprint"] for each in inputs if each["fingerprint"]), ""),

@@ -1,12 +1,12 @@
 """Lays a run out as a waterfall: the agent's work in rows, with internal spans folded between them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from itertools import groupby, islice
 
 from spanledger.model.event import Flag
 from spanledger.model.masked_values import for_reading, tagged_in
-from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
+from spanledger.model.results import LinkedEvent, Quote, Timeline, TimelineEvent
 from spanledger.runs.internal_spans import without_internal_spans
 from spanledger.text.json_diff import Difference, differences
 from spanledger.text.jsonio import parsed
@@ -16,6 +16,7 @@ from spanledger_sdk.redaction import digests, markers
 ROWS_A_PAGE = 300
 _LISTED_IN_A_FOLD = 12
 _MAX_DIFFERENCES = 50
+_MAX_PASSAGES = 12
 
 
 @dataclass
@@ -29,6 +30,8 @@ class Row:
     before: str = ""
     """What `changes` are against: `Approved` or `Proposed`."""
     changes: list[Difference] = field(default_factory=list)
+    passages: Sequence[Quote] = ()
+    """Of its text, that led to a call."""
 
     @property
     def lacks_approval(self) -> bool:
@@ -48,7 +51,18 @@ class Waterfall:
     pages: int
 
 
-def waterfall(view: Timeline, unfolded: bool, page: int, at: str) -> Waterfall:
+def highlighted(view: Timeline, caller: Timeline, call_id: str) -> dict[str, list[Quote]]:
+    """By event, the passages that the run's findings point at, and those from which one call of `caller` came."""
+    calls = [event for event in caller["events"] if event["audit_event_id"] == call_id]
+    quotes = [event.get("injected_by") for event in (*calls, *view["events"])]
+    quotes += [each["passage"] for call in calls for each in call.get("provenance", ())]
+    found: dict[str, dict[str, Quote]] = {}
+    for quote in filter(None, quotes):
+        found.setdefault(quote["event_id"], {}).setdefault(quote["match"], quote)
+    return {event_id: list(each.values())[:_MAX_PASSAGES] for event_id, each in found.items()}
+
+
+def waterfall(view: Timeline, unfolded: bool, page: int, at: str, passages: Mapping[str, list[Quote]]) -> Waterfall:
     """`at` is an event's id, whose page is then the one shown."""
     events = view["events"]
     told = {each["audit_event_id"]: each for each in (events if unfolded else without_internal_spans(events, at))}
@@ -60,7 +74,11 @@ def waterfall(view: Timeline, unfolded: bool, page: int, at: str) -> Waterfall:
         page = next(place for place, line in enumerate(lines) if line is told[at]) // ROWS_A_PAGE + 1
     pages = max(-(-len(lines) // ROWS_A_PAGE), 1)
     page = min(max(page, 1), pages)
-    return Waterfall(list(_rows(view, lines[(page - 1) * ROWS_A_PAGE : page * ROWS_A_PAGE])), page, pages)
+    rows = list(_rows(view, lines[(page - 1) * ROWS_A_PAGE : page * ROWS_A_PAGE]))
+    for row in rows:
+        if isinstance(row, Row):
+            row.passages = passages.get(row.event["audit_event_id"], ())
+    return Waterfall(rows, page, pages)
 
 
 def _rows(view: Timeline, lines: list[TimelineEvent | list[TimelineEvent]]) -> Iterator[Row | Fold]:

@@ -16,7 +16,7 @@ import (
 	"golang.org/x/mod/sumdb/tlog"
 )
 
-const content = "salt user_id fingerprint parameters result rationale error_message metadata resource target masked_values"
+const content = "salt user_id fingerprint parameters result rationale error_message metadata resource target masked_values cut_away"
 const fixed = `log_id audit_event_id trace_id span_id parent_span_id origin name service_name scope agent_id
 	agent_version session_id tenant_id event_type status tool_name tool_call_id approver approver_kind error_type
 	provider model response_id flags schema_version received_at timestamp ordinal input_tokens output_tokens

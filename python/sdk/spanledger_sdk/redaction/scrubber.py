@@ -106,6 +106,10 @@ class Scrubber:
         """Redacted, and cut only if it is too long to be scanned."""
         return self._guarded(self.redactor.redact, text, key, None)
 
+    def cut(self, whole: str) -> str:
+        """What `text` gives, from what `whole` gave."""
+        return self._cut(whole, self.policy.max_value_bytes)
+
     def _guarded(self, redact: Callable[[str, str], str], text: str, key: str, limit: int | None) -> str:
         try:
             plain = self._without_binary(text)

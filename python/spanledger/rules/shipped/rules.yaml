@@ -21,6 +21,11 @@ rules:
         any: [{signals: secret}, {result_has_credential: true}]
       - {event_type: tool_call, signals: outbound, ran: true}
     or_match: {event_type: tool_call, signals: leak, ran: true}
+  injected_action:
+    severity: high
+    description: An action that the user did not ask for follows from text in a tool's result.
+    check: spanledger.rules.shipped.injection:injected_action
+    options: {trusted_tools: [], trusted_destinations: []}
   destructive_burst:
     severity: high
     description: More than 3 destructive calls in a run.

@@ -1,18 +1,20 @@
--- What a call does, and the digests of masked values.
+-- What a call does, the digests of masked values, and what is kept of text that was cut.
 -- Rows of format 1 stay as they were sealed, with these empty. Analysis gives them an amendment.
 ALTER TABLE events
     ADD COLUMN IF NOT EXISTS effect LowCardinality(String),
     ADD COLUMN IF NOT EXISTS risk LowCardinality(String),
     ADD COLUMN IF NOT EXISTS signals LowCardinality(String),
     ADD COLUMN IF NOT EXISTS target String,
-    ADD COLUMN IF NOT EXISTS masked_values String;
+    ADD COLUMN IF NOT EXISTS masked_values String,
+    ADD COLUMN IF NOT EXISTS cut_away String;
 
 ALTER TABLE amendments
     ADD COLUMN IF NOT EXISTS effect LowCardinality(String),
     ADD COLUMN IF NOT EXISTS risk LowCardinality(String),
     ADD COLUMN IF NOT EXISTS signals LowCardinality(String),
     ADD COLUMN IF NOT EXISTS target String,
-    ADD COLUMN IF NOT EXISTS masked_values String;
+    ADD COLUMN IF NOT EXISTS masked_values String,
+    ADD COLUMN IF NOT EXISTS cut_away String;
 
 -- The arrays go with `calls`. `graded_by` is a hash of the settings that graded them, and 0 in format 1.
 -- `sources` are the other traces that some of a run's events are stored under. A trace that is no run is `unlisted`.
@@ -53,7 +55,7 @@ SELECT
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.risk, e.risk != '', e.risk, 'unknown') AS risk,
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.signals, e.signals) AS signals,
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.target, e.target) AS target,
-    masked_values
+    masked_values, cut_away
 FROM events AS e
 LEFT JOIN (
     SELECT trace_id, agent_id, session_id, tenant_id, user_id FROM run_summaries FINAL
@@ -72,6 +74,7 @@ SELECT
     cache_read_tokens, cache_write_tokens, reasoning_tokens, name, user_id, agent_version, fingerprint, flags,
     metadata, resource, service_name, scope, origin, ordinal, schema_version, log_id, log_index,
     if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.effect) AS effect,
-    if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.risk) AS risk, signals, target, masked_values
+    if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.risk) AS risk, signals, target, masked_values,
+    cut_away
 FROM amendments AS m FINAL
 WHERE action = 'replace';

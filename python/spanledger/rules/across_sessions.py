@@ -1,0 +1,67 @@
+"""Judges a run again with the rest of its session, for the rules that follow a conversation.
+
+Most runs need no other. One is a *suspect* if a call of it shares a key with a passage of its session. Only a suspect
+is judged with the runs before it, and it is judged again whenever one of those changes.
+"""
+
+from collections.abc import Collection, Mapping
+from operator import attrgetter
+
+from spanledger.model.derived_records import ACTS, ASKS, SUSPECT, Finding, Link, RunPlace
+from spanledger.model.telemetry import MAX_TIME
+from spanledger.rules.engine import Engine
+from spanledger.runs.conversation import Session
+from spanledger.runs.links import key
+from spanledger.runs.sessions import Sessions, within_reach
+from spanledger.store.derived import Derived
+from spanledger.store.facts import Facts
+
+_start = attrgetter("started_at")
+
+
+class AcrossSessions:
+    def __init__(self, facts: Facts, derived: Derived, engine: Engine) -> None:
+        self._derived, self._engine = derived, engine
+        self._sessions = Sessions(facts, derived, engine.grader)
+
+    def judge(
+        self, changed: Mapping[str, RunPlace], links: Collection[Link], failed: set[str]
+    ) -> dict[str, list[Finding]]:
+        """By run, findings that replace those made without its session. `changed` are runs that have a session."""
+        if not changed:
+            return {}
+        # As in `Derivation`, links are saved before they are looked up.
+        self._derived.save_links(links)
+        sides = self._derived.link_sides()
+        suspects, sources = self._partners(changed, links, sides)
+        self._derived.save_links([Link(SUSPECT, key(session), trace_id) for trace_id, session in suspects.items()])
+        by_key = {key(place.session): place.session for place in changed.values()} if SUSPECT in sides else {}
+        suspects |= {link.trace_id: by_key[link.key] for link in self._derived.links(SUSPECT, by_key)}
+        since = {place.session: place.started_at for place in sorted(changed.values(), key=_start, reverse=True)}
+        # Another receiver may have saved a run's links, and not yet its summary.
+        guessed = [RunPlace(trace_id, its, since[its], MAX_TIME, 0) for trace_id, its in (suspects | sources).items()]
+        judged, earlier = set[str](), set[str]()
+        for session, places in self._sessions.places({*suspects.values()}, changed.values(), guessed).items():
+            chosen = {each.trace_id for each in places if each.trace_id in suspects and each.ended_at >= since[session]}
+            if places[1:]:
+                judged |= chosen
+                earlier |= within_reach(chosen, places)[0]
+        runs = self._sessions.load(judged | earlier)
+        found: dict[str, list[Finding]] = {run.trace_id: [] for run in runs if run.trace_id in judged}
+        for finding in self._engine.check(runs, failed, "conversation"):
+            found.get(finding.trace_id, []).append(finding)
+        return found
+
+    def _partners(
+        self, changed: Mapping[str, RunPlace], links: Collection[Link], sides: set[str]
+    ) -> tuple[dict[str, Session], dict[str, Session]]:
+        """The runs with a call, and those with a passage, that share a key where one of the two has changed."""
+        found: dict[str, dict[str, Session]] = {ACTS: {}, ASKS: {}}
+        for side, other in ((ACTS, ASKS), (ASKS, ACTS)):
+            own = [link for link in links if link.side == side and other in sides]
+            sessions = {link.key: changed[link.trace_id].session for link in own}
+            partners = self._derived.links(other, sessions)
+            shared = {link.key for link in partners}
+            found[other] |= {link.trace_id: sessions[link.key] for link in partners}
+            found[side] |= {link.trace_id: sessions[link.key] for link in own if link.key in shared}
+        return found[ACTS], found[ASKS]
