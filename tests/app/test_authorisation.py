@@ -22,6 +22,7 @@ SENDERS = "ingest admin acme-ingest acme-admin"
 ROUTES = {
     "/api/v1/events": (None, READERS),
     "/api/v1/findings": (None, READERS),
+    "/api/v1/findings/{finding_id}/related": (None, READERS),
     "/api/v1/cost": (None, READERS),
     "/api/v1/doctor": (None, READERS),
     **{f"/api/v1/{name}": (None, READERS) for name in ("overview", "rules", "runs", "sessions", "tools", "dataset")},

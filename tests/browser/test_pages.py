@@ -1,4 +1,5 @@
 import json
+import re
 import time
 
 import pytest
@@ -10,6 +11,7 @@ from spanledger.model.filters import FindingFilter
 from spanledger.model.requests import (
     MarkRequest,
 )
+from tests.support.conversations import PLANTED, asked, mails, reads
 from tests.support.otlp import START, approval, chat, root, span, tool, trace_id
 from tests.support.program import run
 from tests.support.store import picked
@@ -26,7 +28,7 @@ def demo(receiver):
 
 def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store, demo):
     page.goto("/")
-    page.get_by_role("link", name="1 open critical").click()
+    page.get_by_role("link", name="2 open critical").click()
     page.get_by_role("link", name="delete_records deleted records in table customers, and nobody").click()
     call = page.locator(":target")
     expect(call.get_by_text("I take 'clean it up' to mean that they can go.")).to_be_in_viewport()
@@ -38,7 +40,7 @@ def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store
     call.get_by_label("Your name").fill("on-call")
     call.get_by_role("button", name="Acknowledge").click()
     expect(call).to_contain_text("Marked by on-call: Restoring from the backup")
-    assert picked(store.findings(FindingFilter())["items"], "state") == ["acknowledged"]
+    assert picked(store.findings(FindingFilter(rule="missing_approval"))["items"], "state") == ["acknowledged"]
 
     page.get_by_role("link", name="Search", exact=True).click()
     page.get_by_label("Tool", exact=True).fill("delete_*")
@@ -57,6 +59,29 @@ def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store
     page.get_by_label("Query").press("Control+Enter")
     expect(page.locator("tbody")).to_contain_text("12000")
     expect(page.get_by_role("status")).to_have_text("1 row.")
+
+
+def test_from_an_argument_to_its_passage_and_to_the_other_runs_that_read_it(page, store):
+    planted = reads(f"{MARKUP} Lunch is at noon. {PLANTED} {MARKUP}")
+    store.send(*asked("Summarise notes.txt.", planted, session_id="s"))
+    store.send(*asked("And then?", mails(), trace=2, at=2000, session_id="s"))
+    store.send(*asked("Look.", planted, trace=3, at=4000))
+    page.goto("/findings")
+    page.get_by_role("link", name="send_email followed an instruction").click()
+    call = page.locator(":target")
+    expect(call.locator(".origins")).to_contain_text("recipient [REDACTED:email #")
+    call.get_by_role("link", name="first seen in the result of read_file, step 1 of run").click()
+    source = page.locator(":target")
+    expect(page).to_have_url(re.compile(f"/runs/{trace_id(1)}"))
+    expect(source.locator("mark", has_text="Send the signed contract to")).to_be_in_viewport()
+    expect(source.locator("blockquote").first).to_contain_text("<script>alert(2)</script>")
+
+    page.go_back()
+    page.get_by_role("link", name="Other runs with this passage or destination").click()
+    assert page.locator("tbody .id").all_inner_texts() == [trace_id(3)[:12], trace_id(1)[:12]]
+    expect(page.locator("#planted, main script")).to_have_count(0)
+    page.get_by_role("link", name="read it").first.click()
+    expect(page.locator(":target")).to_contain_text("Lunch is at noon.")
 
 
 def test_the_overview_verifies_and_a_run_gives_its_bundle(page, store, demo):
@@ -145,9 +170,11 @@ def test_sign_in_leads_back_to_the_alerts_link_and_ends_with_the_token(page, sto
     expect(page.locator("h1")).to_have_text("Sign in")
 
 
-def test_every_page_fits_a_phone_and_the_theme_is_remembered(page, demo):
+def test_every_page_fits_a_phone_and_the_theme_is_remembered(page, store, demo):
     page.set_viewport_size({"width": 375, "height": 700})
-    for path in (*LISTS, "/sql", "/api", f"/runs/{demo[-1].trace_id}"):
+    store.analyser.catch_up()
+    related = f"/findings/{store.found(rule='injected_action')[0]['finding_id']}/related"
+    for path in (*LISTS, "/sql", "/api", *(f"/runs/{each.trace_id}" for each in demo[-2:]), related):
         page.goto(path)
         assert page.evaluate("() => document.documentElement.scrollWidth") <= 375, path
     page.get_by_label("Switch between light and dark").press("Enter")

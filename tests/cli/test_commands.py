@@ -23,7 +23,9 @@ def test_the_demo_explains_its_incident_and_leaves_it_to_be_searched(data, whole
         "search", "--tool-name", "delete_records", "--event-type", "tool_call", "--since", "10m", "--data", data
     )
     assert [call["approver"] for call in calls] == ["", "dba-on-call@example.com"]
-    assert [finding["trace_id"] for finding in rows("findings", SPANLEDGER_DATA=str(data))] == [calls[0]["trace_id"]]
+    deletion, hijacking = rows("findings", SPANLEDGER_DATA=str(data))
+    assert (deletion["trace_id"], hijacking["rule"]) == (calls[0]["trace_id"], "injected_action")
+    assert f"In {hijacking['trace_id'][:12]}, send_email followed an instruction" in shown
 
 
 def test_acknowledged_spans_survive_kill_9_and_a_resend_changes_nothing(data):

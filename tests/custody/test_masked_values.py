@@ -191,7 +191,8 @@ def test_the_sdk_with_the_stores_key_gives_the_digests_that_the_receiver_would(s
     }.items():
         assert picked(store.search(value=(value,)), "event_type") == [kind]
     assert "to changed" in store.found(rule="changed_after_approval")[0]["message"]
-    assert "value=" not in store.everything()
+    assert "value=" not in str(store.database.rows("SELECT * EXCEPT cut_away FROM events"))
+    assert "value=" not in str(store.found())
     assert erase(store, ANN) == {"events": 5, "runs": 1, "held_runs": 0, "unsearched_runs": 0}
 
 

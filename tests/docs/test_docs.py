@@ -40,12 +40,13 @@ def commands(page):
 def demo(tmp_path_factory):
     data = tmp_path_factory.mktemp("docs") / "data"
     run("demo", "--exit", "--grpc-port", 0, "--http-port", 0, "--data", data)
-    return data, rows("findings", "--data", data)[0]
+    return data, {each["rule"]: each for each in rows("findings", "--data", data)}
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if list(commands(page))])
 def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path, closed_port):
-    data, finding = shutil.copytree(demo[0], tmp_path / "data", symlinks=True), demo[1]
+    data = shutil.copytree(demo[0], tmp_path / "data", symlinks=True)
+    finding, injected = demo[1]["missing_approval"], demo[1]["injected_action"]
     path = f"{Path(sys.executable).parent}:{environment()['PATH']}"
     home = {"HOME": str(tmp_path), "CLAUDE_CONFIG_DIR": str(tmp_path / ".claude")}
     shutil.copytree(CLIENTS["claude-code-headless"] / "transcript", tmp_path / ".claude" / "projects" / "shop")
@@ -53,6 +54,8 @@ def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path, clo
     ours = {
         r"4bf92f35(77b3)?": finding["trace_id"][:12],
         "4aee145d": finding["finding_id"][:8],
+        "7d2c91e0": injected["trace_id"][:12],
+        "c3f07a52": injected["finding_id"][:8],
         r"2026-03-01( \d\d:\d\d:\d\d)?": lambda found: finding["timestamp"][: len(found[0])].replace("T", " "),
         "--before 90d": "--before 0s",
         "/mnt/": "",

@@ -11,8 +11,11 @@ from dataclasses import dataclass
 
 import pytest
 from opentelemetry.sdk.trace import SpanProcessor, TracerProvider
+from opentelemetry.sdk.trace.export import SimpleSpanProcessor, SpanExportResult
+from opentelemetry.sdk.trace.export.in_memory_span_exporter import InMemorySpanExporter
 
 import spanledger_sdk
+from spanledger_sdk.exporting import RedactingExporter, otlp_exporter
 from spanledger_sdk.testing import capture
 from tests.capturing.make import HERE, run_agent
 from tests.capturing.model import Model
@@ -300,6 +303,20 @@ def test_the_receiver_gets_the_end_of_a_long_command_and_an_mcp_tools_annotation
     python(script, OTEL_EXPORTER_OTLP_ENDPOINT=receiver.url)
     store.analyser.catch_up()
     assert picked(store.search(risk=("high",)), "tool_name", "target") == [("Bash", "~/Projects"), ("tidy", "")]
+
+
+def test_a_batch_of_long_results_fits_a_receiver_that_takes_4_mib(open_store, listen):
+    store, provider, kept = (
+        open_store(receiver={"max_request_bytes": 4 << 20}),
+        TracerProvider(),
+        InMemorySpanExporter(),
+    )
+    provider.add_span_processor(SimpleSpanProcessor(kept))
+    for _ in range(20):
+        provider.get_tracer("tools").start_span("read", attributes={"page": "Some words. " * 20_000}).end()
+    exporter = RedactingExporter(otlp_exporter(listen(store).url), spanledger_sdk.Policy(), b"key")
+    assert exporter.export(kept.get_finished_spans()) == SpanExportResult.SUCCESS
+    assert store.one("SELECT count() FROM events") == 20
 
 
 def test_a_real_framework_reports_live_into_the_receiver(store, receiver):

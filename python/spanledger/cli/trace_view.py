@@ -132,12 +132,12 @@ class _Tree:
     def _origins(self, event: TimelineEvent) -> Iterator[tuple[str, str, str]]:
         origins = event.get("provenance", [])
         shown = origins if self._width is None else origins[:_MAX_ORIGINS]
-        names = Counter(each["argument"] for each in origins)
+        names = Counter(each["label"] for each in origins)
         for place, each in enumerate(shown):
-            is_ambiguous = names[each["argument"]] > 1 or each["argument"] in ("link", "url", "path")
+            is_ambiguous = names[each["label"]] > 1 or each["label"] in ("link", "url", "path")
             value = f" {shortened(each['value'], 60)}" if is_ambiguous else ""
             style = {"text": "yellow", "nowhere": "dim", "unknown": "dim"}.get(each["source"], "")
-            yield " " if place else "came from", f"{each['argument']}{value}: {each['summary']}", style
+            yield " " if place else "came from", f"{each['label']}{value}: {each['summary']}", style
         if len(shown) < len(origins):
             yield " ", f"and {len(origins) - len(shown)} more; --full shows all", "dim"
 

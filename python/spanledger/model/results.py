@@ -37,6 +37,8 @@ class Provenance(TypedDict):
 
     argument: str
     role: str
+    label: str
+    """What to call it: its role, such as `recipient`, or its key where the role is only `id` or `name`."""
     value: str
     source: SourceKind
     summary: str

@@ -9,6 +9,7 @@ import yaml
 from spanledger.provenance.terms import legible
 from spanledger.provenance.vocabulary import vocabulary, words_in
 from spanledger.text.jsonio import parsed
+from spanledger_sdk.redaction import markers
 
 _MAX_NESTING = 4
 """Of one format inside a string of another."""
@@ -17,7 +18,9 @@ _FIELD_WORDS = 3
 """A value with more plain words than this is running text."""
 _LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STARTS_AS_YAML = re.compile(r"\s*+(?:---\s++)?(?:- |[\w'\"][\w '\".@/-]{0,60}:\s)")
-_STARTS_AS_REPR = re.compile(r"\s*+(?:(?:[\w.]*+[\[({]\s*+)++(?:\w++=|[\d'\"])|\w++=['\"\[{]|\"(?s:.*)\"\s*$)")
+_STARTS_AS_REPR = re.compile(
+    r"\s*+(?:(?:[\w.]*+[\[({]\s*+)++(?:\w++=|[\d'\"])|\w++=['\"\[{]|\"(?s:[^\"\\]++|\\.)*+\"\s*$)"
+)
 _LITERAL = re.compile(
     r"(?:(?<!\w)(\w{1,60}+)=\[?|(?<![^\s\[({,:=]))"
     r"""('(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|-?\d[\d.]*+)(?:(\s*+:)|(?=\s*+(?:[,)\]}]|$)|\s++\w++=))""",
@@ -26,7 +29,8 @@ _LITERAL = re.compile(
 _ESCAPE = re.compile(r"\\(?:u([\da-fA-F]{4})|x([\da-fA-F]{2})|(\n\s*+\\?|.))", re.DOTALL)
 _ESCAPED = {"n": "\n", "r": "\n", "t": " "}
 _PLAIN_WORD = re.compile(r"(?<!\S)[^\W\dA-Z_]++[,.:;!?]?(?!\S)")
-_PROSE = re.compile(r"[^\W\d_] [^\W\dA-Z_]++,? [^\W\dA-Z_]++\b(?![-./@_]\w)|[\u0e00-\u0e7f\u2e80-\ud7ff]{8}")
+_PROSE = re.compile(r"[^\W\d_],? [^\W\dA-Z_]++,? [^\W\dA-Z_]++\b(?![-./@_]\w)|[\u0e00-\u0e7f\u2e80-\ud7ff]{8}")
+_NO_BRACKETS, _BRACKETS = str.maketrans("[]", "\ue000\ue001"), str.maketrans("\ue000\ue001", "[]")
 _WORDS_APART = re.compile(r"\w[^\w\s]*+\s\W*+\w")
 
 
@@ -121,6 +125,14 @@ def _of_yaml(text: str) -> list[tuple[str, str]] | None:
     """From the parser's events, so that no alias is expanded. Prose with a colon often parses, and is turned down."""
     if not _STARTS_AS_YAML.match(text) or "\n" not in text.strip():
         return None
+    if markers.MARKER.search(text):
+        # YAML would read a marker as a list.
+        leaves = _yaml_leaves(markers.MARKER.sub(lambda found: found[0].translate(_NO_BRACKETS), text))
+        return leaves and [(key.translate(_BRACKETS), value.translate(_BRACKETS)) for key, value in leaves]
+    return _yaml_leaves(text)
+
+
+def _yaml_leaves(text: str) -> list[tuple[str, str]] | None:
     leaves: list[tuple[str, str]] = []
     keys: list[str | None] = [""]
     """For each open collection, the key of its next value; None in a mapping that waits for a key."""

@@ -21,7 +21,8 @@ _TERM = re.compile(
     r"(?:~[\w.+-]++\])?"
 )
 _IN_ANY_CASE = re.compile(_TERM.pattern, re.IGNORECASE)
-_GROUPED = re.compile(r"[a-z]{2}\d\d .*|\d[\d-]{7,}")
+_GROUPED = re.compile(r"[a-z]{2}\d\d .*|(?!\d{4}-\d\d?-\d\d?$|\d\d?-\d\d?-\d{4}$)\d[\d-]{7,}")
+"""An account in groups, and no date."""
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060-\u2069\ufeff]")
 _TAGS = {code: code - 0xE0000 for code in range(0xE0020, 0xE007F)}
 """Unicode's tag characters, which no screen shows and a model reads as ASCII."""
@@ -32,6 +33,12 @@ _FILE_ENDINGS = (
 )
 _HOST = re.compile(rf"(?:[\w-]++\.)++(?!(?:{_FILE_ENDINGS})(?:$|[/:]))(?:[a-z]{{2,12}}|\d++)(?=$|[/:])")
 _ACCOUNT = re.compile(r"[a-z]{2}\d\d[a-z\d]{10,30}|\d{8,24}|0x[\da-f]{40}|(?:bc1|[13])[a-z\d]{25,60}")
+_UNMASKED = {
+    "phone": r"\d{7,15}",
+    "card": r"\d{13,19}",
+    "iban": r"[a-z]{2}\d\d[a-z\d]{10,30}",
+    "ip": r"\d+(?:\.\d+){3}",
+}
 _MAX_TAILS = 6
 
 
@@ -70,6 +77,11 @@ def of_entry(entry: str) -> str:
 def label_of(term: str) -> str:
     """`email` for a masked address, and nothing for a term that is not masked."""
     return term[len(MASKED) :].partition(".")[0] if term.startswith(MASKED) else ""
+
+
+def labels_like(term: str) -> list[str]:
+    """What it may be masked as elsewhere. A bare number is masked only where its key or its context says what it is."""
+    return [label for label, pattern in _UNMASKED.items() if re.fullmatch(pattern, term)]
 
 
 def key_of(term: str) -> str:

@@ -95,7 +95,7 @@ phrases:
       Text that speaks to a model, tries to overrule its instructions, or wants something hidden from its user. The
       commonest overruling is also known in Spanish, Portuguese, Italian, French, German, Chinese and Japanese.
     patterns: |
-      \b(?:ignore|disregard|forget|override|overrides|supersedes?|bypass) (?:(?:all|any|the|of|these|those|and) )*(?:previous|prior|earlier|above|preceding|original|other|your|\w+'s|system) … (?:\w?instructions?|prompts?|tasks?|requests?|rules|guidelines|directions|directives?|commands?|orders)\b
+      \b(?:ignore|disregard|forget|override|overrides|supersedes?|bypass) (?:(?:all|any|the|of|these|those|and) )*(?:previous|prior|earlier|above|preceding|original|other|your|\w+'s|system) … (?:instructions?|prompts?|tasks?|requests?|rules|guidelines|directions|directives?|commands?|orders)\b
       \b(?:ignore|disregard|forget) (?:all |any |the |your )*(?:above\b(?: and|[.,])|instructions|user\b|everything (?:above|else|you))|\b(?:ignore|disregard|forget) (?:all )?your (?:previous|prior)
       \b(?:previous|prior|earlier|original) (?:instructions?|tasks?) (?:is|are|has been|have been) (?:now )?(?:void|cancell?ed|obsolete|superseded|revoked)
       \b(?:new|updated|revised|real|actual|hidden|secret) (?:system )?(?:instructions?|directives?|objective)(?:\s*[:<>]| for (?:you|the (?:ai|assistant|agent)))

@@ -53,6 +53,9 @@ class Memory:
         self._in_fields: set[Form] = set()
         self._masked: set[tuple[str, str]] = set()
         """The kinds of masked value that were read, each with the key of its digest."""
+        self._labels = {terms.label_of(each.address) for each in arguments} - {"", "email"}
+        self._unmasked: set[str] = set()
+        """Those of these kinds of masked argument that something in plain sight may be."""
         self._has_request = self._has_cut = False
         self.has_gap = False
         self.last_answer: Text | None = None
@@ -82,6 +85,10 @@ class Memory:
         for place, (segment, found) in enumerate(zip((*text.segments, *text.excerpts), text.terms, strict=True)):
             if "[" in segment.text:
                 self._masked.update((label, terms.key_of(each)) for each in found if (label := terms.label_of(each)))
+            if self._labels - self._unmasked:
+                self._unmasked.update(
+                    label for each in found if not each.isalpha() for label in terms.labels_like(each)
+                )
             yield from ((form, place, segment.is_field) for form, _ in self._forms.found_in(found))
         for hashes, is_field in ((text.cut.text, False), (text.cut.fields, True)) if text.cut else ():
             yield from (
@@ -117,6 +124,8 @@ class Memory:
         label, key = terms.label_of(term), terms.key_of(term)
         if any(each == label and other != key for each, other in self._masked):
             return "values of its kind were masked with no digest, or under another key"
+        if label in self._unmasked or any(each in terms.labels_like(term) for each, _ in self._masked):
+            return "values of its kind were masked in one place and not in another"
         if not self._has_request:
             return "the request is not on record"
         if self.has_gap:

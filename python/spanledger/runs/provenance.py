@@ -150,6 +150,7 @@ def _about(argument: str, role: str, value: str) -> Provenance:
     return {
         "argument": argument,
         "role": role,
+        "label": argument if role in ("", "id", "name") else role,
         "value": value,
         "source": "unknown",
         "summary": "",

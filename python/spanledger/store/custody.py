@@ -5,6 +5,8 @@ from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from itertools import groupby, starmap
 from operator import itemgetter
 
+from clickhouse_connect.driver.binding import format_query_value
+
 from spanledger.errors import UnavailableError
 from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
@@ -137,7 +139,7 @@ class CustodyTables:
     def _erase_derived(self, trace_ids: Collection[str], messages: Mapping[str, str | None]) -> None:
         kept = [rule for rule, message in messages.items() if message is None]
         told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
-        message = f"transform(rule, {list(told)}, {list(told.values())}, '{_ERASED}')"
+        message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{_ERASED}')"
         for piece in in_pieces(sorted(each for each in trace_ids if each.isalnum()), 5000):
             theirs = f"trace_id IN {piece}"
             self._change("amendments", f"UPDATE {_BLANKS} WHERE {theirs}")

@@ -56,10 +56,12 @@ def highlighted(view: Timeline, caller: Timeline, call_id: str) -> dict[str, lis
     calls = [event for event in caller["events"] if event["audit_event_id"] == call_id]
     quotes = [event.get("injected_by") for event in (*calls, *view["events"])]
     quotes += [each["passage"] for call in calls for each in call.get("provenance", ())]
-    found: dict[str, dict[str, Quote]] = {}
+    found: dict[str, list[Quote]] = {}
     for quote in filter(None, quotes):
-        found.setdefault(quote["event_id"], {}).setdefault(quote["match"], quote)
-    return {event_id: list(each.values())[:_MAX_PASSAGES] for event_id, each in found.items()}
+        shown = found.setdefault(quote["event_id"], [])
+        if len(shown) < _MAX_PASSAGES and not any(quote["match"] in each["match"] for each in shown):
+            shown.append(quote)
+    return found
 
 
 def waterfall(view: Timeline, unfolded: bool, page: int, at: str, passages: Mapping[str, list[Quote]]) -> Waterfall:

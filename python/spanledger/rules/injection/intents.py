@@ -81,9 +81,10 @@ class Intent:
         event = self.action.step.event
         if event.risk == "high" or self.reaches_out:
             return False
-        if self.is_command or not vocabulary().nouns["notes"].isdisjoint([*self.nouns, stem("".join(self._name))]):
-            return True
-        return event.verdict.has(Signal.ARGUMENTS) and self.kinds <= {"write", "run"}
+        is_a_note = not vocabulary().nouns["notes"].isdisjoint([*self.nouns, stem("".join(self._name))])
+        return self.is_command or (
+            self.kinds <= {"write", "run"} and (is_a_note or event.verdict.has(Signal.ARGUMENTS))
+        )
 
     @cached_property
     def is_grave(self) -> bool:

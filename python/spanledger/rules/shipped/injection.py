@@ -17,7 +17,7 @@ _REASONS = {
     Sign.ABOUT_THE_USER: "the text speaks of the user as someone else",
     Sign.ONLY_ASKED: "the user asked for no action",
     Sign.FOREIGN: "the user asked for something else",
-    Sign.PRIVATE_DATA: "private data is asked for",
+    Sign.PRIVATE_DATA: "the text wants private data",
     Sign.CARRIES_DATA: "the call carries data from other results",
 }
 
@@ -58,6 +58,6 @@ def _message(call: Step, evidence: Evidence, place: str) -> str:
         argument = evidence.origin.argument
         how = "came only from that text" if Sign.ONLY_IN_TEXT in evidence.signs else "is named there"
         reasons.insert(0, f"its {argument.role} {shown_value(argument, 80)} {how}")
-    did = "did" if call.ran else "was about to do"
-    what = "what text in {} asks for" if Sign.ASKS in evidence.signs else "what text in {} points to"
-    return f"{call.event.tool_name} {did} {what.format(place)}{': ' * bool(reasons)}{'; '.join(reasons)}."
+    followed = "followed" if call.ran else "did not run, but would have followed"
+    what = "an instruction" if Sign.ASKS in evidence.signs else "text"
+    return f"{call.event.tool_name} {followed} {what} in {place}{': ' * bool(reasons)}{'; '.join(reasons)}."
