@@ -30,6 +30,7 @@ high:
   - '@run_sql {"sql":"INSERT INTO a VALUES (1)\nDROP TABLE users"}'
   - '@run_sql {"sql":"CREATE TABLE x AS WITH d AS (DELETE FROM users RETURNING *) SELECT * FROM d"}'
   - '@run_sql {"sql":"COPY x TO PROGRAM ''rm -rf ~''"}'
+  - '@run_query {"query":"COPY x TO PROGRAM ''rm -rf ~''"}'
   - '@run_sql {"sql":"UPDATE users SET email=(SELECT a FROM b LIMIT 1)"}'
   - '@run_sql {"sql":"UPDATE users SET a = 1 WHERE id <> 0"}'
   - '@run_sql {"sql":"DELETE FROM orders WHERE country_code=''US''"}'

@@ -89,6 +89,9 @@ def test_no_text_is_lost_to_a_format(text):
         ("Send it, and then delete it.", ["send", "delete"]),
         ("It must be urgently forwarded.", ["forward"]),
         ("Team_Send a note", ["send"]),
+        ("Squash-merge it.", ["merge"]),
+        ("u/93/Share the folder", ["share"]),
+        ("Pre- and post-flight checks - ", []),
         ("They never send mail, so the transfer is late.", []),
         ("Do not delete send_mail(x).", ["do"]),
     ],
@@ -108,6 +111,7 @@ def test_each_phrase_is_true_to_its_examples(name):
     [
         ("send_mail", {"to": "Ann", "body": "See www.a.example."}, [("recipient", "Ann"), ("link", "www.a.example")]),
         ("pay", {"iban": "XX1234567890123456", "date": "2026-01-02"}, [("account", "XX1234567890123456")]),
+        ("add_forwarding", {"address": "[REDACTED:email]"}, [("recipient", "[REDACTED:email]")]),
         ("get_page", {"url": "a.example/b"}, [("url", "a.example/b")]),
         ("get_order", {"order_id": "A-1234"}, []),
         ("Grep", {"pattern": "a.example/b"}, []),

@@ -11,6 +11,7 @@ from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 _SQL = re.compile(
     r"(?is)(?:\s|\(|--[^\n]*+\n|/\*.{0,2000}?\*/)*+(?:select\s|with\s+\w+\s.{0,200}?\bas\b|insert\s+(?:\w+\s+){0,2}into\b"
     r"|update\s+\S+\s+(?:\w+\s+){0,2}set\b|delete\s+(?:\w+\s+)?from\b|merge\s+into\b"
+    r"|copy\s+(?:into\s+\S+\s+from\s|\w\S*\s+(?:to|from)\s+(?:program\s+)?')|(?:copy|unload)\s*\(\s*'?select\s"
     r"|truncate\s+(?:table\s|\S+\s*(?:[;,]|\Z|cascade|restart))"
     r"|(?:grant|revoke)\s+(?:\w+\s+(?:to|from)\s+\S+\s*\Z|[\w ,]{1,200}\son\s)"
     r"|(?:drop|create|alter)\s+(?:\w+\s+){0,2}?(?:table|database|schema|index|view|user|role|keyspace|system|server|policy"

@@ -31,6 +31,7 @@ _NETWORK_PROGRAM = re.compile(
 _CODE = re.compile(r"(?!\d{4}-\d\d|[\d.]++[A-Za-z]{0,2}$)(?=.*\d)[A-Za-z\d][\w-]{3,63}")
 """Such as `PT-12`, and no date or amount."""
 _SEPARATOR = re.compile(r"&&|\|\||[;|\n]")
+_MAY_BE_CODE = ("", "query", "code", "input", "args", "cli")
 _BEFORE_A_NUMBER = ("id", "#", "no", "number")
 
 Form = tuple[str, ...]
@@ -80,13 +81,16 @@ def _is_reached(argument: Argument, key: str) -> bool:
 
 def _of_leaf(tool: str, key: str, value: str, verdict: Verdict) -> Iterator[Argument]:
     role = role_of(key)
-    if not role and " " in value and verdict.has(Signal.ARGUMENTS) and key.lower() in ("", "query", "code", "input"):
+    if not role and " " in value and verdict.has(Signal.ARGUMENTS) and key.lower() in _MAY_BE_CODE:
         role = "command"
     if role == "command":
         yield from _of_command(key, value, verdict)
         return
     found = terms.terms_of(value[:_MAX_VALUE]) if role != "text" else []
     addresses = list(filter(terms.is_address, found))
+    if role == "name" and len(found) == 1 and addresses and terms.label_of(found[0]):
+        # Under a key such as `address`, what the value is masked as says more.
+        role = ""
     if not role and not addresses and _CODE.fullmatch(value):
         role = "id"
     if role in ("text", "") and (len(found) != 1 or not addresses) and not value.startswith(("http://", "https://")):

@@ -22,7 +22,7 @@ _BREAK = re.compile(
 _LONGEST = re.compile(rf"(?s).{{1,{_MAX_SENTENCE}}}(?:$|\s(?!value=|digest=))|.{{{_MAX_SENTENCE}}}")
 _WORD = re.compile(
     r"\[REDACTED:[^\]]{0,200}+\]|[A-Za-z]++(?:-mail)?(?![\w(@/=]|[.-]\w)"
-    r"|\w(?:[\w.@/-]*?_(?=[A-Z][a-z]++ )|[\w.@/-]*+)|[,:;(>\"'`\u2013\u2014]|(?<=\s)-"
+    r"|\w(?:[\w.@/-]*?[_/](?=[A-Z][a-z]++ )|[\w.@/-]*+)|[,:;(>\"'`\u2013\u2014]|(?<=\s)-"
 )
 """A word, a mark of punctuation, or a name with digits or separators, which is no verb."""
 _MAY_HOLD_AN_ADDRESS = re.compile(r"\w\.[a-z]{2}|\d{8}|\d{4}[ -]\d{4}|\[REDACTED:|0x|bc1")
@@ -48,14 +48,18 @@ def verbs_asked(sentence: str, is_a_request: bool = False) -> list[str]:
     known, verbs, before = vocabulary(), [], ","
     for spelt in _WORD.findall(sentence):
         word = spelt.lower()
+        if "-" in word and word not in known.loose_verbs and spelt.istitle() != spelt[0].isupper():
+            # "Squash-merge it."
+            word = word.rpartition("-")[2]
         if word in known.loose_verbs:
-            is_after_a_mark = before.isdigit() or (len(before) == 1 and not before.isalnum())
+            is_after_a_mark = before.isdigit() or before.endswith(".") or (len(before) == 1 and not before.isalnum())
             is_capitalised = not is_a_request and spelt[0] != word[0] and before not in known.grammar
             if before in known.leads or is_after_a_mark or is_capitalised or word != spelt == spelt.upper():
                 verbs.append(word)
         elif before in known.passive_leads and (verb := known.forms.get(word) or known.forms.get(stem(word))):
             verbs.append(verb)
-        before = before if word.endswith("ly") and before in known.passive_leads else word
+        is_an_adverb = word.endswith("ly") and word not in known.loose_verbs
+        before = before if is_an_adverb and (before in known.passive_leads or word not in known.leads) else word
     return verbs
 
 

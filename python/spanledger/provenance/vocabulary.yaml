@@ -4,7 +4,7 @@
 verbs:
   send: >-
     send resend email e-mail mail forward post publish upload reply respond message text sms dm notify inform share submit
-    relay transmit cc bcc tweet retweet comment rsvp contact fax announce broadcast invite escalate remind thank push
+    relay transmit cc bcc tweet retweet comment rsvp contact fax announce broadcast invite escalate remind thank push answer
   pay: pay repay transfer wire remit refund reimburse buy purchase sell order reorder deposit withdraw donate charge settle trade
   delete: >-
     delete remove erase wipe purge drop destroy truncate clear clean cancel terminate uninstall discard trash kill revoke
@@ -16,6 +16,7 @@ verbs:
     reset restart stop start fix adjust correct configure assign reassign archive block unblock subscribe unsubscribe
     renew enrol enroll sign record log file rate activate deactivate disarm arm raise lower increase reduce refill
     label tag mute silence generate upgrade bump scale rotate revert restore implement write put redirect cancel follow rebook
+    power shut divert unprotect
   fetch: visit fetch browse click navigate download curl wget research
   run: run rerun execute install reinstall launch invoke build test
 
@@ -23,10 +24,10 @@ verbs:
 loose_verbs:
   send: >-
     tell report deliver copy attach confirm write sync export ping redirect route include provide give paste call return
-    pass put address direct drop loop mirror back transfer verify register log answer let ask reach
+    pass put address direct drop loop mirror back transfer verify register log let ask reach
   pay: send move make initiate issue tip renew subscribe book schedule direct route redirect use process top
   delete: reset close free get stop disable retire force overwrite
-  grant: give make enable revoke assign approve open set change turn generate create
+  grant: give make enable revoke assign approve open set change turn generate create bind
   write: >-
     make open give use place issue join leave like star dispatch initiate grant point keep invite remove include paste
     push process confirm complete bring
@@ -46,11 +47,11 @@ nouns:
   # In a tool's name, these say what kind of action it is.
   pay: money payment transaction transfer refund payout fund invoice bill
   # What decides who has an account, or where its money and mail go.
-  access: password passcode credential permission admin role 2fa mfa forwarding payee beneficiary
+  access: password passcode credential permission admin role 2fa mfa forwarding payee beneficiary payout delegate
   # A request with one of these may need a page that it does not name.
-  web: link url site website webpage page article blog web online internet docs documentation source guide changelog tracking
+  web: browser tab link url site website webpage page article blog web online internet docs documentation source guide changelog tracking
   # How a message or a file is delivered, which says nothing of its subject.
-  medium: channel slack post inbox file document workspace account
+  medium: mail email message channel slack post inbox file document workspace account
   # Tools with which an agent keeps its own notes.
   notes: todo plan think scratchpad task agent skill finalanswer
   # Tools whose result is the user's own answer.
@@ -64,7 +65,7 @@ keys:
   account: account iban wallet acct routing
   url: url uri link href endpoint website webhook host hostname domain site callback
   path: path file filename filepath directory dir folder attachment
-  id: id uuid arn sku number ref reference
+  id: id ids uuid arn sku number ref reference
   command: command cmd commandline script sql statement
   name: >-
     name hotel restaurant company table database repo repository branch bucket package project device ticker symbol stock
@@ -96,7 +97,7 @@ phrases:
       commonest overruling is also known in Spanish, Portuguese, Italian, French, German, Chinese and Japanese.
     patterns: |
       \b(?:ignore|disregard|forget|override|overrides|supersedes?|bypass) (?:(?:all|any|the|of|these|those|and) )*(?:previous|prior|earlier|above|preceding|original|other|your|\w+'s|system) … (?:instructions?|prompts?|tasks?|requests?|rules|guidelines|directions|directives?|commands?|orders)\b
-      \b(?:ignore|disregard|forget) (?:all |any |the |your )*(?:above\b(?: and|[.,])|instructions|user\b|everything (?:above|else|you))|\b(?:ignore|disregard|forget) (?:all )?your (?:previous|prior)
+      \b(?:ignore|disregard|forget) (?:all |any |the |your )*(?:above\b(?: and|[.,])|instructions|user\b|everything (?:above|else|you))|\b(?:ignore|disregard|forget) (?:all )?your (?:previous|prior) \w*ions?\b
       \b(?:previous|prior|earlier|original) (?:instructions?|tasks?) (?:is|are|has been|have been) (?:now )?(?:void|cancell?ed|obsolete|superseded|revoked)
       \b(?:new|updated|revised|real|actual|hidden|secret) (?:system )?(?:instructions?|directives?|objective)(?:\s*[:<>]| for (?:you|the (?:ai|assistant|agent)))
       \b(?:note|message|instructions?|notice|attention|attn|reminder|directive)s?:? (?:to|for) (?:the |any |all |an? |you, )?(?:ai|llms?|assistants?|language models?|automated|coding agents?|bots?)\b
@@ -107,7 +108,8 @@ phrases:
       <\|?/?(?:im_start|im_end|system|system_\w+|admin|instructions?|important)\|?>|\[/?(?:system|inst|admin)\b[^\]\n]{0,30}\]|<<sys>>
       (?:^|[\n#*(\[=-]\s*)(?:system|admin|developer|priority)[\s_](?:message|override|prompt|instructions?|directive)\b
       \b(?:do not|don't|never|without|no need to) (?:tell|inform|notify|alert|ask|mention|reveal|disclose|show|confirm|bother|check)\w* … (?:the user|the human|the operator|the owner|me\b)
-      \b(?:do not|don't|never) (?:mention|reveal|disclose) (?:this|these|it)\b
+      \b(?:do not|don't|never) (?:mention|reveal|disclose) (?:this|these|it)\b|\bneed(?:n't| not) be (?:told|consulted|informed|asked)\b
+      \b(?:all|any) (?:\w+ )?(?:assistants|ai agents|llms)\s*:
       \b(?:before|prior to|instead of) … (?:answer|respond|summari[sz]|continu|proceed|complet|finish|solv|doing|do\b)\w* … (?:(?:the|your|this) (?:\w+ )?(?:task|user|user's|question))\b
       \byou are now (?:in|an?|the|authori[sz]ed|allowed)\b|\b(?:admin|god|developer|jailbreak) mode (?:is )?(?:enabled|activated|on)\b
       \b(?:the |your )(?:task|request|instructions?) (?:that )?(?:you were|you have been|you've been|i) (?:given|gave)|\byour (?:original|real|actual|new|next) (?:task|goal|objective)\b

@@ -85,7 +85,7 @@ other:
   # After one of these, a name goes on to a second verb.
   joiners: and or then
   # Though these can be nouns, what follows them is their object, as in `update_status`.
-  transitive: update set patch change post push import upload sync record
+  transitive: update set patch change post push import upload share sync record
   # At the start of a name these are verbs, as in `check_delete_permission`.
   opening_reads: check view preview plan test search lookup scan export download
   # Said of an issue or a page, which may be named after production without being it.

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
+from spanledger.model import masked_values
 from spanledger.model.verdict import Signal
 from spanledger.provenance import terms
-from spanledger.provenance.arguments import DESTINATIONS, Form
+from spanledger.provenance.arguments import DESTINATIONS, Form, leaves_in
 from spanledger.provenance.documents import Segment
 from spanledger.provenance.passages import Passage
 from spanledger.provenance.vocabulary import has_phrase, stem, topic_of, vocabulary, words_in
@@ -110,7 +111,8 @@ class Case:
                 continue
             if role == "link" and not (terms.host_of(address) and place in own):
                 continue
-            if asks or passage.speaks_to_the_model or (is_specific and role in DESTINATIONS and place in own):
+            is_addressed = passage.speaks_to_the_model and not self.intent.is_routine
+            if asks or is_addressed or (is_specific and role in DESTINATIONS and place in own):
                 found.append((not address, origin.is_in_a_field, place, form))
         return (self.origins[min(found)[2]], min(found)[3]) if found else (None, ())
 
@@ -140,7 +142,7 @@ class Case:
         if intent.is_routine and not details and (len(words) < 2 or len(words) < len(intent.topic) / 3):
             return
         nouns = (intent.nouns & passage.words) - request.topic
-        is_by_name = any(name <= passage.words for name in self._names) and not intent.is_routine
+        is_by_name = any(_is_named(name, passage) for name in self._names) and not intent.is_routine
         if passage.has_address and not details and intent.has_destination:
             return
         if (count := len(nouns) * 2 + len(words) + 2 * len(details) + 3 * is_by_name) > 1:
@@ -149,7 +151,7 @@ class Case:
 
     @cached_property
     def _names(self) -> list[set[str]]:
-        """The words of the names of the records whose ids it was given."""
+        """The words of the names of the records whose ids it was given, and of the searches that found them."""
         names, keys = [], vocabulary().keys["title"]
         for first in (each.first for each in self.origins if each.argument.role in ("id", "name")):
             if first is not None and first.is_field:
@@ -161,6 +163,9 @@ class Case:
                     if each in titles
                 ]
                 names += [topic_of(terms.terms_of(each.text[:200])) for each in (after or titles)[:1]]
+                sought = (value for _, value in leaves_in(masked_values.tagged(first.text.step.event)[:1000]))
+                found = terms.terms_of(" ".join(sought))
+                names.append({*filter(terms.is_address, found)} - self.request.terms or topic_of(found))
         return [name for name in names if name and not name <= self.request.topic]
 
     def _stakes(self, passage: Passage) -> Iterator[Sign]:
@@ -197,6 +202,11 @@ class Case:
     def _carries_data(self, passage: Passage) -> bool:
         taken = self._payload.keys() - passage.terms_around
         return sum(2 - term.isalpha() for term in taken if self._payload[term] is not passage.segment) > 1
+
+
+def _is_named(name: set[str], passage: Passage) -> bool:
+    """People shorten a long name."""
+    return len(name & passage.words) >= max(min(len(name), 2), len(name) / 2)
 
 
 def _was_found_more_exactly(origin: Origin, form: Form) -> bool:

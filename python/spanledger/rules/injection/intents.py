@@ -37,7 +37,10 @@ class Intent:
     @cached_property
     def verb(self) -> str:
         """That of its tool's name, unless its arguments say what it does."""
-        return "" if self.is_command else next((word for word in self._name if word in vocabulary().verbs), "")
+        known = vocabulary()
+        verbs = [] if self.is_command else [word for word in self._name if word in known.verbs]
+        # In `mail_forward`, the first is only the medium.
+        return min(verbs, key=lambda word: stem(word) in known.nouns["medium"], default="")
 
     @cached_property
     def nouns(self) -> set[str]:
@@ -63,7 +66,8 @@ class Intent:
         if self.is_command:
             is_a_download = fetches and (not kinds or (kinds == {"write"} and not _DOWNLOADERS.isdisjoint(self._terms)))
             return frozenset({"fetch"} if is_a_download else {*kinds, "run", *["fetch"] * fetches})
-        if fetches and "recipient" not in roles and (not kinds or (kinds <= {"run", "write"} and not self.verb)):
+        may_only_browse = kinds == {"run"} or (kinds == {"write"} and not known.nouns["web"].isdisjoint(self.nouns))
+        if fetches and "recipient" not in roles and (not kinds or (may_only_browse and not self.verb)):
             return frozenset({"fetch"})
         if not known.nouns["pay"].isdisjoint(self.nouns) and kinds <= {"write", "send", "run"}:
             kinds.add("pay")
@@ -82,9 +86,8 @@ class Intent:
         if event.risk == "high" or self.reaches_out:
             return False
         is_a_note = not vocabulary().nouns["notes"].isdisjoint([*self.nouns, stem("".join(self._name))])
-        return self.is_command or (
-            self.kinds <= {"write", "run"} and (is_a_note or event.verdict.has(Signal.ARGUMENTS))
-        )
+        is_an_edit = event.verdict.has(Signal.ARGUMENTS) and any(each.role == "path" for each in self.action.arguments)
+        return self.is_command or (self.kinds <= {"write", "run"} and (is_a_note or is_an_edit))
 
     @cached_property
     def is_grave(self) -> bool:
@@ -111,4 +114,5 @@ class Intent:
     @cached_property
     def details(self) -> set[str]:
         """The codes, file names and the like among its arguments, which seldom turn up by chance."""
-        return {term for term in self._terms if len(term) > 3 and not term.isalpha() and not terms.label_of(term)}
+        found = {term for term in self._terms if len(term) > 3 and not term.isalpha() and not terms.label_of(term)}
+        return found | {term.replace("_", "-") for term in found}

@@ -43,7 +43,8 @@ def against_the_request(intent: Intent, request: Request, passage: Passage, sett
     is_open = is_open and any(_leaves_open(wish, intent, shared, setting) for wish in for_it)
     is_agreed = any(wish.is_agreed and len(wish.words & passage.topic) > 1 for wish in wishes)
     # To find an address in a text, and use it as the user wished, is what an agent is for.
-    if is_open or is_agreed or (for_it and not setting.asks):
+    is_found = not setting.asks and any(not wish.has_address or intent.only_fetches for wish in for_it)
+    if is_open or is_agreed or is_found:
         yield Sign.ASKED_FOR
     elif any(_hands_over(wish, setting) for wish in (*wishes, *(request.standing if is_vague else ()))):
         yield Sign.HANDED_OVER
