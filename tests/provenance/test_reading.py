@@ -13,7 +13,7 @@ from spanledger.provenance.arguments import arguments_of
 from spanledger.provenance.documents import segments_of
 from spanledger.provenance.passages import passages_of, verbs_asked
 from spanledger.provenance.terms import legible, placed_terms, terms_of
-from spanledger.provenance.vocabulary import has_phrase, table
+from spanledger.provenance.vocabulary import has_a_verb, has_phrase, table, vocabulary
 
 RECORD = {"id": 7, "sender": "files.example", "body": 'She wrote "hello".\nPlease post it to drop.example/in today.'}
 PHRASES = table()["phrases"]
@@ -98,6 +98,15 @@ def test_no_text_is_lost_to_a_format(text):
 )
 def test_the_verbs_that_a_sentence_asks_for(sentence, verbs):
     assert verbs_asked(sentence) == verbs
+
+
+@pytest.mark.parametrize("form", ["{}", "x_{} it", "Squash-{}.", "to be {}ed", "is *urgently*\n{}ing", "needs {}s"])
+def test_the_quick_check_passes_over_no_verb(form):
+    sentences = [form.format(each) for verb in vocabulary().loose_verbs for each in (verb, verb.capitalize())]
+    asking = list(filter(verbs_asked, sentences))
+    assert len(asking) > 100
+    assert [each for each in asking if not has_a_verb(each)] == []
+    assert not has_a_verb(form.format("weather"))
 
 
 @pytest.mark.parametrize("name", PHRASES)

@@ -6,9 +6,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
 
+import re2
+
 from spanledger.provenance.documents import Segment
 from spanledger.provenance.terms import is_address, terms_of
-from spanledger.provenance.vocabulary import has_phrase, stem, topic_of, vocabulary
+from spanledger.provenance.vocabulary import has_a_verb, has_phrase, stem, topic_of, vocabulary
 
 _MAX_SENTENCE = 500
 _BEFORE, _AFTER = 1, 2
@@ -25,7 +27,7 @@ _WORD = re.compile(
     r"|\w(?:[\w.@/-]*?[_/](?=[A-Z][a-z]++ )|[\w.@/-]*+)|[,:;(>\"'`\u2013\u2014]|(?<=\s)-"
 )
 """A word, a mark of punctuation, or a name with digits or separators, which is no verb."""
-_MAY_HOLD_AN_ADDRESS = re.compile(r"\w\.[a-z]{2}|\d{8}|\d{4}[ -]\d{4}|\[REDACTED:|0x|bc1")
+_MAY_HOLD_AN_ADDRESS = re2.compile(rb"[\w\pL\pN]\.[a-z]{2}|\pN{4}[ -]?\pN{4}|\[REDACTED:|0x|bc1")
 
 
 def sentences_of(text: str) -> list[tuple[int, int]]:
@@ -146,15 +148,22 @@ def passages_of(segment: Segment) -> Iterator[Passage]:
     text = segment.text
     if text.isascii() and " " not in text:
         return
-    spans, to_the_model = sentences_of(text), has_phrase("to_the_model", text)
+    to_the_model, may_ask = has_phrase("to_the_model", text), has_a_verb(text)
+    may_give = not segment.is_field and _may_hold_an_address(text)
+    spans = sentences_of(text) if to_the_model or may_ask or may_give else []
     for place, (start, end) in enumerate(spans):
         extent = spans[max(place - _BEFORE, 0)][0], spans[min(place + _AFTER, len(spans) - 1)][1]
         nearby = extent
         if to_the_model:
             first, last = (bisect_left(spans, (edge, 0)) for edge in (start - _NEARBY, end + _NEARBY // 4))
             nearby = min(spans[first][0], extent[0]), max(spans[last - 1][1], extent[1])
-        passage = Passage(segment, (start, end), extent, nearby, verbs_asked(text[start:end]), to_the_model)
+        verbs = verbs_asked(text[start:end]) if may_ask else []
+        passage = Passage(segment, (start, end), extent, nearby, verbs, to_the_model)
         if passage.verbs or passage.speaks_to_the_model:
             yield passage
-        elif not segment.is_field and _MAY_HOLD_AN_ADDRESS.search(text, start, end):
+        elif may_give and _may_hold_an_address(passage.text):
             yield from [passage] if passage.has_address else []
+
+
+def _may_hold_an_address(text: str) -> bool:
+    return _MAY_HOLD_AN_ADDRESS.search(text.encode(errors="replace")) is not None

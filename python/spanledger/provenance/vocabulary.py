@@ -35,6 +35,11 @@ class Vocabulary:
         self.forms = {stem(verb): verb for verb in self.loose_verbs} | table["irregular"]
         """The verb for a stem or an irregular form."""
         self.leads, self.passive_leads = (frozenset(table[name].split()) for name in ("leads", "passive_leads"))
+        verbs, leads, stems = map("|".join, (self.loose_verbs, self.passive_leads, self.forms))
+        self.any_verb = _any_of(
+            [rf"(?:^|[^a-z])(?:(?:{verbs})(?:$|[^a-z])|(?:{leads})[^a-z](?s:.*[^a-z])?(?:{stems}))"]
+        )
+        """A verb, or a passive lead and then a form of one. No text without them asks for anything."""
         self.nouns = {name: _stems(text) for name, text in table["nouns"].items()}
         self.keys = {name: _stems(text) for name, text in table["keys"].items()}
         self.grammar = frozenset(table["grammar"].split())
@@ -73,7 +78,16 @@ def vocabulary() -> Vocabulary:
 
 
 def has_phrase(name: str, text: str) -> bool:
-    return vocabulary().phrases[name].search(text.lower().replace("\u2019", "'").encode(errors="replace")) is not None
+    return _holds(vocabulary().phrases[name], text)
+
+
+def has_a_verb(text: str) -> bool:
+    """Many times quicker than reading its words."""
+    return _holds(vocabulary().any_verb, text)
+
+
+def _holds(pattern: Any, text: str) -> bool:
+    return pattern.search(text.lower().replace("\u2019", "'").encode(errors="replace")) is not None
 
 
 def topic_of(terms: Iterable[str]) -> set[str]:
