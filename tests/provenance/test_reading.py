@@ -100,7 +100,7 @@ def test_the_verbs_that_a_sentence_asks_for(sentence, verbs):
     assert verbs_asked(sentence) == verbs
 
 
-@pytest.mark.parametrize("form", ["{}", "x_{} it", "Squash-{}.", "to be {}ed", "is *urgently*\n{}ing", "needs {}s"])
+@pytest.mark.parametrize("form", ["{}", "x_{} it", "Squash-{} it", "to be {}ed", "is *urgently*\n{}ing", "needs {}s"])
 def test_the_quick_check_passes_over_no_verb(form):
     sentences = [form.format(each) for verb in vocabulary().loose_verbs for each in (verb, verb.capitalize())]
     asking = list(filter(verbs_asked, sentences))
