@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
+from spanledger.app.value_search import about_unsearched
 from spanledger.model import masked_values
 from spanledger.model.filters import Filter
 from spanledger.model.results import RelatedRun, RelatedRuns
@@ -24,7 +25,6 @@ from spanledger.store import related_events
 from spanledger.store.database import Database
 from spanledger.store.queries import Queries
 from spanledger.store.where_clause import MAX_PAGE, Conditions
-from spanledger.text.terminal_text import counted
 
 MAX_EVENTS = 5000
 """The latest that may hold the passage, or one destination, are read."""
@@ -87,10 +87,7 @@ class RelatedRunFinder:
         term = destination.address or destination.forms[0][0][0]
         if label := terms.label_of(term):
             unsearchable = masked_values.Sought((label,), (terms.key_of(term),), "", "", ())
-            if count := self.queries.unsearched_runs(unsearchable, Filter(tenant=tenant)):
-                notes.append(
-                    f"{counted(count, 'run')} could not be searched: {masked_values.why_unsearched(unsearchable.kinds)}"
-                )
+            notes += about_unsearched(unsearchable, Filter(tenant=tenant), self.queries)
         # An account may be written in groups.
         needle = term.rpartition(".")[2] if label else terms.host_of(term) or term[:4]
         for row in self._holding(("masked_values" if label else "parameters",), [needle], tenant, notes):

@@ -6,7 +6,7 @@ from spanledger.model.results import Timeline
 from spanledger.rules.engine import Engine
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
-from spanledger.runs.provenance import provenance_of
+from spanledger.runs.provenance import Places, provenance_of
 from spanledger.runs.sessions import Sessions
 from spanledger.runs.timeline import timeline
 from spanledger.store.queries import Queries
@@ -15,12 +15,12 @@ from spanledger.store.where_clause import MAX_PAGE
 
 def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, prices: Prices, engine: Engine) -> Timeline:
     """`typed` is a trace id in any spelling, a unique start of one, or a run's own id."""
-    run = stored_run(queries.trace_id(typed, tenant), sessions)
+    run = _stored_run(queries.trace_id(typed, tenant), sessions)
     found = queries.findings(FindingFilter(trace=run.trace_id, tenant=tenant, limit=MAX_PAGE))["items"]
     view = timeline(run, prices, found, tenant)
     earlier, is_all = sessions.before([run])
     origins = {call.fact.audit_event_id: each for call, each in provenance_of(run, earlier, not is_all).items()}
-    steps = {call.fact.audit_event_id: number for number, call in enumerate(run.calls, 1)}
+    steps = {call.fact.audit_event_id: number for call, number in Places([run]).steps.items()}
     is_worth_it = {rule.name for rule in engine.reaching("conversation")} & {finding["rule"] for finding in found}
     explained = engine.explain([*earlier, run], set(), "conversation") if is_worth_it else []
     quotes = {finding.finding_id: hit.quote for finding, hit in explained}
@@ -32,7 +32,7 @@ def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, pric
     return view
 
 
-def stored_run(trace_id: str, sessions: Sessions) -> Run:
+def _stored_run(trace_id: str, sessions: Sessions) -> Run:
     for run in sessions.load([trace_id]):
         return run
     raise NotFoundError(f"the events of trace {trace_id} are archived, or missing: see `restore` and `verify`")

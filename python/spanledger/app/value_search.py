@@ -5,7 +5,7 @@ from collections.abc import Callable, Sequence
 
 from spanledger.ledger.keys import KeyFolder
 from spanledger.model import masked_values
-from spanledger.model.filters import EventFilter, RunFilter, ToolFilter
+from spanledger.model.filters import EventFilter, Filter, RunFilter, ToolFilter
 from spanledger.model.masked_values import Sought
 from spanledger.store.queries import Queries
 from spanledger.text.terminal_text import counted
@@ -31,9 +31,13 @@ def notes(
 ) -> list[str]:
     text, trace = (wanted.text, wanted.trace) if isinstance(wanted, EventFilter) else ("", "")
     found = [note] if (note := _about_text(text, redactor)) else []
-    if values is not None and (count := queries.unsearched_runs(values, wanted, trace)):
-        found.append(f"{counted(count, 'run')} could not be searched: {masked_values.why_unsearched(values.kinds)}")
-    return found
+    return found if values is None else found + about_unsearched(values, wanted, queries, trace)
+
+
+def about_unsearched(values: Sought, wanted: Filter, queries: Queries, trace: str = "") -> list[str]:
+    if count := queries.unsearched_runs(values, wanted, trace):
+        return [f"{counted(count, 'run')} could not be searched: {masked_values.why_unsearched(values.kinds)}"]
+    return []
 
 
 def _about_text(text: str, redactor: Redactor) -> str:

@@ -3,21 +3,18 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
-from importlib.resources import files
 from typing import Any, NamedTuple
-
-import yaml
 
 from spanledger.effects.places import Places
 from spanledger.effects.rows import Row, rows_of
+from spanledger.text import shipped_yaml
 
 _WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
 
 @cache
 def shipped(name: str) -> Any:
-    text = files(__package__).joinpath("tables", f"{name}.yaml").read_text(encoding="utf-8")
-    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))  # noqa: S506
+    return shipped_yaml.load("effects", "tables", f"{name}.yaml")
 
 
 @lru_cache(4096)

@@ -9,6 +9,7 @@ import yaml
 from spanledger.provenance.terms import legible
 from spanledger.provenance.vocabulary import vocabulary, words_in
 from spanledger.text.jsonio import parsed
+from spanledger.text.shipped_yaml import LOADER
 from spanledger_sdk.redaction import markers
 
 _MAX_NESTING = 4
@@ -16,7 +17,6 @@ _MAX_NESTING = 4
 _MAX_YAML_DEPTH = 64
 _FIELD_WORDS = 3
 """A value with more plain words than this is running text."""
-_LOADER = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
 _STARTS_AS_YAML = re.compile(r"\s*+(?:---\s++)?(?:- |[\w'\"][\w '\".@/-]{0,60}:\s)")
 _STARTS_AS_REPR = re.compile(
     r"\s*+(?:(?:[\w.]*+[\[({]\s*+)++(?:\w++=|[\d'\"])|\w++=['\"\[{]|\"(?s:[^\"\\]++|\\.)*+\"\s*$)"
@@ -138,7 +138,7 @@ def _yaml_leaves(text: str) -> list[tuple[str, str]] | None:
     """For each open collection, the key of its next value; None in a mapping that waits for a key."""
     in_mapping, done = [False], 0
     try:
-        for event in yaml.parse(text, _LOADER):
+        for event in yaml.parse(text, LOADER):
             if isinstance(event, yaml.CollectionStartEvent):
                 in_mapping.append(isinstance(event, yaml.MappingStartEvent))
                 keys.append(None if in_mapping[-1] else keys[-1] or "")

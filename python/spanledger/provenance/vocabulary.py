@@ -3,13 +3,12 @@
 import re
 from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
-from importlib.resources import files
 from typing import Any
 
 import re2
-import yaml
 
 from spanledger.effects.knowledge import words_of
+from spanledger.text import shipped_yaml
 
 _ENDING = re.compile(r"(?<=\w{3})(?:ie[sd]|ings?|ed|e?s(?<!ss)|[ey])$")
 _DOUBLED = re.compile(r"(\w)\1$")
@@ -68,8 +67,7 @@ def _stems(text: str) -> frozenset[str]:
 
 @cache
 def table() -> Any:
-    text = files(__package__).joinpath("vocabulary.yaml").read_text(encoding="utf-8")
-    return yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))  # noqa: S506
+    return shipped_yaml.load("provenance", "vocabulary.yaml")
 
 
 @cache

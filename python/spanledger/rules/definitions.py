@@ -3,14 +3,13 @@
 import re
 from collections.abc import Mapping
 from functools import cache
-from importlib.resources import files
 from typing import Any, Literal, Self
 
-import yaml
 from pydantic import Field, field_validator, model_validator
 
 from spanledger.effects.tool_sets import ToolSet
 from spanledger.rules.conditions import compile_condition, getter
+from spanledger.text import shipped_yaml
 from spanledger.text.yaml_files import Duration, MistakeAt, Section
 
 Severity = Literal["critical", "high", "medium", "low"]
@@ -84,8 +83,7 @@ class Definition(Section):
 
 @cache
 def shipped() -> dict[str, Any]:
-    text = files("spanledger.rules").joinpath("shipped", "rules.yaml").read_text(encoding="utf-8")
-    loaded: dict[str, Any] = yaml.load(text, getattr(yaml, "CSafeLoader", yaml.SafeLoader))  # noqa: S506
+    loaded: dict[str, Any] = shipped_yaml.load("rules", "shipped", "rules.yaml")
     return loaded
 
 
