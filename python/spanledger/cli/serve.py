@@ -3,7 +3,6 @@
 import gc
 import logging
 import os
-import signal
 import socket
 import sys
 import threading
@@ -16,6 +15,7 @@ from typer import Option, Typer
 
 from spanledger.app.listening import Listen
 from spanledger.cli.option_groups import with_option_groups
+from spanledger.cli.stop_signal import StopSignal
 from spanledger.cli.target import FolderAndSettings, LocalTarget, Target
 from spanledger.cli.terminal import note
 from spanledger.errors import SpanledgerError
@@ -43,7 +43,7 @@ def serve(
     target: LocalTarget,
 ) -> None:
     """Receive OTLP, store it as sealed audit events, and run the rules on them."""
-    stop = _stop_signal()
+    stop = StopSignal()
     with _serving(target, Listen(host, grpc_port, http_port, tls_cert, tls_key, allow_anyone)) as (server, _):
         print(
             f"spanledger is ready: OTLP/gRPC on {server.grpc_address}, OTLP/HTTP and the pages on {server.url}",
@@ -68,7 +68,7 @@ def demo(
 
     grpc_port = _if_free(host, 4317) if grpc_port is None else grpc_port
     http_port = _if_free(host, 4318) if http_port is None else http_port
-    stop = _stop_signal()
+    stop = StopSignal()
     with _serving(target, Listen(host, grpc_port, http_port)) as (server, workspace):
         runs = run_examples(server.grpc_address, server.tokens.owners_secret)
         workspace.analyser.catch_up()
@@ -99,7 +99,7 @@ def processor(
         raise SpanledgerError(
             "set SPANLEDGER_PROCESSOR_TOKEN to the Collector's PROCESSOR_TOKEN, of 16 characters or more"
         )
-    keys, stop = KeyFolder(target.folder.keys), _stop_signal()
+    keys, stop = KeyFolder(target.folder.keys), StopSignal()
     if not keys.has_digest_key():
         note(f"There is no digest.key in {keys.path}, so one is made. The receiver must use the same file.")
     _log_warnings()
@@ -138,19 +138,6 @@ def _serving(target: Target, listen: Listen) -> Iterator[tuple["Server", "Worksp
         finally:
             folder.announce("")
             server.stop()
-
-
-def _stop_signal() -> threading.Event:
-    """Set by SIGTERM or Ctrl-C. A second one ends the process at once, which loses nothing that was acknowledged."""
-    stop = threading.Event()
-
-    def handle(number: int, frame: object) -> None:
-        signal.signal(number, signal.SIG_DFL)
-        stop.set()
-
-    for number in (signal.SIGTERM, signal.SIGINT):
-        signal.signal(number, handle)
-    return stop
 
 
 def _if_free(host: str, port: int) -> int:
