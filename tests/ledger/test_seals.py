@@ -97,7 +97,7 @@ def test_a_writer_does_not_sign_on_top_of_a_log_that_was_cut(sealed, open_store)
 
 def test_keys_are_private_and_only_those_held_are_trusted(sealed, open_store, tmp_path):
     assert {stat.S_IMODE(file.stat().st_mode) for file in (tmp_path / "data" / "keys").iterdir()} == {0o600}
-    stranger = open_store(folder="stranger")
+    stranger = open_store(folder="stranger").with_digest_key_of(sealed)
     with pytest.raises(SpanledgerError, match="no public key"):
         stranger.verify()
     stranger.send(span("forged"))

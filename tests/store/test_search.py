@@ -21,7 +21,8 @@ def two_calls(open_shared_store):
 @pytest.mark.parametrize(
     ("wanted", "tools"),
     [
-        ({"tool_name": "delete_*"}, ["delete_a"]),
+        ({"tool_name": "delete_*"}, ["delete_a", "deleteXa"]),
+        ({"tool_name": "delete_a"}, ["delete_a"]),
         ({"tool_name": "delete_"}, []),
         ({"tool_name": "%"}, []),
         ({"status": "failure"}, ["deleteXa"]),

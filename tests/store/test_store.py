@@ -27,9 +27,9 @@ def test_a_resend_adds_nothing_in_any_batch_or_after_a_restart(open_store):
     assert len(store.found(rule="missing_approval", state="all")) == 1
 
 
-def test_a_resend_through_a_receiver_with_other_keys_adds_nothing(open_store):
-    open_store().send(*RUN)
-    assert open_store(folder="other").send(*RUN).repeated == 4
+def test_a_resend_through_a_receiver_with_another_signing_key_adds_nothing(open_store):
+    (first := open_store()).send(*RUN)
+    assert open_store(folder="other").with_digest_key_of(first).send(*RUN).repeated == 4
 
 
 def test_ids_are_uuid7_of_the_events_time_and_the_same_in_any_store(open_store):
@@ -87,7 +87,7 @@ def test_an_insert_that_is_sent_twice_is_stored_once(store, monkeypatch):
 
 def test_two_writers_have_a_log_each_and_an_event_that_both_stored_counts_once(open_store, monkeypatch):
     one, other = open_store(), open_store()
-    monkeypatch.setattr(Facts, "like", lambda self, events: {})
+    monkeypatch.setattr(Facts, "like", lambda self, events, digest: {})
     one.send(*RUN)
     other.send(*RUN)
     assert picked(one.verify()["logs"], "events", "ok") == [(4, True), (4, True)]

@@ -19,6 +19,11 @@ class Store(Workspace):
         self.analyser.catch_up()
         return outcome
 
+    def with_digest_key_of(self, other):
+        self.keys.path.mkdir(parents=True, exist_ok=True)
+        (self.keys.path / "digest.key").write_bytes(other.keys.digest_key())
+        return self
+
     def load(self, data):
         return self.import_file(io.BytesIO(data.encode() if isinstance(data, str) else data))
 

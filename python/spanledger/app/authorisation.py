@@ -89,6 +89,11 @@ class AuthorisedBackend:
         self._record_export("evidence", wanted)
         return bundle
 
+    def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
+        pieces = self._allowed("read", whole_store=True).complete_evidence(wanted)
+        self._record_export("complete evidence", wanted)
+        return pieces
+
     def dataset(self, wanted: DatasetFilter) -> Dataset:
         found = self._allowed("read").dataset(self._own(wanted))
         self._record_export("dataset", wanted)
@@ -102,6 +107,14 @@ class AuthorisedBackend:
     def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
         return self._allowed("read", whole_store=True).verify(request)
 
+    def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult:
+        """It does not wait for analysis, which may be what is broken."""
+        self.holder.require("admin", whole_store=True)
+        return self._workspace.rebuild(self._signed(request))
+
+    def snapshot(self) -> results.Snapshot:
+        return self._allowed("admin", whole_store=True).snapshot()
+
     def checkpoints(self) -> results.LatestCheckpoints:
         return self._allowed("read", whole_store=True).checkpoints()
 
@@ -114,7 +127,9 @@ class AuthorisedBackend:
 
     def erase(self, request: requests.EraseRequest) -> results.EraseResult:
         self._refuse_another(request.tenant)
-        return self._allowed("admin").erase(self._signed(request), self._tenant)
+        # Without the archives, a hold on a run that is partly archived may go unseen.
+        is_about_archives = request.own_archives or request.skip_archives
+        return self._allowed("admin", whole_store=is_about_archives).erase(self._signed(request), self._tenant)
 
     def hold(self, request: requests.HoldRequest) -> results.HoldResult:
         return self._allowed("admin", whole_store=True).hold(self._signed(request))
@@ -133,7 +148,7 @@ class AuthorisedBackend:
         return self._allowed("admin", whole_store=True).retention(request)
 
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
-        return self._allowed("admin", whole_store=True).try_rules(request)
+        return self._allowed("admin", whole_store=True).try_rules(replace(request, by=self.holder.name or request.by))
 
     def scan(self, request: requests.ScanRequest) -> results.ScanResult:
         return self._allowed("admin", whole_store=True).scan(request)

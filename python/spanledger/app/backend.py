@@ -32,10 +32,17 @@ class Backend(Protocol):
 
     def verify(self, request: requests.VerifyRequest) -> results.VerifyResult: ...
 
+    def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult: ...
+
+    def snapshot(self) -> results.Snapshot: ...
+
     def checkpoints(self) -> results.LatestCheckpoints: ...
 
     def evidence(self, wanted: EventFilter) -> bytes:
         """A bundle."""
+
+    def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
+        """A bundle that proves its list whole, piece by piece."""
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
         """A file, piece by piece."""

@@ -1,9 +1,14 @@
 """The data folder: where things are in it, and which process has it."""
 
 import fcntl
+import getpass
 import json
 import os
+import secrets
+import shutil
 import sys
+from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from spanledger.errors import SpanledgerError
@@ -13,6 +18,14 @@ def default_path() -> Path:
     if sys.platform == "darwin":
         return Path.home() / "Library" / "Application Support" / "spanledger"
     return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "spanledger"
+
+
+def login_name() -> str:
+    """A container's user may have none."""
+    try:
+        return getpass.getuser()
+    except (KeyError, OSError):
+        return f"user {os.getuid()}"
 
 
 class DataFolder:
@@ -25,7 +38,23 @@ class DataFolder:
         self.logs = self.path / "logs"
         self.settings = self.path / "settings.json"
         self.staging = self.path / "staging"
+        self.snapshots = self.staging / "snapshots"
         self._lock: int | None = None
+
+    def remembered_settings(self) -> str:
+        """As JSON, or empty."""
+        return self.settings.read_text(encoding="utf-8", errors="replace") if self.settings.exists() else ""
+
+    def remember_settings(self, settings: Mapping[str, object]) -> None:
+        self.path.mkdir(mode=0o700, parents=True, exist_ok=True)
+        draft = self.settings.with_suffix(f".{os.getpid()}.new")
+        draft.write_text(json.dumps(settings, ensure_ascii=False), encoding="utf-8")
+        draft.replace(self.settings)
+
+    def discard_snapshots(self) -> None:
+        """Each is gone at once, so a backup that is copying one can tell."""
+        with suppress(FileNotFoundError):
+            shutil.rmtree(self.snapshots.rename(self.staging / f"discarded-{secrets.token_hex(4)}"))
 
     def try_lock(self) -> bool:
         """Embedded ClickHouse admits one process. The lock goes with that process, however it ends."""

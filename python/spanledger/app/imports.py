@@ -1,24 +1,26 @@
 """Stores and analyses a file."""
 
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from typing import IO
 
 from spanledger.importers.files import Problems, read_file
 from spanledger.model.derived_records import Unread
-from spanledger.model.event import Event
+from spanledger.model.event import Event, Flag
 from spanledger.model.results import ImportResult
 from spanledger.model.telemetry import LogRecord, Span
 from spanledger.receiver.intake import Intake
 from spanledger.rules.analyser import Analyser
 from spanledger.store.derived import Derived
+from spanledger.text.terminal_text import counted
 
 _MAX_TRACES = 100_000
 """That are looked at for spans which were not understood. The rule and `doctor` see all."""
 
 
 def import_file(stream: IO[bytes], tenant: str, intake: Intake, analyser: Analyser, derived: Derived) -> ImportResult:
-    problems, traces = Problems(), set[str]()
-    outcome = intake.store(_noting_traces(read_file(stream, problems), traces), tenant)
+    problems, traces, acts = Problems(), set[str](), Counter[str]()
+    outcome = intake.store(_noting(read_file(stream, problems), traces, acts), tenant)
     for cause, count in outcome.rejected.items():
         problems.add(f"{count} rejected: {cause}")
     analyser.catch_up()
@@ -29,15 +31,30 @@ def import_file(stream: IO[bytes], tenant: str, intake: Intake, analyser: Analys
         repaired=outcome.repaired,
         problem_count=problems.count,
         problems=problems.first,
-        warnings=_warnings(derived.unread_in(traces | outcome.unrecognised)),
+        warnings=[*_about_acts(acts), *_warnings(derived.unread_in(traces | outcome.unrecognised))],
     )
 
 
-def _noting_traces(items: Iterable[Span | LogRecord | Event], traces: set[str]) -> Iterator[Span | LogRecord | Event]:
+def _noting(
+    items: Iterable[Span | LogRecord | Event], traces: set[str], acts: Counter[str]
+) -> Iterator[Span | LogRecord | Event]:
+    """`acts` counts what the file says that operators did."""
     for item in items:
+        if isinstance(item, Event) and item.has(Flag.IMPORTED_ADMIN):
+            acts["hold" if item.name.endswith(" hold") else "other"] += 1
         if item.trace_id and len(traces) < _MAX_TRACES:
             traces.add(item.trace_id)
         yield item
+
+
+def _about_acts(acts: Counter[str]) -> Iterator[str]:
+    if acts:
+        yield (
+            f"{counted(acts.total(), 'admin event')} stored as plain `log` events, marked as imported: "
+            "another store's marks and erasures do not apply here"
+        )
+    if acts["hold"]:
+        yield "a legal hold in a file does not bind this store: place it again with `spanledger hold`"
 
 
 def _warnings(unread: Iterable[Unread]) -> list[str]:

@@ -7,6 +7,7 @@ from spanledger.model.results import ScanResult
 from spanledger.rules import leaks
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.engine import as_finding
+from spanledger.rules.finding_states import SCANNED
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger_sdk.redaction import PolicyError
@@ -22,5 +23,5 @@ def scan(settings: Analysis, facts: Facts, derived: Derived, analyser: Analyser)
         raise SpanledgerError(str(error)) from None
     found = [finding for trend in trends if (finding := as_finding(rules[0], trend))]
     with analyser.turn() as version:
-        analyser.derivation.save_findings(derived.findings_by([rules[0].name]), found, version)
+        analyser.derivation.save_findings(derived.findings_by([rules[0].name]), found, version, lambda finding: SCANNED)
     return {"findings": newest_rows(found)}

@@ -86,7 +86,7 @@ class RelatedRunFinder:
     def _reaching(self, destination: Argument, tenant: str, notes: list[str]) -> Iterator[EventRow]:
         term = destination.address or destination.forms[0][0][0]
         if label := terms.label_of(term):
-            unsearchable = masked_values.Sought((label,), (terms.key_of(term),), "", "", ())
+            unsearchable = masked_values.Sought((label,), (terms.key_of(term),), "", "", (), "")
             notes += about_unsearched(unsearchable, Filter(tenant=tenant), self.queries)
         # An account may be written in groups.
         needle = term.rpartition(".")[2] if label else terms.host_of(term) or term[:4]

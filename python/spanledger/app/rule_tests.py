@@ -36,6 +36,8 @@ class CaseEvent(Section):
     at: Duration | None = None
     times: int = Field(default=1, ge=1, le=100_000)
     every: Duration = 1
+    sent_later: bool = False
+    """It is received just after the others, whatever its time."""
 
 
 class Case(Section):
@@ -67,8 +69,10 @@ def run_cases(file: Path, settings: Settings, open_store: OpenStore) -> Iterator
         # Stored under the plain policy and looked at under the case's, so that a scan has something to find.
         name = f"case_{secrets.token_hex(6)}"
         with open_store(name, own.model_copy(update={"redaction": settings.redaction})) as store:
-            if problems := store.import_file(io.BytesIO("\n".join(map(dumps, _events(case))).encode()))["problems"]:
-                raise SpanledgerError(f"{file}: case {case.name!r}: event on {problems[0]}")
+            for later in sorted({event.sent_later for event in case.events}):
+                lines = "\n".join(dumps(event) for event, is_later in _events(case) if is_later == later)
+                if problems := store.import_file(io.BytesIO(lines.encode()))["problems"]:
+                    raise SpanledgerError(f"{file}: case {case.name!r}: event on {problems[0]}")
         with open_store(name, own) as store:
             if own.rules[case.rule].check == "scan":
                 store.scan(ScanRequest())
@@ -91,7 +95,7 @@ def _settings(case: Case, base: Settings, file: Path) -> Settings:
     return settings
 
 
-def _events(case: Case) -> Iterator[Json]:
+def _events(case: Case) -> Iterator[tuple[Json, bool]]:
     seconds = 0.0
     for event in case.events:
         seconds = seconds if event.at is None else event.at
@@ -99,7 +103,7 @@ def _events(case: Case) -> Iterator[Json]:
         if columns["event_type"] in ("tool_call", "model_call", "agent_finish"):
             columns.setdefault("status", "success")
         for number in range(1, event.times + 1):
-            yield _numbered(columns, number) | {"timestamp": _START + round(seconds * SECOND)}
+            yield _numbered(columns, number) | {"timestamp": _START + round(seconds * SECOND)}, event.sent_later
             seconds += event.every
 
 

@@ -2,6 +2,8 @@
 
 import time
 from collections import Counter
+from collections.abc import Callable, Iterable
+from dataclasses import replace
 
 from spanledger.app.findings import newest_rows
 from spanledger.app.settings import Analysis
@@ -12,7 +14,7 @@ from spanledger.model.results import RuleTrialResult
 from spanledger.model.telemetry import MAX_TIME
 from spanledger.rules import finding_states
 from spanledger.rules.analyser import Analyser
-from spanledger.rules.engine import Engine
+from spanledger.rules.engine import OF_RUNS, Engine
 from spanledger.rules.injection.trust import Digests
 from spanledger.runs.loading import load_runs
 from spanledger.runs.sessions import Sessions
@@ -25,36 +27,67 @@ from spanledger.text.times import DAY, parse_moment
 
 
 def try_rules(
-    request: RuleTrialRequest, settings: Analysis, database: Database, analyser: Analyser, entries_of: Digests
+    request: RuleTrialRequest,
+    settings: Analysis,
+    database: Database,
+    analyser: Analyser,
+    entries_of: Digests,
+    record: Callable[[RuleTrialResult], None],
 ) -> RuleTrialResult:
-    """`analyser` is the store's own, which must not write while a trial saves its results."""
-    engine, history, now = _engine(settings, request.rule, entries_of), History(database), time.time_ns()
+    """`analyser` is the store's own, which must not write while a trial saves. `record` is called before it does."""
+    engine, now = _engine(settings, request.rule, entries_of), time.time_ns()
     since = parse_moment(request.since, now) if request.since else 0
     until = parse_moment(request.until, now) if request.until else MAX_TIME
-    traces = history.traces(since, until)
-    saver = Analyser(database, engine, settings.price_list()) if request.save else None
-    sessions = Sessions(Facts(database), Derived(database), engine.grader)
-    found: list[Finding] = []
-    for piece in in_pieces(traces, 1000):
-        runs = load_runs(Facts(database), Derived(database), piece, engine.links, grader=engine.grader)
-        asked_for = set(piece)
-        earlier = sessions.before(runs).runs if engine.reaching("conversation") else []
-        checked = engine.check(runs, set(), "run", "session") + engine.check(earlier + runs, set(), "conversation")
-        found += [finding for finding in checked if finding.trace_id in asked_for]
-        if saver:
+    traces = History(database).traces(since, until)
+    found, judged = _of_runs(engine, traces, database)
+    trends = engine.sweep(History(database), since // DAY * DAY)
+    found += [finding for finding in trends if since <= finding.timestamp < until]
+    earlier_trends = Derived(database).findings_by([rule.name for rule in engine.reaching("history")])
+    judged += [finding for finding in earlier_trends if finding.timestamp >= since // DAY * DAY]
+    result = _result(len(traces), found, _no_longer_found(judged, (*found, *trends)), now)
+    if request.save:
+        record(result)
+        saver = Analyser(database, engine, settings.price_list())
+        for piece in in_pieces(traces, 1000):
             with analyser.turn() as version:
-                saver.derivation.derive(piece, version)
-    if saver:
+                saver.derivation.derive(piece, version, cause=finding_states.SAVED)
         with analyser.turn() as version:
-            saver.cross_run.sweep(since // DAY * DAY, version)
-    found += [finding for finding in engine.sweep(history, since // DAY * DAY) if since <= finding.timestamp < until]
+            saver.cross_run.sweep(since // DAY * DAY, version, finding_states.SAVED)
+    return result
+
+
+def _of_runs(engine: Engine, traces: list[str], database: Database) -> tuple[list[Finding], list[Finding]]:
+    """What the rules find in these runs, and the stored findings that this would replace."""
+    facts, derived = Facts(database), Derived(database)
+    sessions, found, judged = Sessions(facts, derived, engine.grader), list[Finding](), list[Finding]()
+    for piece in in_pieces(traces, 1000):
+        runs = load_runs(facts, derived, piece, engine.links, grader=engine.grader)
+        asked_for, failed = set(piece), set[str]()
+        earlier = sessions.before(runs).runs if engine.reaching("conversation") else []
+        checked = engine.check(runs, failed, "run", "session") + engine.check(earlier + runs, failed, "conversation")
+        found += [finding for finding in checked if finding.trace_id in asked_for]
+        ran = {rule.name for rule in engine.reaching(*OF_RUNS)} - failed
+        whole = {run.trace_id for run in runs if not run.has_erased_parts} & asked_for
+        judged += [finding for finding in derived.findings_of(whole) if finding.rule in ran]
+    return found, judged
+
+
+def _no_longer_found(stored: Iterable[Finding], found: Iterable[Finding]) -> list[Finding]:
+    kept = {finding.finding_id for finding in found}
+    gone = (each for each in stored if each.state == "open" and each.finding_id not in kept)
+    return [replace(each, state="withdrawn", withdrawn_because=finding_states.SAVED) for each in gone]
+
+
+def _result(runs: int, found: list[Finding], withdrawn: list[Finding], now: int) -> RuleTrialResult:
     found = [finding for finding in finding_states.changes([], found, now) if finding.state != WATCHING]
     by_rule = Counter(rule for rule, _ in {(finding.rule, finding.trace_id) for finding in found})
     return {
-        "runs": len(traces),
+        "runs": runs,
         "count": len(found),
         "runs_by_rule": dict(by_rule.most_common()),
         "findings": newest_rows(found),
+        "withdrawn_count": len(withdrawn),
+        "withdrawn": newest_rows(withdrawn),
     }
 
 
@@ -63,4 +96,4 @@ def _engine(settings: Analysis, only: str, entries_of: Digests) -> Engine:
     if only and only not in settings.rules:
         raise SpanledgerError(f"there is no rule {only!r}; `spanledger rules list` names them")
     chosen = {only: settings.rules[only].model_copy(update={"enabled": True})} if only else settings.rules
-    return Engine(chosen, settings.tools, settings.grace, settings.grader(), entries_of)
+    return Engine(chosen, settings.tools, settings.grace, settings.grader(), entries_of, bool(only))

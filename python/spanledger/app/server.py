@@ -47,6 +47,7 @@ class Server:
 
     def __init__(self, workspace: Workspace, listen: Listen, create_app: Callable[[Services], ASGIApp]) -> None:
         self._workspace = workspace
+        workspace.put_settings_in_force()
         given = {
             token.secret: Holder(name, token.role, token.tenant) for name, token in workspace.settings.tokens.items()
         }
@@ -82,7 +83,7 @@ class Server:
             tokens=self.tokens,
             exports=exports,
             metrics=metrics,
-            signing_key=workspace.keys.digest_key(),
+            signing_key=workspace.digest_key.checked(),
             jaeger_url=str(jaeger.ui_url or jaeger.query_url).rstrip("/") if jaeger else "",
             on_loopback=is_loopback(listen.host),
         )

@@ -16,8 +16,12 @@ from spanledger.rules.engine import Engine
 from spanledger.rules.injection.trust import Digests, why_unusable
 from spanledger.runs.grading import Grader
 from spanledger.runs.prices import Prices, Rates
+from spanledger.runs.rulings import LATE_AFTER
+from spanledger.text.times import SECOND
 from spanledger.text.yaml_files import Duration, MistakeAt, Section, load_yaml
 from spanledger_sdk.redaction import ContentMode, Policy, PolicyError, Redactor
+
+_JUDGING = ("tools", "effects", "rules", "grace", "prices")
 
 
 class Redaction(Section):
@@ -92,7 +96,13 @@ class Analysis(Section):
         return self
 
     def grader(self) -> Grader:
-        return Grader(self.tools, self.effects.given())
+        late_after = self.rules["late_approval"].options.get("after_seconds", LATE_AFTER / SECOND)
+        return Grader(self.tools, self.effects.given(), round(min(late_after, 3.2e9) * SECOND))
+
+    def own_checks(self) -> set[str]:
+        """The rules that look for something else than the shipped one of their name, or say so in other words."""
+        given = self.only_analysis()["rules"]
+        return {name for name, rule in given.items() if rule.keys() & {"check", "match", "sequence", "message"}}
 
     def own_vocabularies(self) -> dict[str, Any]:
         """As plain data, which other processes can be given."""
@@ -170,6 +180,12 @@ def load_settings(file: Path | None) -> Settings:
     except PolicyError as error:
         raise SpanledgerError(f"{file}: {error}") from None
     return settings
+
+
+def with_judging_of(tried: SettingsDocument, own: SettingsDocument) -> SettingsDocument:
+    """A file of rules to try must not take the place of the redaction policy, or of retention."""
+    kept = {name: part for name, part in own.items() if name not in _JUDGING}
+    return kept | {name: part for name, part in tried.items() if name in _JUDGING}
 
 
 def sent_settings(sent: SettingsDocument, own: Analysis, serving: bool) -> Analysis:

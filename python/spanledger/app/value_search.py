@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Sequence
 
-from spanledger.ledger.keys import KeyFolder
+from spanledger.custody.digest_key import DigestKey
 from spanledger.model import masked_values
 from spanledger.model.filters import EventFilter, Filter, RunFilter, ToolFilter
 from spanledger.model.masked_values import Sought
@@ -13,17 +13,17 @@ from spanledger_sdk.redaction import Redactor, digests, markers
 
 
 def sought(
-    values: Sequence[str], keys: KeyFolder, agent_keys: Sequence[str], as_stored: Callable[[str], str]
+    values: Sequence[str], key: DigestKey, agent_keys: Sequence[str], as_stored: Callable[[str], str]
 ) -> Sought | None:
     if not (values := [each.strip() for each in values if each.strip()]):
         return None
-    return masked_values.sought(values, value_keys(keys, agent_keys), map(as_stored, values))
+    return masked_values.sought(values, value_keys(key, agent_keys), map(as_stored, values))
 
 
-def value_keys(keys: KeyFolder, agent_keys: Sequence[str]) -> list[digests.ValueKey]:
+def value_keys(key: DigestKey, agent_keys: Sequence[str]) -> list[digests.ValueKey]:
     """The store's own, and each that agents are known to use."""
     others = [each.encode() for each in (*agent_keys, os.environ.get(digests.KEY_VARIABLE)) if each]
-    return list(map(digests.ValueKey, (keys.digest_key(), *others)))
+    return list(map(digests.ValueKey, (key.checked(), *others)))
 
 
 def notes(

@@ -1,21 +1,36 @@
 """A store that is open in this process. It builds the parts, and hands each use case the ones that it needs."""
 
+import io
 import threading
 from collections.abc import Iterator, Sequence
-from functools import cached_property
+from functools import cached_property, partial
 from typing import IO
 
 from spanledger import __version__
-from spanledger.app import datasets, doctor, findings, imports, leak_scan, retention, rule_trials, runs, value_search
-from spanledger.app.data_folder import DataFolder
+from spanledger.app import (
+    datasets,
+    doctor,
+    findings,
+    imports,
+    leak_scan,
+    retention,
+    rule_trials,
+    runs,
+    snapshots,
+    value_search,
+)
+from spanledger.app.data_folder import DataFolder, login_name
 from spanledger.app.related_runs import RelatedRunFinder
-from spanledger.app.settings import Analysis, Settings, sent_settings
-from spanledger.custody import exports, holds
-from spanledger.custody.admin_log import AdminLog
+from spanledger.app.settings import Analysis, Settings, sent_settings, with_judging_of
+from spanledger.custody import exports, holds, rebuilding
+from spanledger.custody.admin_log import Action, AdminLog, CustodyState
 from spanledger.custody.archives import Archiver
 from spanledger.custody.checkpoints import latest_checkpoints
+from spanledger.custody.derived_check import DerivedCheck
+from spanledger.custody.digest_key import DigestKey
 from spanledger.custody.erasure import Eraser
-from spanledger.custody.evidence import Bundler
+from spanledger.custody.evidence.making import Bundler, spooled
+from spanledger.custody.settings_log import SettingsLog, parts_of
 from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
 from spanledger.ledger.checkpoints import TrustedKeys
@@ -39,14 +54,17 @@ from spanledger.receiver.refusals import Refusals
 from spanledger.rules.analyser import Analyser
 from spanledger.runs.sessions import Sessions
 from spanledger.store import schema
+from spanledger.store.beginnings import Beginnings
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
+from spanledger.store.places import Places
 from spanledger.store.queries import Queries
 from spanledger.store.run_queries import Activity
 from spanledger.store.sql_console import run_read_only
 from spanledger.store.writer import Writer
+from spanledger.text.jsonio import as_object
 from spanledger_sdk.redaction import Redactor, Scrubber
 
 
@@ -58,8 +76,9 @@ class Workspace:
 
     def __init__(self, database: Database, folder: DataFolder, settings: Settings) -> None:
         schema.migrate(database)
-        self.database, self.settings = database, settings
-        self.keys = KeyFolder(folder.keys)
+        self.database, self.folder, self.settings = database, folder, settings
+        self.keys, beginnings = KeyFolder(folder.keys), Beginnings(database)
+        self.digest_key = DigestKey(self.keys, beginnings)
         self.logs = folder.logs / schema.store_id(database)
         self.facts, self.derived, self.custody = Facts(database), Derived(database), CustodyTables(database)
         self.queries = Queries(database, self.as_stored, self.sought)
@@ -69,14 +88,25 @@ class Workspace:
         self.grader = self.analyser.engine.grader
         self._sessions = Sessions(self.facts, self.derived, self.grader)
         self.admin_log = log = AdminLog(self.custody, lambda: self.intake.writer, lambda: self.scrubber)
+        self._settings_log = SettingsLog(log, beginnings, self._redact)
         # It is held while rows are moved or blanked, and while they are read to be proved.
-        lock = threading.RLock()
+        self._lock = lock = threading.RLock()
         self.eraser = Eraser(
-            self.facts, self.derived, self.custody, log, self.analyser, lock, lambda user: self.scrubber.digest(user)
+            self.facts,
+            self.derived,
+            self.custody,
+            Places(database),
+            log,
+            self.analyser,
+            lock,
+            partial(schema.home_of, database),
+            lambda user: self.scrubber.digest(user),
+            settings.own_checks(),
+            folder.discard_snapshots,
         )
         self.archiver = Archiver(self.facts, self.custody, log, self.analyser, self.eraser, lock)
-        self.verifier = Verifier(self.facts, log, self.keys, self.logs, lock)
-        self.bundler = Bundler(self.queries, self.facts, self.derived, self.custody, log, self.keys, lock)
+        self.verifier = Verifier(self.facts, log, self.keys, self.logs, lock, self._derived_check)
+        self.bundler = Bundler(database, self.queries, log, self.keys, self.grader, self._redact, lock)
         self.serving = False
         self.refusals: Refusals | None = None
         """Of the server that it is open in."""
@@ -89,29 +119,31 @@ class Workspace:
 
     @cached_property
     def scrubber(self) -> Scrubber:
-        return Scrubber(self.settings.redaction.policy(), self.keys.digest_key())
+        return Scrubber(self.settings.redaction.policy(), self.digest_key.checked())
 
     @property
     def intake(self) -> Intake:
         with self._opening:
             if self._intake is None:
-                signer = self.keys.signer()
+                key, signer = self.digest_key.bind(), self.keys.signer()
                 trusted = TrustedKeys(self.keys.public_keys())
-                writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written)
+                writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written, self.scrubber.digest)
                 policy, vocabularies = self.settings.redaction.policy(), self.settings.own_vocabularies()
-                key, classifier = self.keys.digest_key(), self.grader.classifier
-                self._intake = Intake(policy, key, writer, self.facts, classifier, vocabularies)
+                self._intake = Intake(policy, key, writer, self.facts, self.grader.classifier, vocabularies)
             return self._intake
+
+    def _redact(self, text: str) -> str:
+        return self.redactor.redact(text)
 
     def as_stored(self, identifier: str) -> str:
         is_plain = self.redactor.redact(identifier) == identifier
         return identifier if is_plain else self.scrubber.identifier(identifier)
 
     def sought(self, values: Sequence[str]) -> Sought | None:
-        return value_search.sought(values, self.keys, self.settings.agent_keys, self.as_stored)
+        return value_search.sought(values, self.digest_key, self.settings.agent_keys, self.as_stored)
 
     def entries_of(self, value: str) -> list[str]:
-        return masked_values.entries_of(value, value_search.value_keys(self.keys, self.settings.agent_keys))
+        return masked_values.entries_of(value, value_search.value_keys(self.digest_key, self.settings.agent_keys))
 
     def _noted(self, page: Page[RowT], wanted: EventFilter | RunFilter | ToolFilter) -> Page[RowT]:
         """With what the search could not look at."""
@@ -119,6 +151,17 @@ class Workspace:
             return page
         notes = value_search.notes(wanted, self.sought(wanted.value), self.queries, self.redactor)
         return {**page, "notes": notes} if notes else page
+
+    def put_settings_in_force(self) -> None:
+        """Before anything is stored or judged under them."""
+        remembered = parts_of(as_object(self.folder.remembered_settings()))
+        self._settings_log.put_in_force(parts_of(self.settings.only_analysis()), remembered, login_name())
+
+    def accept_digest_key(self, request: requests.AdminRequest) -> bool:
+        """Returns False if the folder's key is the store's already."""
+        if is_new := self.digest_key.accept():
+            self.admin_log.record(Action.NEW_DIGEST_KEY, {}, by=request.by, reason=request.reason)
+        return is_new
 
     def close(self) -> None:
         if self._intake is not None:
@@ -166,22 +209,40 @@ class Workspace:
     def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
         return self.verifier.verify(request)
 
+    def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult:
+        with self._lock:
+            schema.define_again(self.database)
+            self.admin_log.record("rebuild", {}, by=request.by, reason=request.reason)
+            return rebuilding.rebuild(self._derived_check(self.admin_log.state(), False), self.analyser)
+
+    def _derived_check(self, state: CustodyState, skip_archives: bool) -> DerivedCheck:
+        since = self._settings_log.rules_since(parts_of(self.settings.only_analysis()))
+        return DerivedCheck(self.database, self.analyser.engine, self.prices, state, since, skip_archives)
+
     def checkpoints(self) -> results.LatestCheckpoints:
         return latest_checkpoints(self.facts, self.keys)
 
     def evidence(self, wanted: EventFilter) -> bytes:
-        return self.bundler.bundle(wanted, self.grader, self.settings.tools["high_risk"])
+        self.bundler.bundle(wanted, file := io.BytesIO())
+        return file.getvalue()
+
+    def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
+        return spooled(partial(self.bundler.complete_bundle, wanted))
+
+    def snapshot(self) -> results.Snapshot:
+        with self._lock:
+            return snapshots.take(self.database, self.folder, self.logs, self.analyser)
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
         return exports.export(self.queries.events, wanted, format_)
 
     def erase(self, request: requests.EraseRequest, tenant: str = "") -> results.EraseResult:
-        if not named_in(request) and (sought := self.sought([request.value])):
-            return self.eraser.erase_value(sought, request, tenant)
-        return self.eraser.erase(stored_subject(request, self.queries), request, tenant)
+        sought = None if named_in(request) else self.sought([request.value])
+        return self.eraser.erase(sought or stored_subject(request, self.queries, tenant), request, tenant)
 
     def hold(self, request: requests.HoldRequest) -> results.HoldResult:
-        return holds.hold(request, self.admin_log, self.queries)
+        with self._lock:
+            return holds.hold(request, self.admin_log, self.queries)
 
     def archive(self, request: requests.ArchiveRequest) -> results.ArchiveResult:
         return self.archiver.archive(request)
@@ -197,7 +258,19 @@ class Workspace:
 
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
         settings = self._analysis(request.settings)
-        return rule_trials.try_rules(request, settings, self.database, self.analyser, self.entries_of)
+
+        def record(result: results.RuleTrialResult) -> None:
+            own = self.settings.only_analysis()
+            judging = with_judging_of(settings.only_analysis(), own)
+            about = {"rule": request.rule, "since": request.since, "until": request.until}
+            about_result = {"runs": result["runs"], "withdrawn": result["withdrawn_count"]}
+            self._settings_log.record_trial(parts_of(judging), about | about_result, request.by)
+            if judging != own and self.database.embedded and not self.serving:
+                # Or the next command would judge the runs by the old settings again.
+                self._settings_log.put_in_force(parts_of(judging), parts_of(own), request.by)
+                self.folder.remember_settings(judging)
+
+        return rule_trials.try_rules(request, settings, self.database, self.analyser, self.entries_of, record)
 
     def scan(self, request: requests.ScanRequest) -> results.ScanResult:
         return leak_scan.scan(self._analysis(request.settings), self.facts, self.derived, self.analyser)

@@ -7,13 +7,15 @@ from typer import Option, Typer
 from spanledger.app.tokens import Holder, Tokens
 from spanledger.cli import options
 from spanledger.cli.option_groups import with_option_groups
-from spanledger.cli.target import Folder
+from spanledger.cli.target import Folder, LocalTarget
 from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.errors import SpanledgerError
 from spanledger.model.filters import Tenant
+from spanledger.model.requests import AdminRequest
 
 app = Typer()
 token = Typer(name="token", help="Make, list and revoke access tokens.", no_args_is_help=True)
-key = Typer(name="key", help="Show and rotate the signing key, and show the key for agents.", no_args_is_help=True)
+key = Typer(name="key", help="Show, rotate and replace the store's keys.", no_args_is_help=True)
 app.add_typer(token)
 app.add_typer(key)
 
@@ -74,7 +76,10 @@ def agents(target: Folder) -> None:
     from spanledger.ledger.keys import KeyFolder
     from spanledger_sdk.redaction import digests
 
-    print(digests.ValueKey(KeyFolder(target.folder.keys).digest_key()).shared.decode())
+    keys = KeyFolder(target.folder.keys)
+    if not keys.has_digest_key() and any(file.stat().st_size for file in target.folder.logs.glob("*/*")):
+        raise SpanledgerError(f"events were stored from this folder, and {keys.path / 'digest.key'} is missing")
+    print(digests.ValueKey(keys.digest_key()).shared.decode())
     note(f"Set it as {digests.KEY_VARIABLE} for each agent. Keep it secret: it lets its holder test guesses.")
 
 
@@ -86,3 +91,16 @@ def rotate(target: Folder) -> None:
 
     print(KeyFolder(target.folder.keys).rotate().key)
     note("Give verifiers this key too. A running server signs with it once it is restarted.")
+
+
+@key.command()
+@with_option_groups
+def accept(*, request: AdminRequest, target: LocalTarget) -> None:
+    """Go on with a new digest key, when the store's own is lost. This is a sealed event."""
+    if not request.reason.strip():
+        raise SpanledgerError("a new digest key needs a reason")
+    with target.alone() as workspace:
+        is_new = workspace.accept_digest_key(options.by_this_user(request))
+    print("The store has a new digest key." if is_new else "The digest key is the store's own, so nothing changes.")
+    if is_new:
+        note("Addresses stored so far cannot be found by their value. Give agents the new `spanledger key agents`.")

@@ -15,7 +15,7 @@ from spanledger.cli.terminal import note, print_json
 from spanledger.errors import SpanledgerError
 from spanledger.model.filters import EventFilter
 from spanledger.model.requests import VerifyRequest, export_format
-from spanledger.model.results import BundleVerifyResult, LogProblem
+from spanledger.model.results import BundleVerifyResult, LogProblem, VerifyResult
 from spanledger.text.encodings import read_text
 from spanledger.text.terminal_text import counted, printable
 
@@ -43,26 +43,33 @@ def verify(
     skip_archives: Annotated[
         bool, Option("--skip-archives", help="Check only the sealed record of each archive.")
     ] = False,
+    skip_derived: Annotated[
+        bool, Option("--skip-derived", help="Check only the sealed events, and not the views on them. It is quicker.")
+    ] = False,
     as_json: options.AsJson = False,
     target: Target,
 ) -> None:
-    """Check every stored event against its seal, and name the first rows that do not fit."""
+    """Check every stored event against its seal, and the views against the events. Name what does not fit."""
     if bundle:
-        report = _verify_bundle(bundle, _trusted_keys(key, target), bool(checkpoint))
+        report = _verify_bundle(bundle, _trusted_keys(key, target), _notes(checkpoint or []))
         ok, notes = report["ok"], report["notes"]
         _print_verdict(ok, [report], report["problems"], report["events"], as_json)
     else:
         keys = list(map(str, _trusted_keys(key, target))) if key else []
         if not (target.url or target.clickhouse or target.folder.clickhouse.exists()):
             raise SpanledgerError(f"there is no store in {target.folder.path} to verify")
-        request = VerifyRequest(keys=keys, checkpoints=_notes(checkpoint or []), skip_archives=skip_archives)
+        request = VerifyRequest(
+            keys=keys, checkpoints=_notes(checkpoint or []), skip_archives=skip_archives, skip_derived=skip_derived
+        )
         with target.backend(analysed=False) as backend:
             result = backend.verify(request)
         logs, ok, notes = result["logs"], result["ok"], result["notes"]
-        problems = [_problem(log["log_id"], problem) for log in logs for problem in log["problems"]]
-        _print_verdict(ok, logs, problems, sum(log["events"] for log in logs), as_json)
+        wrong = [{"log_id": "", "events": 0, **result["derived"]}] if "derived" in result and not ok else []
+        _print_verdict(ok, [*logs, *wrong], problems_of(result), sum(log["events"] for log in logs), as_json)
+        if wrong:
+            note("The sealed events are intact, but what is shown of them is not. `spanledger rebuild` mends that.")
     if checkpoint and ok:
-        note("The logs extend the given checkpoints.")
+        note("The bundle agrees with the given checkpoints." if bundle else "The logs extend the given checkpoints.")
     for line in notes:
         note(printable(line))
     if not ok:
@@ -81,13 +88,15 @@ def _trusted_keys(files: list[Path] | None, target: Target) -> list["VerifierKey
     return keys
 
 
-def _verify_bundle(bundle: Path, keys: list["VerifierKey"], has_checkpoints: bool) -> BundleVerifyResult:
+def _verify_bundle(bundle: Path, keys: list["VerifierKey"], checkpoints: str) -> BundleVerifyResult:
     from spanledger.custody.bundles import verify_bundle
-    from spanledger.ledger.checkpoints import TrustedKeys
+    from spanledger.ledger.checkpoints import BadCheckpointError, TrustedKeys, split_notes
 
-    if has_checkpoints:
-        raise SpanledgerError("--checkpoint is for a store; a bundle holds its own")
-    return verify_bundle(bundle, TrustedKeys(keys))
+    try:
+        earlier = list(map(TrustedKeys(keys).open, split_notes(checkpoints)))
+    except BadCheckpointError as error:
+        raise SpanledgerError(f"a checkpoint that was given cannot be trusted: {error}") from None
+    return verify_bundle(bundle, TrustedKeys(keys), earlier)
 
 
 def _print_verdict(
@@ -96,7 +105,8 @@ def _print_verdict(
     if as_json:
         print_json(rows)
     else:
-        verdict = "OK: {}, all as they were sealed." if ok else "FAILED: this is not what was sealed. Checked {}."
+        failed = "FAILED: this is not what was sealed." + (" Checked {}." if events else "")
+        verdict = "OK: {}, all as they were sealed." if ok else failed
         print(*map(printable, problems), verdict.format(counted(events, "event")), sep="\n")
 
 
@@ -106,6 +116,15 @@ def _notes(paths: list[Path]) -> str:
     if paths and not text.strip():
         raise SpanledgerError(f"there is no checkpoint in {paths[0]}")
     return text
+
+
+def problems_of(result: VerifyResult) -> list[str]:
+    found = [_problem(log["log_id"], problem) for log in result["logs"] for problem in log["problems"]]
+    for each in result["derived"]["problems"] if "derived" in result else ():
+        ids = [f"{name} {its}" for name, its in (("event", each["audit_event_id"]), ("trace", each["trace_id"])) if its]
+        where = f" ({', '.join(ids)})" if ids else ""
+        found.append(f"derived: {each['table']}{where}: {each['message']}")
+    return found
 
 
 def _problem(log_id: str, problem: LogProblem) -> str:
@@ -135,12 +154,21 @@ def evidence(
     *,
     trace: Annotated[str, Argument(metavar="[TRACE]", help="One run; or else the runs that the filters find.")] = "",
     output: Annotated[Path, Option("--output", "-o", metavar="FILE", help="Where to write it.")] = Path("evidence.zip"),
+    complete: Annotated[
+        bool,
+        Option("--complete", help="Prove that no matching call is left out. The period is then by time of receipt."),
+    ] = False,
     wanted: Annotated[EventFilter, Without("trace")],
     target: Target,
 ) -> None:
-    """Write a bundle: the events, their proofs, and a report of each high-risk call with its decision and approver."""
+    """Write a signed bundle: the events, their proofs, and a report of each high-risk call and its approval."""
+    from spanledger.custody.bundles import is_complete
+
+    wanted = replace(wanted, trace=trace)
     with target.backend() as backend:
-        _write(output, [backend.evidence(replace(wanted, trace=trace))])
+        _write(output, backend.complete_evidence(wanted) if complete else [backend.evidence(wanted)])
+    if complete and output.is_file() and not is_complete(output):
+        raise SpanledgerError(f"the server does not know --complete, so {output} is an ordinary bundle: upgrade it")
     note(f"Check it anywhere with: spanledger verify {output} --key KEY, where `spanledger key show` prints the key.")
 
 

@@ -16,6 +16,7 @@ from spanledger.cli import options
 from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.model.authorisation import caveat
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, ToolFilter
 from spanledger.model.requests import SqlRequest
 from spanledger.model.results import RelatedRun
@@ -202,13 +203,21 @@ def _event_table(events: list[EventRow]) -> None:
             event["tool_name"] or event["model"],
             event["status"],
             event.get("risk"),
-            event["approver"] or event["approval"],
+            _approval(event),
             str(next(filter(None, map(event.get, _DETAILS)), ""))[:400],
         )
         for event in events
     ]
     print_table(
         ("TIME (UTC)", "TRACE", "AGENT", "TYPE", "TOOL/MODEL", "STATUS", "RISK", "APPROVAL", "DETAIL"), rows, "DETAIL"
+    )
+
+
+def _approval(event: EventRow) -> str:
+    """A name alone means that this person granted it."""
+    but = caveat(event) or ("" if event["approval"] == "granted" else event["approval"])
+    return (
+        f"{but} ({event['approver']})" if but and event["approver"] else but or event["approver"] or event["approval"]
     )
 
 
@@ -265,7 +274,8 @@ def finding_table(found: Sequence[UnmarkedFindingRow]) -> None:
             clock(finding["timestamp"]),
             finding["finding_id"][:8],
             finding["trace_id"][:_SHORT_ID],
-            *map(finding.get, ("severity", "state", "rule", "agent_id", "message")),
+            *map(finding.get, ("severity", "state", "rule", "agent_id")),
+            f"{finding['message']} {finding.get('withdrawn_because', '') if finding['state'] == 'withdrawn' else ''}",
         )
         for finding in found
     ]

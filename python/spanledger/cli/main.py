@@ -8,6 +8,7 @@ import typer
 
 from spanledger import __version__
 from spanledger.cli import (
+    backups,
     connecting,
     credentials,
     datasets,
@@ -39,6 +40,7 @@ for commands in (
     rules,
     evidence,
     retention,
+    backups,
     datasets,
     replay,
     credentials,

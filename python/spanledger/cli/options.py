@@ -1,12 +1,12 @@
 """Options that several commands share. Those of filters and requests are declared in `model/`."""
 
-import getpass
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, TypeVar
 
 from typer import Option
 
+from spanledger.app.data_folder import login_name
 from spanledger.model.requests import AdminRequest
 
 Data = Annotated[
@@ -37,4 +37,4 @@ _Request = TypeVar("_Request", bound=AdminRequest)
 
 def by_this_user(request: _Request) -> _Request:
     """Without --by, the action is recorded under the user's login name."""
-    return replace(request, by=request.by or getpass.getuser())
+    return replace(request, by=request.by or login_name())

@@ -85,12 +85,21 @@ class Remote:
     def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
         return self._ask(results.VerifyResult, "POST", "verify", _body(request))
 
+    def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult:
+        return self._ask(results.RebuildResult, "POST", "rebuild", _body(request))
+
+    def snapshot(self) -> results.Snapshot:
+        return self._ask(results.Snapshot, "POST", "snapshot", b"{}")
+
     def checkpoints(self) -> results.LatestCheckpoints:
         return self._ask(results.LatestCheckpoints, "GET", "checkpoints")
 
     def evidence(self, wanted: EventFilter) -> bytes:
         self._check_knows_values(wanted.value)
         return b"".join(self._fetch("GET", f"evidence?{_query(wanted)}"))
+
+    def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
+        return self._fetch("GET", f"evidence?complete=true&{_query(wanted)}")
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
         self._check_knows_values(wanted.value)

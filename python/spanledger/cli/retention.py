@@ -35,7 +35,9 @@ def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Tar
         from spanledger.model.masked_values import why_unsearched
 
         note(f"{counted(unsearched, 'other run')} may hold it too: {why_unsearched('values of its kind')}")
-    if report["held_runs"] or unsearched:
+    for line in report.get("unreached", ()):
+        note(printable(line))
+    if report["held_runs"] or unsearched or report.get("unreached"):
         raise Exit(1)
 
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option, Typer
 
+from spanledger.app.data_folder import login_name
 from spanledger.cli import options
 from spanledger.cli.investigate import finding_table
 from spanledger.cli.option_groups import with_option_groups
@@ -111,16 +112,20 @@ def run_rules(
     target: Target,
 ) -> None:
     """Try the rules of --config on stored runs. Without --save, nothing is changed."""
-    request = replace(request, rule=rule, settings=_to_send(target.config))
+    request = replace(request, rule=rule, settings=_to_send(target.config), by=request.by or login_name())
     # The store catches up under its own rules: those that are being tried must leave no trace.
-    with (target if request.save else replace(target, config=None)).backend() as backend:
+    with (target if request.save and target.clickhouse else replace(target, config=None)).backend() as backend:
         report = backend.try_rules(request)
+    # A server of an earlier release does not say what it withdraws.
+    withdrawn, count = report.get("withdrawn", []), report.get("withdrawn_count", 0)
     if as_json:
-        print_json(report["findings"])
-    elif report["findings"]:
-        finding_table(report["findings"][:50])
+        print_json([*report["findings"], *withdrawn])
+    elif report["findings"] or withdrawn:
+        finding_table([*report["findings"][:50], *withdrawn[:50]])
     rates = "".join(f"\n  {name}: {counted(count, 'run')}" for name, count in report["runs_by_rule"].items())
     note(f"{counted(report['count'], 'finding')} in {counted(report['runs'], 'run')}.{rates}")
+    if count:
+        note(f"{counted(count, 'stored finding')} {'withdrawn' if request.save else 'would be withdrawn by --save'}.")
 
 
 @app.command()

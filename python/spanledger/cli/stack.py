@@ -6,19 +6,53 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
+from spanledger.cli.backups import SEALS_ONLY, end_with
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import note
+from spanledger.errors import SpanledgerError
+from spanledger.text.terminal_text import counted, printable
 
 app = Typer()
 
 
 @app.command()
 @with_option_groups
-def migrate(target: Annotated[Target, Without("url", "config")]) -> None:
+def migrate(
+    *,
+    source: Annotated[
+        Path | None, Option("--from", metavar="DIR", help="Copy this data folder's embedded store into --clickhouse.")
+    ] = None,
+    target: Annotated[Target, Without("url", "config")],
+) -> None:
     """Create or upgrade the tables. Every command does so if it may; this is for a user with just that job."""
-    with target.backend(writing=True) as backend:
+    if source:
+        _move(Target(data=source), target)
+        return
+    with target.alone() if target.clickhouse else target.backend(writing=True) as backend:
         print(f"The store is up to date, and holds {backend.status()['events']:,} events.")
+
+
+def _move(source: Target, target: Target) -> None:
+    from spanledger.custody.backups import copy_keys_and_checkpoints
+    from spanledger.store.copies import copy_rows
+
+    if not target.clickhouse:
+        raise SpanledgerError("--from copies into a server: name it with --clickhouse")
+    if not source.folder.clickhouse.exists():
+        raise SpanledgerError(f"there is no store in {source.folder.path} to copy")
+    with source.alone() as old, target.alone() as new:
+        old.analyser.catch_up()
+        copy_keys_and_checkpoints(old.keys.path, old.logs, new.keys.path, new.logs)
+        if old.folder.settings.exists() and not new.folder.settings.exists():
+            new.folder.remember_settings(old.settings.only_analysis())
+        copy_rows(old.database, new.database)
+        result = new.verify(SEALS_ONLY)
+    end_with(result, "The server's copy does not verify. The embedded store is unchanged.")
+    events = sum(log["events"] for log in result["logs"])
+    print(
+        printable(f"Copied {counted(events, 'event')} and verified their seals. Serve with --data {new.folder.path}.")
+    )
 
 
 @app.command("collector-config")

@@ -1,6 +1,5 @@
 """Finds the data that a command's options name."""
 
-import json
 import os
 import shlex
 import shutil
@@ -8,7 +7,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -70,6 +69,8 @@ class Target:
             workspace = stack.enter_context(self._opened(folder, writing))
             if analysed and not self.clickhouse:
                 try:
+                    # Stored runs are judged again by these, even for a search.
+                    workspace.put_settings_in_force()
                     workspace.analyser.catch_up()
                 except DiskError as error:
                     print(f"The newest events are not analysed, as {error}.", file=sys.stderr)
@@ -90,10 +91,21 @@ class Target:
             yield workspace
 
     @contextmanager
+    def alone(self) -> Iterator["Workspace"]:
+        """For what a running server cannot do. Nothing is analysed, and no settings are put in force."""
+        folder = self.folder
+        if not self.clickhouse and (url := _lock_or_find_server(folder)):
+            raise SpanledgerError(f"{folder.path} is in use by the server at {url}: stop it first")
+        with self._opened(folder, writing=False) as workspace:
+            yield workspace
+
+    @contextmanager
     def to_serve(self, folder: DataFolder) -> Iterator["Workspace"]:
         if not self.clickhouse and (url := _lock_or_find_server(folder)):
             raise SpanledgerError(f"{folder.path} is in use by the server at {url}: stop it, or choose another --data")
         with self._opened(folder, writing=True, serving=True) as workspace:
+            if not self.config and any(workspace.settings.only_analysis().values()):
+                print(f"There is no --config, so the settings in {folder.settings} apply.", file=sys.stderr)
             yield workspace
 
     def settings(self, folder: DataFolder) -> "Settings":
@@ -113,17 +125,12 @@ class Target:
 
     @contextmanager
     def _opened(self, folder: DataFolder, writing: bool, serving: bool = False) -> Iterator["Workspace"]:
-        from spanledger.app.settings import load_settings
         from spanledger.app.workspace import Workspace
         from spanledger.store.database import Database
 
         with ExitStack() as stack:
             stack.callback(folder.unlock)
-            settings = load_settings(self.config) if serving else self.settings(folder)
-            if writing and not self.clickhouse:
-                draft = folder.settings.with_suffix(".new")
-                draft.write_text(json.dumps(settings.only_analysis(), ensure_ascii=False), encoding="utf-8")
-                draft.replace(folder.settings)
+            settings = self.settings(folder)
             if self.clickhouse:
                 database = Database.at_url(self.clickhouse)
             else:
@@ -132,6 +139,11 @@ class Target:
             stack.callback(database.close)
             workspace = Workspace(database, folder, settings)
             stack.callback(workspace.close)
+            if writing:
+                with suppress(DiskError):
+                    workspace.put_settings_in_force()
+                if self.config and (serving or not self.clickhouse):
+                    folder.remember_settings(settings.only_analysis())
             yield workspace
 
 

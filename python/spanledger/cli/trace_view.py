@@ -8,6 +8,7 @@ from typing import IO
 from rich.text import Text
 
 from spanledger.cli.terminal import STYLES, clock, console
+from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
 from spanledger.model.event import FOR_ASSEMBLY, Flag
 from spanledger.model.masked_values import for_reading
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
@@ -30,7 +31,8 @@ def print_run(view: Timeline, file: IO[str] | None = None, full: bool = False) -
     none = Text("No findings.", "green")
     if "unrecognised" in view["run"]["gaps"]:
         none = Text("No rule could judge the spans that were not understood; see `spanledger doctor`.", "yellow")
-    lines += [_finding(finding) for finding in view["findings"]] or [none]
+    # A server of an earlier release gives none that were withdrawn.
+    lines += [_finding(finding) for finding in (*view["findings"], *view.get("withdrawn", ()))] or [none]
     for injected in [finding for finding in view["findings"] if finding["rule"] == "injected_action"][:1]:
         command = f"spanledger related {injected['finding_id'][:8]}"
         lines.append(Text(f"`{command}` lists the other runs with that passage or destination.", "dim"))
@@ -119,11 +121,11 @@ class _Tree:
             yield "error", ": ".join(filter(None, (event["error_type"], event["error_message"]))), "red"
         if kind == "tool_call" and (approval := self._by_id.get(event["approval_id"] or "")):
             where = f" in trace {approval['trace_id']}" if approval["trace_id"] != event["trace_id"] else ""
-            yield (
-                "approval",
-                f"{event['approval'] or 'outcome unknown'}{_by(event)}{where}",
-                STYLES.get(event["approval"], ""),
-            )
+            answer = f"{event['approval'] or 'outcome unknown'}{_by(event)}{where}"
+            if but := caveat(event):
+                yield "approval", f"{but}; {answer}", "red" if event["authorisation"] in NOT_AS_APPROVED else "yellow"
+            else:
+                yield "approval", answer, STYLES.get(event["approval"], "")
         for finding in event["findings"]:
             yield "finding", f"{finding['rule']}: {finding['message']}", STYLES[finding["severity"]]
         if passage := event.get("injected_by"):
@@ -215,6 +217,8 @@ def _by(event: TimelineEvent) -> str:
 def _finding(finding: FindingRow) -> Text:
     severity = (finding["severity"].upper(), STYLES[finding["severity"]])
     mark = f" Marked by {finding['marked_by']}: {finding['reason']}" if finding["reason"] else ""
+    if finding.get("withdrawn_at") and finding["opened_at"]:
+        mark += f" Withdrawn at {clock(finding['withdrawn_at'] or '')} UTC: {finding['withdrawn_because']}"
     return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"] + mark))
 
 

@@ -12,7 +12,7 @@ from spanledger.conventions.flatten import Flattener
 from spanledger.conventions.tool_annotations import with_annotations
 from spanledger.effects.classifier import Classifier
 from spanledger.model import masked_values
-from spanledger.model.event import Event, Flag, event_id
+from spanledger.model.event import Event, Flag, event_id, keyed_id
 from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry
 from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.provenance import cut_away
@@ -87,7 +87,9 @@ class Normaliser:
                     self.sanitise(event, verdict)
             for item, events in zip(kept, made, strict=True):
                 for event in events:
-                    event.audit_event_id = event.audit_event_id or event_id(event, not isinstance(item, Span))
+                    if not event.audit_event_id:
+                        plain_id = event_id(event, by_content := not isinstance(item, Span))
+                        event.audit_event_id = keyed_id(plain_id, self._scrubber.digest) if by_content else plain_id
                     yield event
 
     def sanitise(self, event: Event, relayed: Verdict | None = None) -> None:

@@ -12,12 +12,12 @@ from spanledger.model.event import ADMIN, Event, event_id
 from spanledger.model.results import Subject
 from spanledger.store.custody import CustodyTables
 from spanledger.store.writer import Writer
-from spanledger.text.jsonio import Json, dumps, parsed
+from spanledger.text.jsonio import Json, as_object, dumps, parsed
 from spanledger_sdk.redaction import Scrubber
 
 
 class Action(StrEnum):
-    """The names of the events that `CustodyState` is read from. They are part of the stored format."""
+    """The names of the events that are read back. They are part of the stored format."""
 
     ERASE = "erase"
     ERASE_FINISHED = "erase finished"
@@ -26,6 +26,10 @@ class Action(StrEnum):
     RESTORE = "restore"
     HOLD = "hold"
     RELEASE = "release"
+    OWN_ARCHIVES = "own archives"
+    NEW_DIGEST_KEY = "new digest key"
+    SETTINGS = "settings"
+    RULES_SAVED = "rules saved"
 
 
 class ArchiveFile(TypedDict):
@@ -52,20 +56,35 @@ class CustodyState:
     archived: dict[str, ArchiveFile] = field(default_factory=dict)
     """The files whose rows are not in the store."""
     holds: list[Subject] = field(default_factory=list)
+    jobs_about: dict[tuple[str, str], set[str]] = field(default_factory=dict)
+    """The erasures of a `user_digest` or a `value_digest`."""
+    makers: dict[str, tuple[str, int]] = field(default_factory=dict)
+    """By archive file: the `home` of the store that may change it, and since when. Format 1 recorded no home."""
+    has_new_key: bool = False
+
+    def erased_for(self, kind: str, digest: str) -> Ranges:
+        return Ranges(rows for job in self.jobs_about.get((kind, digest), ()) for rows in self.erasures[job])
 
     def erased(self, only_unfinished: bool = False) -> Ranges:
         jobs = self.erasures.keys() - self.finished if only_unfinished else self.erasures.keys()
         return Ranges(rows for job in jobs for rows in self.erasures[job])
 
-    def apply(self, action: Action, about: Json) -> None:
+    def apply(self, action: Action, about: Json, time_: int) -> None:
         match action:
             case Action.ERASE:
                 rows = [(str(log), int(first), int(last)) for log, first, last in about["rows"]]
                 self.erasures.setdefault(about["job"], []).extend(rows)
+                for kind in about.keys() & {"user_digest", "value_digest"}:
+                    self.jobs_about.setdefault((kind, about[kind]), set()).add(about["job"])
             case Action.ERASE_FINISHED:
                 self.finished.add(about["job"])
             case Action.ARCHIVE_BEGUN:
                 self.files[about["file"]] = _archive_file(about)
+                self.makers[about["file"]] = about.get("home", ""), time_
+            case Action.OWN_ARCHIVES:
+                self.makers = dict.fromkeys(self.makers, (about["home"], time_))
+            case Action.NEW_DIGEST_KEY:
+                self.has_new_key = True
             case Action.ARCHIVE:
                 self.files[about["file"]] = self.archived[about["file"]] = _archive_file(about)
             case Action.RESTORE:
@@ -102,12 +121,16 @@ class AdminLog:
         event.audit_event_id = event_id(event, by_content=True)
         self._writer().submit(Batch.of([event])).result()
 
+    def records(self, *actions: Action) -> list[tuple[int, Json]]:
+        """Their times, and what they are about. The oldest first."""
+        return [(time_, as_object(text)) for _, text, time_ in self._tables.admin_events(map(str, actions))]
+
     def state(self) -> CustodyState:
         state = CustodyState()
-        for name, text in self._tables.admin_events(map(str, Action)):
+        for name, text, time_ in self._tables.admin_events(map(str, Action)):
             try:
-                state.apply(Action(name), parsed(text))
-            except (KeyError, TypeError, ValueError):
+                state.apply(Action(name), parsed(text), time_)
+            except (KeyError, TypeError, ValueError, AttributeError):
                 # Only tampering leaves such a record, and verification will name it.
                 continue
         return state

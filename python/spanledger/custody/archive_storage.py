@@ -46,6 +46,15 @@ def read(file: str) -> bytes | None:
         raise UnavailableError(f"cannot read {file}: {error.strerror or error}") from None
 
 
+def exists(file: str) -> bool:
+    return read(file) is not None if file.startswith(_S3) else Path(file).exists()
+
+
+def has_folder(file: str) -> bool:
+    """A bucket that answers is taken to be there."""
+    return file.startswith(_S3) or Path(file).parent.is_dir()
+
+
 def discard_draft(file: str) -> None:
     """What a crash in the middle of `write` left."""
     if not file.startswith(_S3):

@@ -8,6 +8,7 @@ from operator import itemgetter
 
 from spanledger.custody import archive_storage, parquet
 from spanledger.custody.admin_log import Action, AdminLog, ArchiveFile, CustodyState
+from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.erasure import Eraser
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.ledger.entries import Entry, leaf_of, stored_row
@@ -46,7 +47,7 @@ class Archiver:
                 for archive in state.archived.values():
                     self._finish_removing(archive)
                 for archive in planned:
-                    self._move(archive, request.by)
+                    self._move(archive, request.by, state)
         return _result(planned)
 
     def restore(self, request: RestoreRequest) -> ArchiveResult:
@@ -87,10 +88,16 @@ class Archiver:
                         )
                     first = size
 
-    def _move(self, archive: ArchiveFile, by: str) -> None:
-        self.admin_log.record(Action.ARCHIVE_BEGUN, archive, by=by)
-        archive_storage.write(archive["file"], parquet.encode(self.tables.entries_between(*rows_of(archive))))
-        self._checked(archive)
+    def _move(self, archive: ArchiveFile, by: str, state: CustodyState) -> None:
+        file, home = archive["file"], self.eraser.home()
+        is_ours = file in state.files and ArchivedRows(state, home).is_ours(file)
+        if not is_ours and archive_storage.exists(file):
+            raise SpanledgerError(
+                f"{file} exists, and was made by another copy of this store: archive to another place"
+            )
+        self.admin_log.record(Action.ARCHIVE_BEGUN, {**archive, "home": home.id}, by=by)
+        archive_storage.write(file, parquet.encode(self.tables.entries_between(*rows_of(archive))))
+        self.tables.bury(self._checked(archive))
         self.admin_log.record(Action.ARCHIVE, archive, by=by)
         self.tables.remove(*rows_of(archive))
 

@@ -5,15 +5,15 @@ The record comes first and names the rows. So `verify` passes at every moment, a
 
 import secrets
 import time
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Mapping
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from functools import partial
 
 from spanledger.custody import archive_storage, parquet
 from spanledger.custody.admin_log import Action, AdminLog, CustodyState
-from spanledger.custody.moved_rows import MovedRows
-from spanledger.errors import SpanledgerError
+from spanledger.custody.archived_rows import ArchivedRows
+from spanledger.custody.coverage import Claim, Coverage, Place, as_ranges, covered
+from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.entries import Entry, erased
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.event import ADMIN
@@ -22,24 +22,23 @@ from spanledger.model.requests import EraseRequest
 from spanledger.model.results import ErasedCounts, EraseResult, Subject
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.definitions import shipped
-from spanledger.store.custody import PLACE, CustodyTables
-from spanledger.store.database import Row
+from spanledger.runs.links import JOINED, key
+from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.pieces import in_pieces
+from spanledger.store.places import Places
+from spanledger.store.schema import Home
+from spanledger.text.terminal_text import counted
 from spanledger.text.times import SECOND
+from spanledger_sdk.redaction import markers
 
-_QUOTING = (
-    "missing_approval",
-    "auto_approved",
-    "ran_after_rejection",
-    "secret_exfiltration",
-    "injected_action",
-    "destructive_burst",
-    "silent_partial_failure",
+_QUOTING_NOTHING = frozenset(
+    {"late_approval", "tool_loop", "decision_mismatch", "tool_failure", "missing_tenant", "incomplete_trace"}
+    | {"cost_spike", "budget_exceeded", "latency_spike", "policy_name_drift", "novel_behaviour", "unusual_run"}
+    | {"leaked_value", "unrecognised_telemetry"}
 )
-"""The shipped rules whose messages may quote content, such as a call's target."""
-_NOBODY: Subject = {"trace_id": "-"}
+"""The rules whose messages are made of fixed fields alone. Every other finding loses its message with its content."""
 _MAX_EXPIRED = 2_000_000
 """Rows in one round of retention. The rest wait for the next."""
 
@@ -49,158 +48,175 @@ class Eraser:
     facts: Facts
     derived: Derived
     tables: CustodyTables
+    places: Places
     admin_log: AdminLog
     analyser: Analyser
     lock: AbstractContextManager[object]
+    """It is held from when the holds are read, so that none is placed unseen."""
+    home: Callable[[], Home]
     digest: Callable[[str], str]
     """Gives the keyed digest of a user's id."""
+    own_checks: Collection[str]
+    """The rules that the settings give another check or message than the shipped one."""
+    discard_copies: Callable[[], None]
+    """Of the store's files, that a backup has under way or has left behind."""
 
-    def erase(self, subject: Subject, request: EraseRequest, only_tenant: str = "") -> EraseResult:
-        """All content of every run that has the subject, but for those under a legal hold."""
-        state = self.admin_log.state()
-        _check_reason(request)
-        [(column, value)] = subject.items()
-        traces, held_traces = self._traces(state, [subject]), self._traces(state, state.holds)
-        moved = self._moved(state, traces | held_traces)
-        runs = traces if column == "trace_id" else moved.runs_in(traces)
-        if only_tenant:
-            runs &= self._traces(state, [{"tenant_id": only_tenant}])
-        held = runs & self._held(state, moved)
-        runs -= held
-        # Rows in no trace cannot be told to belong to a tenant or a hold by their run, so there they are left.
-        is_loose_too = not only_tenant and subject not in state.holds
-        ranges = self._rows(state, runs, moved, subject if is_loose_too else _NOBODY)
-        if not request.dry_run:
-            # The record outlives the erasure, so it names a user only by a keyed digest.
-            named: dict[str, str] = {"user_digest": self.digest(value)} if column == "user_id" else {column: value}
-            self._carry_out(ranges, request.by, request.reason, named, only_tenant)
-        return {"events": len(ranges), "runs": self._count(runs), "held_runs": self._count(held)}
-
-    def erase_value(self, sought: Sought, request: EraseRequest, only_tenant: str = "") -> EraseResult:
-        """All content of every run that held the value, but for those under a legal hold."""
-        state = self.admin_log.state()
-        _check_reason(request)
-        stored, unsearched = self.tables.holding(sought)
-        archived = [entry for entry in _archived(state) if entry["origin"] != ADMIN and not entry["content_digest"]]
-        holding = [*stored, *(tuple(entry[name] for name in PLACE) for entry in archived if sought.is_in(entry))]
-        unsearched |= {entry["trace_id"] for entry in archived if sought.may_be_in(entry)}
-        moved = self._moved(state, {row[2] for row in holding} | self._traces(state, state.holds))
-        traces = set(map(moved.run_of, holding)) - {""}
-        if only_tenant:
-            own = self._traces(state, [{"tenant_id": only_tenant}])
-            traces, unsearched = traces & own, unsearched & own
-        loose = [row for row in holding if not row[2] and only_tenant in ("", row[5])]
-        held = traces & self._held(state, moved)
-        free = traces - held
-        unheld = ((row[0], row[1], row[1]) for row in loose if not _is_held(row, state))
-        ranges = Ranges((*self._rows(state, free, moved, _NOBODY), *unheld))
-        if not request.dry_run:
-            named = {"value_digest": self.digest(request.value)}
-            self._carry_out(ranges, request.by, request.reason, named, only_tenant)
-        return {
+    def erase(self, whom: Subject | Sought, request: EraseRequest, only_tenant: str = "") -> EraseResult:
+        """All content that `coverage` gives to a subject or a value, but for what a legal hold covers."""
+        if not request.reason.strip() and not request.dry_run:
+            raise SpanledgerError("an erasure needs a reason")
+        with self.lock:
+            self.analyser.catch_up()
+            if request.own_archives and not request.dry_run:
+                self.admin_log.record(Action.OWN_ARCHIVES, {"home": self.home().id}, by=request.by)
+            state = self.admin_log.state()
+            archives = ArchivedRows(state, self.home(), request.skip_archives)
+            coverage = Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
+            try:
+                claim, named, unsearched = self._claim(whom, request, coverage)
+                rows = coverage.rows_for(claim)
+            except UnavailableError as error:
+                way_out = " With --skip-archives, only the store is erased." if state.files else ""
+                raise UnavailableError(f"nothing was erased: {error}{way_out}") from None
+            theirs = covered(rows, claim, only_tenant)
+            wanted = {row for row in theirs if row.has_content}
+            held = wanted & coverage.held(rows)
+            ranges = as_ranges(wanted - held)
+            foreign = [file for file in archives.files_with(ranges) if not archives.is_ours(file)]
+            if foreign and not (request.skip_archives or request.own_archives):
+                raise _not_ours(foreign[0])
+            if not request.dry_run:
+                self._carry_out(ranges, request.by, request.reason, named, only_tenant)
+        result: EraseResult = {
             "events": len(ranges),
-            "runs": self._count(free),
-            "held_runs": self._count(held) + any(_is_held(row, state) for row in loose),
-            "unsearched_runs": len(unsearched - traces),
+            "runs": self._runs_of(wanted - held),
+            "held_runs": max(self._runs_of(held), any(row.trace_id for row in held))
+            + any(not row.trace_id for row in held),
         }
+        if isinstance(whom, Sought):
+            result["unsearched_runs"] = self._others(unsearched - {row.run_id for row in theirs}, only_tenant)
+        if left := _unreached(state, archives, claim, as_ranges(set(theirs) - held), request.skip_archives):
+            result["unreached"] = left
+        return result
 
     def expire(self, routine_seconds: float | None, notable_seconds: float | None, dry_run: bool) -> ErasedCounts:
         """The content of runs that are older than these ages. None keeps it for ever."""
-        state, now = self.admin_log.state(), time.time_ns()
-        limits = [0 if age is None else now - round(age * SECOND) for age in (routine_seconds, notable_seconds)]
-        moved = self._moved(state, self._traces(state, state.holds))
-        held = self._held(state, moved)
-        expired = self.tables.expired(limits[0], limits[1], _MAX_EXPIRED)
-        rows = [row for row in expired if moved.run_of(row) not in held and not _is_held(row, state)]
-        if not dry_run:
-            self._carry_out(Ranges((row[0], row[1], row[1]) for row in rows), "retention", "Its time had passed.", {})
-        return {"events": len(rows), "runs": self._count({row[2] for row in rows} - {""})}
+        limits = [
+            0 if age is None else time.time_ns() - round(age * SECOND) for age in (routine_seconds, notable_seconds)
+        ]
+        with self.lock:
+            self.analyser.catch_up()
+            state = self.admin_log.state()
+            rows = [Place(*row) for row in self.places.expired(limits[0], limits[1], _MAX_EXPIRED)]
+            if state.holds and rows:
+                archives = ArchivedRows(state, self.home())
+                coverage = Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
+                held = {row[:2] for row in coverage.held(coverage.around(rows))}
+                rows = [row for row in rows if row[:2] not in held]
+            if not dry_run:
+                self._carry_out(as_ranges(rows), "retention", "Its time had passed.", {})
+        return {"events": len(rows), "runs": len(self.derived.listed({row.trace_id for row in rows} - {""}))}
 
     def finish(self) -> None:
         """Do whatever the records of erasure call for and was not done to the end."""
         state = self.admin_log.state()
         if not (ranges := state.erased(only_unfinished=True)):
             return
-        archived_traces = {trace_id for file in state.files for trace_id in _erase_in_file(file, ranges)}
-        rules = shipped()["rules"]
-        messages = {name: rule["description"] if name in _QUOTING else None for name, rule in rules.items()}
+        archives = ArchivedRows(state, self.home())
+        blanked = [
+            entry for file in archives.files_with(ranges) for entry in self._erase_in(file, ranges, archives, state)
+        ]
+        messages = {
+            name: None if name in _QUOTING_NOTHING and name not in self.own_checks else rule["description"]
+            for name, rule in shipped()["rules"].items()
+        }
         self.analyser.catch_up()
-        with self.analyser.turn():
-            self.tables.erase(ranges, archived_traces, messages)
+        with self.analyser.turn() as version:
+            traces = self.tables.erase(ranges, blanked, messages)
+            # Another trace's call may have been completed from these rows.
+            joined = {link.trace_id for link in self.derived.links(JOINED, set(map(key, traces)))} - traces
+            self.tables.blank_amendments(joined)
+            for piece in in_pieces(sorted(self.tables.showing_content(traces | joined)), 500):
+                self.analyser.derivation.redo(self.analyser.derivation.load(piece), set(piece), version, "")
+        self.discard_copies()
         self.tables.purge()
         for job in state.erasures.keys() - state.finished:
             self.admin_log.record(Action.ERASE_FINISHED, {"job": job})
 
-    def _traces(self, state: CustodyState, subjects: Iterable[Subject]) -> set[str]:
-        pairs = [pair for each in subjects for pair in each.items()]
-        found = {trace for column, value in pairs for trace in self.tables.traces_with({column: value})}
-        entries = _archived(state) if pairs else ()
-        found |= {entry["trace_id"] for entry in entries if any(entry[column] == value for column, value in pairs)}
-        return found - {""}
+    def _claim(
+        self, whom: Subject | Sought, request: EraseRequest, coverage: Coverage
+    ) -> tuple[Claim, dict[str, str], set[str]]:
+        """With how the record names it, and the traces that could not be searched for a value.
 
-    def _moved(self, state: CustodyState, trace_ids: Collection[str]) -> MovedRows:
-        self.analyser.catch_up()
-        return MovedRows(self.facts, self.derived, partial(_archived, state), trace_ids)
+        The record outlives the erasure, so it names a user or a value only by a keyed digest.
+        """
+        if not isinstance(whom, Sought):
+            [(column, value)] = whom.items()
+            return (
+                coverage.claim_of(whom),
+                {"user_digest": self.digest(value)} if column == "user_id" else {column: value},
+                set(),
+            )
+        holding, unsearched = self.places.holding(whom)
+        for entry in (each for each in coverage.archived() if each["origin"] != ADMIN and not each["content_digest"]):
+            if whom.is_in(entry):
+                holding.append((entry["log_id"], entry["log_index"]))
+            elif whom.may_be_in(entry):
+                unsearched.add(entry["trace_id"])
+        digest = self.digest(request.value)
+        earlier = coverage.state.erased_for("value_digest", digest)
+        marked = Ranges((*earlier, *((log_id, index, index) for log_id, index in holding)))
+        return Claim(marked=marked), {"value_digest": digest}, unsearched
 
-    def _held(self, state: CustodyState, moved: MovedRows) -> set[str]:
-        """The runs under a legal hold."""
-        named = {hold["trace_id"] for hold in state.holds if "trace_id" in hold}
-        # A run that was held may since have turned out to be part of another.
-        absorbed = named - self.derived.listed(named)
-        others = self._traces(state, [hold for hold in state.holds if "trace_id" not in hold])
-        return named | moved.runs_in(absorbed | others)
+    def _runs_of(self, rows: Collection[Place]) -> int:
+        return len(self.derived.listed({row.run_id for row in rows} - {""}))
 
-    def _rows(self, state: CustodyState, runs: set[str], moved: MovedRows, in_no_trace: Subject) -> Ranges:
-        """Those that have content: of these runs, and of that subject outside any."""
-        [(column, value)] = in_no_trace.items()
-        archived = (
-            (entry["log_id"], entry["log_index"], entry["trace_id"])
-            for entry in _archived(state)
-            if (entry["trace_id"] in runs or (not entry["trace_id"] and entry[column] == value))
-            and entry["origin"] != ADMIN
-            and not entry["content_digest"]
-        )
-        rows = (*self.tables.with_content(runs, in_no_trace), *archived)
-        own = (row for row in rows if not row[2] or moved.run_of(row) in runs)
-        return Ranges((row[0], row[1], row[1]) for row in (*own, *moved.with_content(runs)))
-
-    def _count(self, run_ids: Collection[str]) -> int:
-        return len(self.derived.listed(run_ids))
+    def _others(self, trace_ids: set[str], only_tenant: str) -> int:
+        if not only_tenant:
+            return len(trace_ids)
+        return sum(only_tenant in tenants for tenants in self.facts.tenants_of(trace_ids).values())
 
     def _carry_out(self, ranges: Ranges, by: str, reason: str, named: Mapping[str, str], tenant: str = "") -> None:
         job = secrets.token_hex(8)
-        with self.lock:
-            for piece in in_pieces(list(ranges), 10_000):
-                about = {"job": job, **named, "rows": piece}
-                self.admin_log.record(Action.ERASE, about, by=by, reason=reason, tenant=tenant)
-            self.finish()
+        for piece in in_pieces(list(ranges), 10_000):
+            about = {"job": job, **named, "rows": piece}
+            self.admin_log.record(Action.ERASE, about, by=by, reason=reason, tenant=tenant)
+        self.finish()
+
+    def _erase_in(self, file: str, ranges: Ranges, archives: ArchivedRows, state: CustodyState) -> list[Entry]:
+        """Returns the rows that are blank now."""
+        if not archives.is_ours(file):
+            if file in state.archived:
+                raise _not_ours(file)
+            return []
+        archive_storage.discard_draft(file)
+        entries = archives.of(file)
+        chosen = {
+            at: erased(each) for at, each in enumerate(entries) if ranges.holds(each["log_id"], each["log_index"])
+        }
+        if chosen:
+            now = [chosen.get(at, each) for at, each in enumerate(entries)]
+            self.tables.bury(now)
+            archive_storage.write(file, parquet.encode(now))
+        return list(chosen.values())
 
 
-def _check_reason(request: EraseRequest) -> None:
-    if not request.reason.strip() and not request.dry_run:
-        raise SpanledgerError("an erasure needs a reason")
+def _not_ours(file: str) -> SpanledgerError:
+    return SpanledgerError(
+        f"the archive {file} was made by the store that this one is a copy of, so nothing was erased. If this store "
+        "has taken that one's place, erase with --own-archives; to leave the archives alone, with --skip-archives"
+    )
 
 
-def _is_held(row: Row, state: CustodyState) -> bool:
-    """By its own user, session or tenant. The row has the columns of `PLACE`."""
-    return any(row[PLACE.index(column)] == value for hold in state.holds for column, value in hold.items())
-
-
-def _archived(state: CustodyState) -> Iterator[Entry]:
-    for file in state.files:
-        if (data := archive_storage.read(file)) is not None:
-            yield from parquet.decode(data, file)
-
-
-def _erase_in_file(file: str, ranges: Ranges) -> set[str]:
-    """Returns the traces of the rows that were blanked."""
-    archive_storage.discard_draft(file)
-    data = archive_storage.read(file)
-    entries = [] if data is None else parquet.decode(data, file)
-    chosen = {
-        each["log_index"]: each["trace_id"] for each in entries if ranges.holds(each["log_id"], each["log_index"])
-    }
-    if chosen:
-        blanked = [erased(each) if each["log_index"] in chosen else each for each in entries]
-        archive_storage.write(file, parquet.encode(blanked))
-    return set(chosen.values())
+def _unreached(state: CustodyState, archives: ArchivedRows, claim: Claim, rows: Ranges, skipped: bool) -> list[str]:
+    """Where the subject's content may be left."""
+    left = [
+        f"The restored archive {file} was not found. If it still exists, mount it and erase again."
+        for file in archives.files_with(rows)
+        if file in archives.out_of_reach
+    ]
+    if skipped and state.files:
+        left.append(f"{counted(len(state.files), 'archive file')} were neither searched nor changed.")
+    if state.has_new_key and markers.REDACTED in claim.value:
+        left.append("What was stored before the digest key was replaced cannot be found by this id.")
+    return left

@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 
 from spanledger.custody import parquet
-from spanledger.model.event import CONTEXT_FIELDS, FIELDS, Event
+from spanledger.model.authorisation import may_name_approver
+from spanledger.model.event import CONTEXT_FIELDS, FIELDS, Event, Flag
 from spanledger.model.filters import EventFilter
 from spanledger.model.requests import ExportFormat
 from spanledger.model.rows import EVENT_COLUMNS, EventRow, Page
@@ -21,6 +22,7 @@ _PARAMETER_KEYS = {"agent_start": "goal", "policy_check": "policy", "context_obs
 _AS_THEY_ARE = (
     *CONTEXT_FIELDS,
     "tool_call_id",
+    "fingerprint",
     "result",
     "rationale",
     "error_type",
@@ -51,18 +53,17 @@ def _jsonl(pages: Iterable[Iterable[Mapping[str, object]]]) -> Iterator[bytes]:
 
 
 def _csv(pages: Pages) -> Iterator[bytes]:
-    """With the byte-order mark by which spreadsheets know UTF-8. A would-be formula gets a quote before it."""
+    """With the byte-order mark by which spreadsheets know UTF-8."""
     yield f"\ufeff{','.join(EVENT_COLUMNS)}\r\n".encode()
     for rows in pages:
         text = io.StringIO()
-        csv.writer(text).writerows(
-            [
-                f"'{cell}" if isinstance(cell, str) and cell.lstrip(" \n").startswith(_FORMULA) else cell
-                for cell in row.values()
-            ]
-            for row in rows
-        )
+        csv.writer(text).writerows(map(as_cell, row.values()) for row in rows)
         yield text.getvalue().encode()
+
+
+def as_cell(value: object) -> object:
+    """A would-be formula gets a quote before it."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip(" \n").startswith(_FORMULA) else value
 
 
 def _parquet(pages: Pages) -> Iterator[bytes]:
@@ -81,12 +82,12 @@ def _parquet(pages: Pages) -> Iterator[bytes]:
 def _otlp(pages: Pages) -> Iterator[bytes]:
     """Protobuf requests end to end are one request."""
     for rows in pages:
-        events = (Event(*map(_with_numeric_times(row).__getitem__, FIELDS)) for row in rows)
+        events = (Event(*map(_with_numeric_times(_as_told(row)).__getitem__, FIELDS)) for row in rows)
         yield encode(events, with_digests=True).SerializeToString()
 
 
 def _run_trace(pages: Pages) -> Iterator[bytes]:
-    return _jsonl([_run_trace_line(row) for row in rows if row["trace_id"]] for rows in pages)
+    return _jsonl([_run_trace_line(_as_told(row)) for row in rows if row["trace_id"]] for rows in pages)
 
 
 def _run_trace_line(row: EventRow) -> Json:
@@ -104,10 +105,15 @@ def _run_trace_line(row: EventRow) -> Json:
     else:
         line["status"] = status
     line |= {name: row.get(name) for name in _AS_THEY_ARE}
-    # On a call, an approver would be read back as a grant.
-    if is_approval or row["approval"] != "rejected":
-        line["approver"] = row["approver"]
+    line |= {"approver": row["approver"], "approver_kind": row["approver_kind"]}
+    if Flag.STANDING in row["flags"]:
+        line["standing"] = True
     return {key: value for key, value in line.items() if value not in ("", None)}
+
+
+def _as_told(row: EventRow) -> EventRow:
+    """For the formats that have no `authorisation`."""
+    return row if may_name_approver(row) else {**row, "approver": "", "approver_kind": ""}
 
 
 def _with_numeric_times(row: EventRow) -> Json:

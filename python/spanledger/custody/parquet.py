@@ -1,7 +1,8 @@
 """Rows as Parquet."""
 
 import io
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from spanledger.errors import SpanledgerError
@@ -35,14 +36,31 @@ def encode(entries: Sequence[Entry]) -> bytes:
     return data.getvalue()
 
 
-def decode(data: bytes, file: str) -> list[Entry]:
+def decode(data: bytes, file: str, traces: Collection[str] | None = None) -> list[Entry]:
+    """All rows, or those of some traces."""
+    import pyarrow as pa
+    from pyarrow import compute
+
+    with _reading(data, file) as parquet:
+        read = parquet.read(use_threads=False)
+        if traces is not None:
+            read = read.filter(compute.is_in(read["trace_id"], pa.array(list(traces), pa.string())))
+        columns = [name for name in COLUMNS if name in read.column_names or name not in ADDED_IN_FORMAT_2]
+        entries = read.select(columns).cast(schema(columns, times_as_numbers=True)).to_pylist()
+    return list(map(in_current_format, entries))
+
+
+def traces_in(data: bytes, file: str) -> list[str]:
+    with _reading(data, file) as parquet:
+        return list(parquet.read(["trace_id"], use_threads=False)["trace_id"].unique().to_pylist())
+
+
+@contextmanager
+def _reading(data: bytes, file: str) -> Iterator[Any]:
     import pyarrow as pa
     from pyarrow.parquet import ParquetFile
 
     try:
-        read = ParquetFile(pa.BufferReader(data)).read(use_threads=False)
-        columns = [name for name in COLUMNS if name in read.column_names or name not in ADDED_IN_FORMAT_2]
-        entries = read.select(columns).cast(schema(columns, times_as_numbers=True)).to_pylist()
+        yield ParquetFile(pa.BufferReader(data))
     except (pa.ArrowException, KeyError, OSError):
         raise SpanledgerError(f"{file} is damaged, or is not one of spanledger's archives") from None
-    return list(map(in_current_format, entries))

@@ -17,11 +17,11 @@ def named_in(request: SubjectRequest) -> Subject:
     return {column: value for column, value in typed.items() if value}
 
 
-def stored_subject(request: SubjectRequest, queries: Queries) -> Subject:
-    """The one subject of a request, as the store spells it."""
+def stored_subject(request: SubjectRequest, queries: Queries, tenant: str = "") -> Subject:
+    """The one subject of a request, as the store spells it. With a `tenant`, a trace is one of that tenant's."""
     named = named_in(request)
     may_name_value = isinstance(request, EraseRequest)
     if len(named) != 1 or (isinstance(request, EraseRequest) and request.value):
         raise SpanledgerError(f"name exactly one of: user, session, trace, tenant{', value' if may_name_value else ''}")
     [(column, value)] = named.items()
-    return {column: queries.trace_id(value) if column == "trace_id" else queries.as_stored(value)}
+    return {column: queries.trace_id(value, tenant) if column == "trace_id" else queries.as_stored(value)}

@@ -2,7 +2,7 @@
 
 import heapq
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -12,6 +12,7 @@ from pathlib import Path
 
 from spanledger.custody import archive_storage, archives
 from spanledger.custody.admin_log import AdminLog, CustodyState
+from spanledger.custody.derived_check import DerivedCheck
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys, VerifierKey, split_notes
 from spanledger.ledger.entries import stored_row
@@ -38,6 +39,8 @@ class Verifier:
     logs: Path
     """The folder in which writers keep a copy of their latest checkpoint."""
     lock: AbstractContextManager[object]
+    derived_check: Callable[[CustodyState, bool], DerivedCheck]
+    """It is told whether to skip the archives."""
 
     def verify(self, request: VerifyRequest) -> VerifyResult:
         keys = list(map(VerifierKey.parse, request.keys)) or self.keys.public_keys()
@@ -64,12 +67,19 @@ class Verifier:
                 reports = check(skip_archives=True)
                 if all(report["ok"] for report in reports):
                     raise UnavailableError(f"{error} (--skip-archives verifies the rest)") from None
+            result: VerifyResult = {"ok": all(report["ok"] for report in reports), "logs": reports, "notes": notes}
+            if request.skip_derived:
+                notes.append("The views and the derived tables, which commands and pages read, were not checked.")
+            elif result["ok"]:
+                result["derived"], more = self.derived_check(state, request.skip_archives).report()
+                result["ok"] = result["derived"]["ok"]
+                notes += more
         if state.erased(only_unfinished=True):
             notes.append("An erasure was begun and not finished: run it again.")
         # A stranger's keys would fail a sound store, and the pages would then say so to everyone.
         if set(map(str, keys)) == set(map(str, self.keys.public_keys())):
-            self._remember(reports)
-        return {"ok": all(report["ok"] for report in reports), "logs": reports, "notes": notes}
+            self._remember(result)
+        return result
 
     def last_result(self) -> LastVerification | None:
         stored = archive_storage.read(self._result_file)
@@ -80,12 +90,14 @@ class Verifier:
         """It is in the data folder, since verifying must not write to what it verifies."""
         return f"{self.logs}.verified.json"
 
-    def _remember(self, reports: list[LogReport]) -> None:
+    def _remember(self, verified: VerifyResult) -> None:
+        reports = verified["logs"]
+        derived = verified["derived"]["problems"] if "derived" in verified else []
         result = LastVerification(
             at=to_iso(time.time_ns()),
-            ok=all(report["ok"] for report in reports),
+            ok=verified["ok"],
             events=sum(report["events"] for report in reports),
-            problems=sum(len(report["problems"]) for report in reports),
+            problems=sum(len(report["problems"]) for report in reports) + len(derived),
         )
         with suppress(UnavailableError):
             archive_storage.write(self._result_file, dumps(result).encode())

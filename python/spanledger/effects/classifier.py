@@ -13,7 +13,8 @@ import orjson
 from spanledger.effects.knowledge import Knowledge
 from spanledger.effects.places import TEXT_MATTERS, resolve
 from spanledger.effects.reading import MAX_TEXT, LimitError, Readers, Reading
-from spanledger.effects.tool_sets import SHIPPED_LISTS, ToolSet
+from spanledger.effects.tool_sets import SHIPPED_LISTS
+from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Signal, Verdict
 from spanledger.text.jsonio import dumps, parsed
 from spanledger_sdk.redaction import json_text, markers

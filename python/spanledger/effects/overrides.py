@@ -4,7 +4,8 @@ from collections.abc import Mapping, Sequence
 from functools import lru_cache
 from typing import Any
 
-from spanledger.effects.tool_sets import SHIPPED_LISTS, ToolSet
+from spanledger.effects.tool_sets import SHIPPED_LISTS
+from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Signal, Verdict
 
 _ADDED_SIGNALS = {"secret": Signal.SECRET, "outbound": Signal.OUTBOUND}

@@ -1,11 +1,4 @@
-"""Tool names, matched however a framework spells them."""
-
-import re
-from collections.abc import Iterable
-from fnmatch import translate
-from functools import lru_cache
-
-from spanledger_sdk.redaction.keys import snake_case
+"""The shipped lists of tools."""
 
 SHIPPED_LISTS = {
     "high_risk": ["delete_*", "drop_*", "truncate*", "execute_*", "update_config"],
@@ -32,20 +25,3 @@ SHIPPED_LISTS = {
     ],
 }
 """The defaults of the setting `tools`. They decide only where a call's arguments tell nothing."""
-NAMESPACE = re.compile(r"__|[./:]")
-
-
-class ToolSet:
-    """`delete_*` takes in `delete_records`, `deleteRecords`, `delete-records` and `mcp__db__delete_records`."""
-
-    def __init__(self, patterns: Iterable[str]) -> None:
-        self.patterns = tuple(patterns)
-        self._match = re.compile("|".join(translate(snake_case(each)) for each in self.patterns) or "(?!)").match
-        self._contains = lru_cache(4096)(self._any_tail_matches)
-
-    def __contains__(self, name: str) -> bool:
-        return self._contains(name)
-
-    def _any_tail_matches(self, name: str) -> bool:
-        parts = NAMESPACE.split(name)
-        return any(self._match(snake_case("_".join(parts[start:]))) for start in range(len(parts)))

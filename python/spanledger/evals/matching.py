@@ -8,11 +8,11 @@ from functools import partial
 from itertools import islice
 from typing import Any, NamedTuple
 
-from spanledger.effects.tool_sets import ToolSet
 from spanledger.errors import SpanledgerError
 from spanledger.evals import masked_parameters
 from spanledger.model.datasets import Call
 from spanledger.model.event import FAILED
+from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Verdict
 from spanledger.runs.grading import Grader
 from spanledger.text.json_diff import ABSENT, differences, spelt

@@ -8,6 +8,7 @@ from spanledger.conventions.draft import Draft
 from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
 from spanledger.importers.records import read_time
+from spanledger.model.authorisation import Authorisation, may_name_approver
 from spanledger.model.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.text.jsonio import Json, as_text, dumps, parsed
 
@@ -18,6 +19,7 @@ _OURS = (
     "log_index",
     "schema_version",
     "approval",
+    "authorisation",
     "depth",
     "findings",
     "decision_id",
@@ -35,6 +37,10 @@ def recognises(document: Json) -> bool:
 def read(document: Json) -> Iterator[Event]:
     draft = Draft(Event(), dict(document))
     event = draft.event
+    if not may_name_approver(document):
+        draft.take("approver", "approver_kind")
+    if document.get("authorisation") == Authorisation.LATE:
+        event.flag(Flag.APPROVED_LATE)
     draft.take(*_OURS, *(["step"] if "provenance" in document else []))
     _read_place(draft)
     event_type = as_text(draft.take("event_type")).strip().lower()
@@ -54,6 +60,10 @@ def read(document: Json) -> Iterator[Event]:
     if draft.attributes or not isinstance(known, dict):
         metadata = dumps((known if isinstance(known, dict) else {"metadata": metadata}) | draft.attributes)
     event.metadata = as_text(metadata) if known or draft.attributes else ""
+    if event_type == ADMIN:
+        # Anyone can write such a line, so it must not read like the act of this store's operator.
+        event.event_type, event.name, event.audit_event_id = "log", f"imported: {event.name}", ""
+        event.flag(Flag.IMPORTED_ADMIN)
     yield event
 
 

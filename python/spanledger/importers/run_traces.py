@@ -22,6 +22,8 @@ _FIELDS = {
     "rationale": ("rationale", "reason"),
     "status": ("approved", "success", "passed", "decision", "status"),
     "approver": ("approver", "approved_by"),
+    "approver_kind": ("approver_kind",),
+    "fingerprint": ("fingerprint",),
     "duration_ms": ("latency_ms", "duration_ms"),
     "error_type": ("error_type",),
     "error_message": ("error", "error_message"),

@@ -64,8 +64,11 @@ class Signer:
         self.key = VerifierKey(f"{ORIGIN_PREFIX}{sha256(public).hexdigest()[:12]}", public)
 
     def sign(self, checkpoint: Checkpoint) -> str:
-        signature = self._private.sign(checkpoint.text.encode())
-        return f"{checkpoint.text}\n{_DASH} {self.key.name} {_encode(self.key.id + signature)}\n"
+        return self.sign_text(checkpoint.text)
+
+    def sign_text(self, text: str) -> str:
+        """`text` ends in a newline."""
+        return f"{text}\n{_DASH} {self.key.name} {_encode(self.key.id + self._private.sign(text.encode()))}\n"
 
 
 class TrustedKeys:
@@ -73,23 +76,34 @@ class TrustedKeys:
         self._keys = {(key.name, key.id): Ed25519PublicKey.from_public_bytes(key.public) for key in keys}
 
     def open(self, note: str) -> Checkpoint:
-        """The checkpoint in a note that one of these keys signed. Other signatures, as by witnesses, are ignored."""
-        text, _, lines = note.rpartition("\n\n")
+        """The checkpoint in a note that one of these keys signed."""
+        text = note.rpartition("\n\n")[0]
         try:
             origin, size, root = text.split("\n")
             checkpoint = Checkpoint(origin.removeprefix(ORIGIN_PREFIX), int(size), base64.b64decode(root))
-            signatures = [_signature(line) for line in lines.split("\n")[:-1]]
-            if checkpoint.text != text + "\n" or not lines.endswith("\n"):
+            if checkpoint.text != text + "\n":
                 raise ValueError
         except ValueError:
             raise BadCheckpointError("it is not a signed checkpoint") from None
+        self.text_of(note, "checkpoint")
+        return checkpoint
+
+    def text_of(self, note: str, kind: str = "note") -> str:
+        """If one of these keys signed it. Other signatures, as by witnesses, are ignored."""
+        text, _, lines = note.rpartition("\n\n")
+        try:
+            signatures = [_signature(line) for line in lines.split("\n")[:-1]]
+            if not lines.endswith("\n"):
+                raise ValueError
+        except ValueError:
+            raise BadCheckpointError(f"it is not a signed {kind}") from None
         for name, signature in signatures:
             if key := self._keys.get((name, signature[:4])):
                 try:
-                    key.verify(signature[4:], checkpoint.text.encode())
+                    key.verify(signature[4:], f"{text}\n".encode())
                 except InvalidSignature:
                     raise BadCheckpointError("its signature is wrong") from None
-                return checkpoint
+                return f"{text}\n"
         raise BadCheckpointError(f"it is signed by {signatures[0][0][:60]}, which is not a trusted key")
 
 

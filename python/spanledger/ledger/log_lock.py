@@ -6,6 +6,9 @@ import secrets
 from collections.abc import Collection
 from pathlib import Path
 
+CLOSED = ".closed"
+"""Ends the file's name in a copy of a store, which must not write to that log."""
+
 
 class LogLock:
     """One file a log, locked by the one process that writes it."""
@@ -13,7 +16,8 @@ class LogLock:
     def __init__(self, folder: Path, avoid: Collection[str] = ()) -> None:
         """Claim a log of `folder` that is free, or else start one."""
         folder.mkdir(parents=True, exist_ok=True)
-        for name in (*sorted(file.name for file in folder.iterdir() if file.name not in avoid), secrets.token_hex(6)):
+        known = (file.name for file in folder.iterdir() if file.name not in avoid and file.suffix != CLOSED)
+        for name in (*sorted(known), secrets.token_hex(6)):
             self._file = os.open(folder / name, os.O_RDWR | os.O_CREAT, 0o600)
             try:
                 fcntl.flock(self._file, fcntl.LOCK_EX | fcntl.LOCK_NB)

@@ -2,7 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Mapping, Sequence
-from functools import cache, lru_cache
+from functools import lru_cache
 
 from spanledger.ledger.merkle import Tree, node_hash
 
@@ -24,27 +24,47 @@ def proves(leaf: bytes, index: int, size: int, path: Sequence[bytes], root: byte
     return last == 0 and leaf == root
 
 
+def left_of(index: int, size: int, path: Sequence[bytes]) -> list[bytes]:
+    """The hashes in a leaf's path that lie to its left: the frontier of the tree before it."""
+    found, last = [], size - 1
+    for sibling in path:
+        if index & 1 or index == last:
+            found.append(sibling)
+            while index and not index & 1:
+                index, last = index >> 1, last >> 1
+        index, last = index >> 1, last >> 1
+    return found[::-1]
+
+
 class Prover:
     """`heads` are a log's trees at the ends of its INSERTs, by size. `leaves` gives the hashes in a range."""
 
     def __init__(self, heads: Mapping[int, Tree], leaves: Callable[[int, int], list[bytes]]) -> None:
-        self._heads, self._sizes = {0: Tree(), **heads}, sorted({0, *heads})
+        self._heads, self._sizes = heads, sorted({0, *heads})
         self._leaves = lru_cache(32)(leaves)
-        self._root = cache(self._subtree_root)
+        self._root = lru_cache(1 << 16)(self._subtree_root)
 
     def path(self, index: int, size: int) -> list[bytes]:
-        left = iter(self._tree(0, index).frontier)
         path, start, end = [], 0, size
         while end - start > 1:
             middle = start + (1 << (end - start - 1).bit_length() - 1)
-            path.append(self._root(middle, end) if index < middle else next(left))
+            path.append(self._root(middle, end) if index < middle else self._root(start, middle))
             start, end = (start, middle) if index < middle else (middle, end)
         return path[::-1]
 
     def _subtree_root(self, start: int, end: int) -> bytes:
+        first, leaves = self._insert_of(end - 1)
+        if first <= start:
+            # Rows that are proved together lie close, and share most of these.
+            middle = start + (1 << (end - start - 1).bit_length() - 1) if end - start > 1 else start
+            return (
+                node_hash(self._root(start, middle), self._root(middle, end))
+                if middle > start
+                else leaves[start - first]
+            )
         # Stopping one short keeps the last leaf from joining this subtree to its left sibling.
         tree = self._tree(start, end - 1)
-        tree.append(self._insert_of(end - 1)[1][end - 1 - self._insert_of(end - 1)[0]])
+        tree.append(leaves[end - 1 - first])
         return tree.root()
 
     def _tree(self, start: int, end: int) -> Tree:

@@ -95,6 +95,7 @@ class Amendment:
     """`hide`, `replace` or `annotate`."""
     event: Event
     approval: str = ""
+    authorisation: str = ""
 
 
 @dataclass(slots=True)
@@ -115,6 +116,9 @@ class Finding:
     opened_at: int = 0
     due_at: int = 0
     """When a pending finding opens, if its run is still not whole by then."""
+    withdrawn_at: int = 0
+    withdrawn_because: str = ""
+    """Both stay if it opens again. The cause quotes no content, so erasure leaves it."""
 
 
 class RunPlace(NamedTuple):

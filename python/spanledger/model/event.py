@@ -2,6 +2,7 @@
 
 import hashlib
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from operator import attrgetter
@@ -68,6 +69,10 @@ class Flag(StrEnum):
     """A tool call known only from the messages."""
     UNRECOGNISED = "unrecognised"
     """A span or log record that looks like an agent's work, and that no convention knows."""
+    IMPORTED_ADMIN = "imported_admin"
+    """A file says that another store's operator did this. It has no effect here."""
+    APPROVED_LATE = "approved_late"
+    """A call whose approval had come late to the store that exported it."""
     PLUMBING = "plumbing"
     """The user's vocabulary says that it is none of an agent's work."""
     CODING_AGENT = "coding_agent"
@@ -182,6 +187,11 @@ TOKEN_FIELDS = ("input_tokens", "output_tokens", "cache_read_tokens", "cache_wri
 CONTEXT_FIELDS = ("agent_id", "session_id", "tenant_id", "user_id")
 """What an event takes from its run when it does not say so itself."""
 
+IN_ORDER = ("timestamp", "ordinal", "span_id", "name", "tool_call_id", "audit_event_id")
+"""What events are sorted by. An id may depend on the store's key, so it decides as little as it can."""
+Digest = Callable[[str, str], str]
+"""Gives the keyed digest of a text, for a purpose."""
+
 _told = attrgetter(*(name for name in FIELDS[: FIELDS.index("audit_event_id")] if name != "flags"))
 _HEX_ID = re.compile(r"[0-9a-f]{16}|[0-9a-f]{32}")
 
@@ -195,10 +205,18 @@ def event_id(event: Event, by_content: bool = False) -> str:
     """A UUIDv7 of the event's time and a hash of its place in its trace, so a resend gets the same id.
 
     Content is left out where it can be, as an id outlives erasure. A log record or a line of a file has
-    nothing else to go by.
+    nothing else to go by, and is stored under the `keyed_id` of this one.
     """
     place = what_was_told(event) if by_content else f"{event.trace_id}{event.span_id}{event.origin}{event.ordinal}"
-    time, digest = (event.timestamp // 1_000_000).to_bytes(6).hex("-", -4), hashlib.blake2s(place.encode()).hexdigest()
+    return _uuid((event.timestamp // 1_000_000).to_bytes(6).hex("-", -4), hashlib.blake2s(place.encode()).hexdigest())
+
+
+def keyed_id(plain_id: str, digest: Digest, tenant: str = "") -> str:
+    """An id with the same time, which confirms no guess at the content to someone without the store's key."""
+    return _uuid(plain_id[:13], digest(plain_id + tenant, "event id"))
+
+
+def _uuid(time: str, digest: str) -> str:
     return f"{time}-7{digest[:3]}-{'89ab'[ord(digest[3]) & 3]}{digest[4:7]}-{digest[7:19]}"
 
 
@@ -206,6 +224,11 @@ def trace_id_for(run_id: str) -> str:
     """The trace id of a run that has an id of its own making: that id if it is hex, or else a hash of it."""
     plain = run_id.strip().lower().replace("-", "").removeprefix("0x")
     return plain.zfill(32) if _HEX_ID.fullmatch(plain) else _hashed(run_id.strip())[:32]
+
+
+def trace_id_apart(trace_id: str, tenant: str) -> str:
+    """For a tenant's run that has the name of another tenant's."""
+    return _hashed(f"{trace_id} {tenant}")[:32]
 
 
 def span_id_for(step_id: str) -> str:

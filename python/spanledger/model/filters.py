@@ -17,7 +17,9 @@ Session = Annotated[str, Option("Only this session.", "ID")]
 Trace = Annotated[str, Option("Only this trace.", "ID")]
 Since = Annotated[str, Option("10m, 7d, a date or an ISO time; UTC unless it has a zone.", "TIME")]
 Until = Annotated[str, Option("Before this time: 10m, 7d, a date or an ISO time.", "TIME")]
-ToolName = Annotated[str, Option("A tool's name, in which * matches anything.", "NAME")]
+ToolNames = Annotated[
+    tuple[str, ...], Option("A tool's name in any spelling, with * for anything. Repeat for any of several.", "NAME")
+]
 Effects = Annotated[
     tuple[str, ...],
     Option("Calls that read, write, delete, send, pay, grant, or unknown. Repeat for any of several.", "EFFECT"),
@@ -50,7 +52,7 @@ class Filter:
 @dataclass(frozen=True, kw_only=True)
 class EventFilter(Filter):
     event_type: Annotated[str, Option("tool_call, decision, approval, model_call…", "TYPE")] = ""
-    tool_name: ToolName = ""
+    tool_name: ToolNames = ()
     effect: Effects = ()
     risk: Risks = ()
     value: Values = ()
@@ -66,17 +68,18 @@ class EventFilter(Filter):
 @dataclass(frozen=True, kw_only=True)
 class RunFilter(Filter):
     outcome: Annotated[str, Doc("success, failure, timeout, rejected…")] = ""
-    tool_name: ToolName = ""
+    tool_name: ToolNames = ()
     effect: Effects = ()
     risk: Risks = ()
     value: Values = ()
     fingerprint: Fingerprint = ""
     has_findings: Annotated[bool | None, Doc("Runs with an open finding, or those with none.")] = None
+    without_tenant: Annotated[bool, Doc("Only runs that have no tenant.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
 class ToolFilter(Filter):
-    tool_name: ToolName = ""
+    tool_name: ToolNames = ()
     effect: Effects = ()
     risk: Risks = ()
     value: Values = ()

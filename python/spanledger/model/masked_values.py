@@ -78,6 +78,8 @@ class Sought:
     """For a value that was not masked, as one that the settings allow."""
     identifiers: tuple[str, ...]
     """As a user or a session is stored."""
+    shape: str
+    """It matches wherever `in_text` does, and tells only where the value has letters or digits."""
 
     def is_in(self, row: Mapping[str, Any]) -> bool:
         is_named = row["user_id"] in self.identifiers or row["session_id"] in self.identifiers
@@ -111,7 +113,9 @@ Seek = Callable[[Sequence[str]], Sought | None]
 
 def sought(values: Iterable[str], keys: Iterable[digests.ValueKey], identifiers: Iterable[str]) -> Sought:
     by_id, labels, in_digests, in_text = {key.id: key for key in keys}, {}, [], []
+    shapes = []
     for value in map(str.strip, values):
+        shapes.append("".join(r"[\pL\pN]" if each.isalnum() else f"\\x{{{ord(each):x}}}" for each in value))
         entries = entries_of(value, by_id.values())
         if not entries:
             raise SpanledgerError(
@@ -124,7 +128,7 @@ def sought(values: Iterable[str], keys: Iterable[digests.ValueKey], identifiers:
             in_digests.append(re.escape(digest) + (f'(?:~{re.escape(country)})?"' if country else ""))
         in_text.append(re.sub(r"[^\w ]", lambda found: re.escape(found[0]), value))
     whole = rf"(?i)(?:^|[^\w.+-]|\\[nrt])(?:{'|'.join(in_text)})(?:$|[^\w.-]|\.(?:$|\W))"
-    return Sought(tuple(labels), tuple(by_id), "|".join(in_digests), whole, tuple(identifiers))
+    return Sought(tuple(labels), tuple(by_id), "|".join(in_digests), whole, tuple(identifiers), "|".join(shapes))
 
 
 def entries_of(value: str, keys: Iterable[digests.ValueKey]) -> list[str]:

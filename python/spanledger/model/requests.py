@@ -60,6 +60,10 @@ class EraseRequest(SubjectRequest):
 
     value: Annotated[str, Option("The runs that held this address, account or phone number.", "TEXT")] = ""
     dry_run: DryRun = False
+    skip_archives: Annotated[bool, Option("Erase in the store alone, and leave the archives as they are.")] = False
+    own_archives: Annotated[
+        bool, Option("This store has taken the place of the one that made its archives, and may change them.")
+    ] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,6 +95,7 @@ class VerifyRequest:
     keys: Annotated[list[str], Doc("Public keys to trust in place of the data folder's.")] = field(default_factory=list)
     checkpoints: Annotated[str, Doc("Earlier checkpoints, one after another, that the logs must extend.")] = ""
     skip_archives: Annotated[bool, Doc("Check only the sealed record of each archive, and not its file.")] = False
+    skip_derived: Annotated[bool, Doc("Check only the sealed events, and not the tables and views on them.")] = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -100,6 +105,7 @@ class RuleTrialRequest:
     until: Until = ""
     save: Annotated[bool, Option("Analyse those runs again and keep the result, costs included.")] = False
     settings: OtherSettings = None
+    by: By = ""
 
 
 @dataclass(frozen=True, kw_only=True)

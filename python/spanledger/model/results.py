@@ -61,12 +61,16 @@ class TimelineEvent(LinkedEvent):
 
 
 class Timeline(TypedDict):
-    """`events` are in the order of the tree. `elsewhere` has its calls' decisions and approvals in other traces."""
+    """`events` are in the order of the tree. `elsewhere` has its calls' decisions and approvals in other traces.
+
+    `withdrawn` has the findings that were open or marked, and no longer hold.
+    """
 
     run: RunRow
     events: list[TimelineEvent]
     elsewhere: list[LinkedEvent]
     findings: list[FindingRow]
+    withdrawn: list[FindingRow]
 
 
 class RelatedRun(RunRow):
@@ -144,12 +148,14 @@ class RuleRates(TypedDict):
 
 
 class RuleTrialResult(TypedDict):
-    """`count` is of all findings, and `findings` holds the newest of them."""
+    """`count` is of all findings, and `findings` holds the newest of them. So it is with those that no longer hold."""
 
     runs: int
     count: int
     runs_by_rule: dict[str, int]
     findings: list[UnmarkedFindingRow]
+    withdrawn_count: int
+    withdrawn: list[UnmarkedFindingRow]
 
 
 class ScanResult(TypedDict):
@@ -181,17 +187,54 @@ class LogReport(TypedDict):
     problems: list[LogProblem]
 
 
+class DerivedProblem(TypedDict):
+    """A view, or a row of a derived table, that is not what the sealed events give."""
+
+    table: str
+    trace_id: str
+    audit_event_id: str
+    message: str
+
+
+class DerivedReport(TypedDict):
+    """`problems` holds only the first few."""
+
+    ok: bool
+    runs: int
+    problems: list[DerivedProblem]
+
+
 class VerifyResult(TypedDict):
+    """It has no `derived` if that check was skipped, or the logs themselves fail."""
+
     ok: bool
     logs: list[LogReport]
     notes: list[str]
+    derived: NotRequired[DerivedReport]
+
+
+class RebuildResult(TypedDict):
+    """`mended_runs` differed from what was stored. `kept_runs` have lost events or content, and stay as they were."""
+
+    runs: int
+    mended_runs: int
+    kept_runs: int
+
+
+class Snapshot(TypedDict):
+    """A folder of links to the store's files as they were, inside the data folder."""
+
+    name: str
 
 
 class BundleVerifyResult(TypedDict):
+    """`complete`: it is proved that no matching call of its period is left out."""
+
     ok: bool
     events: int
     problems: list[str]
     notes: list[str]
+    complete: bool
 
 
 class LogHead(TypedDict):
@@ -214,10 +257,12 @@ class EraseResult(ErasedCounts):
     """`held_runs` are under a legal hold, and have kept their content.
 
     `unsearched_runs` have masked values that cannot be compared with the `value` that was asked for, and may hold it.
+    `unreached` says where else content may be left.
     """
 
     held_runs: int
     unsearched_runs: NotRequired[int]
+    unreached: NotRequired[list[str]]
 
 
 class HoldResult(TypedDict):

@@ -17,7 +17,8 @@ if TYPE_CHECKING:
 
 RowT = TypeVar("RowT")
 TIMES = frozenset(
-    ("timestamp", "received_at", "started_at", "detected_at", "opened_at", "due_at", "last_run_at", "last_fired_at")
+    {"timestamp", "received_at", "started_at", "last_run_at", "last_fired_at"}
+    | {"detected_at", "opened_at", "due_at", "withdrawn_at"}
 )
 
 
@@ -81,6 +82,7 @@ class EventRow(TypedDict):
     target: str
     masked_values: str
     cut_away: str
+    authorisation: str
 
 
 class RunRow(TypedDict):
@@ -133,6 +135,8 @@ class UnmarkedFindingRow(TypedDict):
     detected_at: str | None
     opened_at: str | None
     due_at: str | None
+    withdrawn_at: str | None
+    withdrawn_because: str
 
 
 class FindingRow(UnmarkedFindingRow):
@@ -210,8 +214,14 @@ def narrowed(kind: type[RowT], row: Mapping[str, object]) -> RowT:
     return cast("RowT", {name: row[name] for name in columns_of(kind)})
 
 
-def event_row(event: "Event", approval: str = "") -> EventRow:
-    return make_row(EventRow, (approval if name == "approval" else getattr(event, name) for name in EVENT_COLUMNS))
+def event_row(event: "Event", approval: str = "", authorisation: str = "") -> EventRow:
+    derived = {"approval": approval, "authorisation": authorisation}
+    return make_row(EventRow, (derived[name] if name in derived else getattr(event, name) for name in EVENT_COLUMNS))
+
+
+def was_raised(finding: FindingRow) -> bool:
+    """Whether someone may have acted on it. One that only waited for the rest of its run was not."""
+    return bool(finding["opened_at"] or finding["marked_by"] or finding["reason"])
 
 
 def _as_time(name: str, nanoseconds: int) -> str | None:

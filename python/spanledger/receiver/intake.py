@@ -1,8 +1,7 @@
 """From telemetry to stored events, a bounded piece at a time."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 from concurrent.futures import Future
-from itertools import islice
 from typing import Any
 
 from spanledger.conventions.normalise import Normaliser
@@ -14,6 +13,7 @@ from spanledger.model.telemetry import Rejected, Telemetry
 from spanledger.otlp import decode
 from spanledger.otlp.checks import Signal
 from spanledger.receiver.decoder_pool import SIZES, DecoderPool
+from spanledger.receiver.tenancy import Tenancy
 from spanledger.store.facts import Facts
 from spanledger.store.writer import Writer
 from spanledger_sdk.redaction import Policy, Scrubber
@@ -32,8 +32,11 @@ class Intake:
         classifier: Classifier,
         vocabularies: Mapping[str, Any],
     ) -> None:
-        self._facts = facts
-        self._normaliser = Normaliser(Scrubber(policy, key), classifier, vocabularies)
+        scrubber = Scrubber(policy, key)
+        self._normaliser, self._tenancy = (
+            Normaliser(scrubber, classifier, vocabularies),
+            Tenancy(facts, scrubber.digest),
+        )
         self.decoders = DecoderPool(policy, key, classifier.own, vocabularies)
         self.writer = writer
 
@@ -66,27 +69,13 @@ class Intake:
         """Returns when all is on disk. If `items` raises, what came before that is stored first."""
         return self._write(self._normaliser.events(items), tenant)
 
-    def _only_for(self, tenant: str, items: Iterable[Event | Rejected]) -> Iterator[Event | Rejected]:
-        """A tenant's token writes as that tenant, and into no run of anyone else's."""
-        items = iter(items)
-        while piece := list(islice(items, 1024)):
-            others = self._facts.not_of_tenant({each.trace_id for each in piece if isinstance(each, Event)}, tenant)
-            for item in piece:
-                if isinstance(item, Rejected):
-                    yield item
-                elif item.tenant_id in ("", tenant) and item.trace_id not in others:
-                    item.tenant_id = tenant
-                    yield item
-                elif item.ordinal == 0 or item.origin == "record":
-                    yield Rejected("it names another tenant than the token's, or is in another tenant's trace")
-
     def _write(self, events: Iterable[Event | Rejected], tenant: str) -> Outcome:
         outcome = Outcome()
         piece: list[Event] = []
         size = 0
         writing: Future[Receipt] | None = None
         try:
-            for event in self._only_for(tenant, events) if tenant else events:
+            for event in self._tenancy.only_for(tenant, events) if tenant else events:
                 if isinstance(event, Rejected):
                     outcome.rejected[event.cause] += event.count
                     continue

@@ -8,8 +8,9 @@ from functools import lru_cache
 from typing import Any
 
 from spanledger.conventions.draft import as_number
-from spanledger.effects.tool_sets import ToolSet
+from spanledger.model.authorisation import Authorisation
 from spanledger.model.event import CONTEXT_FIELDS, EVENT_TYPES, FIELDS, STATUSES
+from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import EFFECTS, RISKS, Signal, Verdict
 from spanledger.runs.model import Step
 from spanledger.text.jsonio import as_text, parsed
@@ -24,6 +25,7 @@ Test = Callable[[Any], bool]
 _CREDENTIAL = re.compile(rf"\[REDACTED:(?:{'|'.join(sorted(CREDENTIAL_LABELS))})\]")
 _DERIVED: dict[str, Callable[[Step], Any]] = {
     "approval": operator.attrgetter("approval_state"),
+    "authorisation": operator.attrgetter("authorisation"),
     "action": operator.attrgetter("action"),
     "destructive": operator.attrgetter("destructive"),
     "ran": operator.attrgetter("ran"),
@@ -36,6 +38,7 @@ _CHOICES = {
     "event_type": EVENT_TYPES,
     "status": STATUSES,
     "approval": ("granted", "rejected", "pending", ""),
+    "authorisation": tuple(Authorisation),
     "effect": EFFECTS,
     "risk": RISKS,
     "signals": tuple(Signal),

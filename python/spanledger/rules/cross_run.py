@@ -5,6 +5,7 @@ import time
 
 from spanledger.rules.derivation import Derivation
 from spanledger.rules.engine import Engine
+from spanledger.rules.finding_states import LATER_EVENTS
 from spanledger.store.database import Database
 from spanledger.store.derived import SWEEP, Derived
 from spanledger.store.trend_queries import History
@@ -35,10 +36,10 @@ class CrossRunRules:
                 self._derived.move_cursor(SWEEP, analysed)
                 self._rested_at = began + (time.monotonic() - began) / _SHARE_OF_TIME
 
-    def sweep(self, since: int, version: int) -> None:
+    def sweep(self, since: int, version: int, cause: str = LATER_EVENTS) -> None:
         with self._lock:
             found = self._engine.sweep(self._history, since)
             ids = {finding.finding_id for finding in found}
             stored = self._derived.findings_by([rule.name for rule in self._engine.reaching("history")])
             stored = [each for each in stored if each.timestamp >= since or each.finding_id in ids]
-            self._derivation.save_findings(stored, found, version)
+            self._derivation.save_findings(stored, found, version, lambda finding: cause)

@@ -7,7 +7,7 @@ from typing import Any, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from spanledger.effects.tool_sets import ToolSet
+from spanledger.model.tool_names import ToolSet
 from spanledger.rules.conditions import compile_condition, getter
 from spanledger.text import shipped_yaml
 from spanledger.text.yaml_files import Duration, MistakeAt, Section

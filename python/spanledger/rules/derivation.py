@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary
-from spanledger.model.event import Event, Flag
+from spanledger.model.event import Event
 from spanledger.rules import finding_states
 from spanledger.rules.across_sessions import AcrossSessions
 from spanledger.rules.engine import OF_RUNS, Engine
@@ -34,6 +34,7 @@ class _OfRun:
     has_session: bool
     links: list[Link]
     """For `AcrossSessions`."""
+    later_approvals: dict[str, str]
     findings: list[Finding] = field(default_factory=list)
 
 
@@ -46,9 +47,12 @@ class Derivation:
         self.on_findings: list[Callable[[list[Finding]], None]] = []
 
     def derive(
-        self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None
+        self, trace_ids: Collection[str], version: int, new: Mapping[str, list[Event]] | None = None, cause: str = ""
     ) -> dict[str, int]:
-        """Returns each run's number of events. `new` has all the events of other traces, which have no summary yet."""
+        """Returns each run's number of events. `new` has all the events of other traces, which have no summary yet.
+
+        `cause` is why a finding would be withdrawn, if not for new events.
+        """
         new, failed = new or {}, set[str]()
         found: dict[str, _OfRun] = {}
         links: set[Link] = set()
@@ -76,27 +80,58 @@ class Derivation:
             )
             found |= self._of_runs(runs, failed)
         later = self._with_their_sessions(found, failed)
-        self._save(found, later, {*trace_ids, *found} - new.keys(), failed, version)
+        self._save(found, later, {*trace_ids, *found} - new.keys(), failed, version, cause)
         return dict.fromkeys(trace_ids, 0) | {trace_id: each.size for trace_id, each in found.items()}
 
     def regrade(self, version: int, limit: int) -> bool:
         """Derive again some runs that were graded under other settings, or not at all. Returns whether any were."""
         grader, failed = self._engine.grader, set[str]()
         stale = self._derived.graded_otherwise(grader.fingerprint, limit)
-        runs = load_runs(self._facts, self._derived, stale, self._engine.links, grader=grader) if stale else []
+        if not stale:
+            return False
+        runs, has_archives = self.load(stale), self._facts.has_archives()
         # Where events are archived or erased, what is left would give less than was known, or a missing approval.
-        whole = {run.trace_id for run in runs if run.trace_id in stale and _is_at_least(run, stale[run.trace_id])}
+        whole = {
+            run.trace_id
+            for run in runs
+            if run.trace_id in stale
+            and (not (has_archives or run.has_erased_parts) or _is_at_least(run, stale[run.trace_id]))
+        }
         if whole:
-            every = self._of_runs(runs, failed)
-            found = {trace_id: every[trace_id] for trace_id in whole}
-            later = self._with_their_sessions(found, failed)
+            found, later = self._of_some(runs, whole, failed)
             # A finding that still holds stays as it was told, and perhaps marked.
             told = {(each.finding_id, each.severity): each.message for each in self._derived.findings_of(whole)}
             for finding in (finding for each in found.values() for finding in each.findings):
                 finding.message = told.get((finding.finding_id, finding.severity), finding.message)
-            self._save(found, later, whole, failed, version)
+            self._save(found, later, whole, failed, version, finding_states.REGRADED)
         self._derived.leave_as_graded(stale.keys() - whole, grader.fingerprint)
-        return bool(stale)
+        return True
+
+    def load(self, trace_ids: Collection[str]) -> list[Run]:
+        """These runs and those that bear on them. Their links are saved, and nothing else is."""
+        links, grader = self._engine.links, self._engine.grader
+        return load_runs(self._facts, self._derived, trace_ids, links, None, self._derived.save_links, grader)
+
+    def link(self, trace_ids: Collection[str]) -> None:
+        """Save the links by which other traces find these."""
+        traces: dict[str, list[Event]] = {}
+        for event in self._facts.of_traces(trace_ids):
+            traces.setdefault(event.trace_id, []).append(event)
+        runs = assemble(traces, self._engine.grader)
+        self._derived.save_links({link for run in runs for link in (*links_of(run), *self._engine.links(run))})
+
+    def redo(self, runs: list[Run], chosen: set[str], version: int, cause: str) -> None:
+        """Write the chosen runs' rows again, whatever the stored ones say of themselves. `runs` are from `load`."""
+        failed = set[str]()
+        self._derived.save_links({link for run in runs for link in (*links_of(run), *joins_of(run))})
+        found, later = self._of_some(runs, chosen, failed)
+        self._save(found, later, chosen, failed, version, cause, trust_checksums=False)
+
+    def _of_some(
+        self, runs: list[Run], chosen: set[str], failed: set[str]
+    ) -> tuple[dict[str, _OfRun], dict[str, list[Finding]]]:
+        found = {trace_id: each for trace_id, each in self._of_runs(runs, failed).items() if trace_id in chosen}
+        return found, self._with_their_sessions(found, failed)
 
     def _of_runs(self, runs: list[Run], failed: set[str]) -> dict[str, _OfRun]:
         found = {
@@ -104,9 +139,10 @@ class Derivation:
                 summarise(run, self._prices),
                 list(amendments(run)),
                 len(run.all_steps) + len(run.moved_out),
-                run.facts[0].has(Flag.ERASED),
+                run.has_erased_parts,
                 run.is_listed and session_key(run) is not None,
                 self._engine.conversation_links(run, failed),
+                finding_states.later_approvals(run),
             )
             for run in runs
         }
@@ -132,10 +168,13 @@ class Derivation:
         old: set[str],
         failed: set[str],
         version: int,
+        cause: str,
+        trust_checksums: bool = True,
     ) -> None:
         """Summaries go first, so that a trace with none has nothing else stored either."""
         self._derived.save_runs([each.summary for each in found.values()], version)
-        self._derived.amend(old, (amendment for each in found.values() for amendment in each.amendments), version)
+        amended = (amendment for each in found.values() for amendment in each.amendments)
+        self._derived.amend(old, amended, version, trust_checksums)
         findings = [finding for each in found.values() for finding in each.findings]
         findings += [finding for each in later.values() for finding in each]
         # What is open stays so when its rule is off or fails, or its content is gone. What waits must not for ever.
@@ -146,9 +185,16 @@ class Derivation:
             each
             for each in self._derived.findings_of({*old, *later})
             if each.trace_id not in later or each.rule in self._follow
-            if (each.rule in ran and each.trace_id not in erased) or each.finding_id in kept or not each.opened_at
+            if (each.rule in ran and each.trace_id not in erased)
+            or each.finding_id in kept
+            or not (each.opened_at or self._engine.is_of_one_rule)
         ]
-        self.save_findings(self._still_checkable(stored, kept), findings, version)
+
+        def why(finding: Finding) -> str:
+            approvals = found[finding.trace_id].later_approvals if finding.trace_id in found else {}
+            return cause or approvals.get("".join(finding.evidence_ids[:1]), finding_states.LATER_EVENTS)
+
+        self.save_findings(self._still_checkable(stored, kept), findings, version, why)
 
     def _still_checkable(self, stored: list[Finding], kept: set[str]) -> list[Finding]:
         """Without the open ones that are not found again because their passage, in another run, is gone."""
@@ -157,8 +203,10 @@ class Derivation:
         there = self._facts.with_content(set[str]().union(*doubted.values()))
         return [each for each in stored if doubted.get(each.finding_id, there) <= there]
 
-    def save_findings(self, stored: Iterable[Finding], found: Iterable[Finding], version: int) -> None:
-        if changed := list(finding_states.changes(stored, found, time.time_ns())):
+    def save_findings(
+        self, stored: Iterable[Finding], found: Iterable[Finding], version: int, cause: finding_states.Cause
+    ) -> None:
+        if changed := list(finding_states.changes(stored, found, time.time_ns(), cause)):
             self._derived.save_findings(changed, version)
             for listener in self.on_findings:
                 listener(changed)

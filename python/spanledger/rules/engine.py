@@ -9,10 +9,10 @@ from hashlib import sha256
 from importlib.metadata import EntryPoint, entry_points
 from typing import Any
 
-from spanledger.effects.tool_sets import ToolSet
 from spanledger.errors import SpanledgerError
 from spanledger.model.derived_records import SEVERITIES, WATCHING, Finding, Link
 from spanledger.model.event import Event
+from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Signal
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
@@ -73,7 +73,10 @@ class Engine:
         grace_seconds: float,
         grader: Grader | None = None,
         entries_of: Callable[[str], Iterable[str]] = lambda value: (),
+        is_of_one_rule: bool = False,
     ) -> None:
+        self.is_of_one_rule = is_of_one_rule
+        """The other rules are not switched off, but only left out of a trial."""
         self.grader = grader or Grader(tools)
         """Runs that are checked must have been assembled with it."""
         lists = {name: ToolSet(patterns) for name, patterns in tools.items()}

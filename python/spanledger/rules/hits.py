@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from spanledger.effects.tool_sets import ToolSet
     from spanledger.model.results import Quote
+    from spanledger.model.tool_names import ToolSet
     from spanledger.runs.model import Step
 
 

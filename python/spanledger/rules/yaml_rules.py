@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
-from spanledger.effects.tool_sets import ToolSet
+from spanledger.model.tool_names import ToolSet
 from spanledger.rules.conditions import compile_condition, getter
 from spanledger.rules.definitions import PLACEHOLDER, Definition
 from spanledger.rules.hits import Hit

@@ -24,15 +24,21 @@ def match_approvals(calls: Sequence[Step], approvals: Sequence[Step], decisions:
     approvals = [step for step in approvals if not (step.fact.flags and _is_settled(step))]
     if approvals:
         _name_tools(approvals, decisions)
-        for group in _grouped(calls, approvals, [step.fact.trace_id for step in (*calls, *approvals)]):
+        for group in _grouped(calls, approvals, list(map(_trace_and_tenant, (*calls, *approvals)))):
             _match(*group)
-    for call in calls:
-        if call.approval is None and call.event.approver:
-            call.approval = call
+    claiming = [call for call in calls if call.approval is None and call.event.approver]
     if left := [step for step in approvals if step.call is None or step.event.has(Flag.STANDING)]:
         uncovered = [call for call in calls if call.approval is None]
         for group in _grouped(uncovered, left, [session_of(step) for step in (*uncovered, *left)]):
             _match(*group)
+    # A call that names its approver has an approval. One from an earlier trace says more of it, and is used up by it.
+    for call in claiming:
+        if call.approval_state != "granted":
+            call.approval = call
+
+
+def _trace_and_tenant(step: Step) -> tuple[str, str]:
+    return step.fact.trace_id, step.context.tenant_id
 
 
 def _is_settled(approval: Step) -> bool:

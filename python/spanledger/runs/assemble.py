@@ -10,14 +10,17 @@ from spanledger.runs.calls import join_decisions, join_results
 from spanledger.runs.grading import SHIPPED, Grader, other_reports, share_sealed_verdicts
 from spanledger.runs.log_fragments import join_fragments
 from spanledger.runs.model import Run, Step, by_time
+from spanledger.runs.rulings import LATE_AFTER, rule_on
 from spanledger.runs.tree import build_trees
 from spanledger.runs.unrecognised import mark_unrecognised
 
 
-def assemble(traces: Mapping[str, Iterable[Event]], grader: Grader | None = SHIPPED) -> list[Run]:
+def assemble(
+    traces: Mapping[str, Iterable[Event]], grader: Grader | None = SHIPPED, late_after: int = LATE_AFTER
+) -> list[Run]:
     """A run for each trace, listed or not. Traces that bear on each other must be given together; others may be.
 
-    With no `grader`, calls have only the verdicts that were sealed.
+    With no `grader`, calls have only the verdicts that were sealed, and `late_after` stands in for its own.
     """
     runs = build_trees(traces)
     for run in runs:
@@ -56,16 +59,17 @@ def assemble(traces: Mapping[str, Iterable[Event]], grader: Grader | None = SHIP
     for run in runs:
         deduplication.drop_repeated_usage(run)
         mark_unrecognised(run)
-    _grade(runs, grader)
+    _judge(runs, grader, late_after)
     return runs
 
 
-def _grade(runs: list[Run], grader: Grader | None) -> None:
+def _judge(runs: list[Run], grader: Grader | None, late_after: int) -> None:
     reports = other_reports(step for run in runs for step in run.all_steps)
     for run in runs:
         share_sealed_verdicts(run, reports)
         if grader is not None:
             grader.grade(run)
+        rule_on(run, reports, grader.late_after if grader else late_after)
 
 
 def calls_at_the_edges(run: Run) -> tuple[list[Step], list[Step]]:

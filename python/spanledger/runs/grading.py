@@ -4,11 +4,13 @@ from collections.abc import Iterable, Mapping, Sequence
 from hashlib import blake2b
 from typing import Any
 
+from spanledger import __version__
 from spanledger.effects.classifier import Classifier, is_withheld
 from spanledger.effects.overrides import Overrides, own_lists
 from spanledger.model.event import FAILED, Event, Flag
 from spanledger.model.verdict import Signal, Verdict
 from spanledger.runs.model import Run, Step
+from spanledger.runs.rulings import LATE_AFTER
 from spanledger.text.jsonio import canonical, dumps
 from spanledger_sdk.redaction import markers
 
@@ -21,12 +23,18 @@ class Grader:
     """Thread-safe. `tools` and `effects` are those sections of the settings."""
 
     def __init__(
-        self, tools: Mapping[str, Sequence[str]] | None = None, effects: Mapping[str, Any] | None = None
+        self,
+        tools: Mapping[str, Sequence[str]] | None = None,
+        effects: Mapping[str, Any] | None = None,
+        late_after: int = LATE_AFTER,
     ) -> None:
+        self.late_after = late_after
         tools, effects = tools or {}, effects or {}
         self.classifier = Classifier({name: effects[name] for name in TABLES if effects.get(name)})
         self.overrides = Overrides(tools, effects)
-        settings = canonical(dumps([own_lists(tools), effects, list(effects.get("tools", ()))]))
+        settings = canonical(
+            dumps([own_lists(tools), effects, list(effects.get("tools", ())), late_after, __version__])
+        )
         self.fingerprint = int.from_bytes(blake2b(settings.encode(errors="replace"), digest_size=8).digest())
         """It changes when a stored call could get another verdict."""
 
@@ -124,7 +132,7 @@ def _knowledge(verdict: Verdict) -> tuple[int, ...]:
 
 
 def other_reports(steps: Iterable[Step]) -> dict[Step, list[Step]]:
-    """By call: the spans that repeat it, its results, and its other versions."""
+    """By call: the spans that repeat it, its results, and its other versions. By approval: its repeats."""
     reports: dict[Step, list[Step]] = {}
     for step in steps:
         if (
@@ -133,6 +141,8 @@ def other_reports(steps: Iterable[Step]) -> dict[Step, list[Step]]:
             and (other := step.repeat_of or step.call or step.version_of)
         ):
             reports.setdefault(other.primary, []).append(step)
+        elif step.repeat_of is not None and step.fact.event_type == "approval":
+            reports.setdefault(step.primary, []).append(step)
     return reports
 
 

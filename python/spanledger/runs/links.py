@@ -114,7 +114,7 @@ def _unsettled(step: Step, partner: Step | None) -> bool:
 
 
 def _of_tool_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
-    if _unsettled(step, step.approval) and (session := session_of(step)):
+    if (step.approval is step or _unsettled(step, step.approval)) and (session := session_of(step)):
         yield "call", (session, step.event.tool_name)
         yield "call", (session, "")
     if step.fact.origin == "message":

@@ -6,7 +6,8 @@ from operator import attrgetter
 from typing import Any, NamedTuple
 
 from spanledger.model import masked_values
-from spanledger.model.event import FAILED, TOKEN_FIELDS, Event
+from spanledger.model.authorisation import Authorisation
+from spanledger.model.event import FAILED, IN_ORDER, TOKEN_FIELDS, Event, Flag
 from spanledger.model.verdict import Verdict, action_phrase
 from spanledger.text.jsonio import as_object, dumps, parsed
 
@@ -38,6 +39,50 @@ class Context(NamedTuple):
 _context = lru_cache(4096)(Context)
 
 
+class Ruling(NamedTuple):
+    """What `runs.rulings` found of one call."""
+
+    ran: bool = True
+    refusal: "Step | None" = None
+    """The no that it ran in spite of."""
+    is_granted: bool = False
+    approved: "Step | None" = None
+    """The approval, or the decision before it, that has the approved parameters."""
+    changed: tuple[str, ...] = ()
+    blanket: str = ""
+    """What let it through, if that was no person who had it before them."""
+    late_by: int = 0
+    was_late: bool = False
+    """In the store that it was exported from."""
+    is_erased: bool = False
+
+    @property
+    def is_late(self) -> bool:
+        return bool(self.late_by or self.was_late)
+
+    @property
+    def outcomes(self) -> list[Authorisation]:
+        """All that are true of it, the worst first."""
+        if not self.ran:
+            return [Authorisation.NOT_RUN]
+        holds = {
+            Authorisation.REFUSED: self.refusal is not None,
+            Authorisation.NONE: self.refusal is None and not self.is_granted,
+            Authorisation.CHANGED: bool(self.changed),
+            Authorisation.LATE: self.is_late,
+            Authorisation.BY_SETTING: bool(self.blanket),
+            Authorisation.UNCHECKED: self.is_erased,
+        }
+        return [outcome for outcome, is_so in holds.items() if is_so] or [Authorisation.APPROVED]
+
+    @property
+    def is_as_approved(self) -> bool:
+        return self.is_granted and self.refusal is None and not self.changed
+
+
+UNAPPROVED, NOT_RUN = Ruling(), Ruling(ran=False)
+
+
 @dataclass(slots=True, eq=False)
 class Step:
     """A fact, as it reads within its run."""
@@ -62,6 +107,7 @@ class Step:
     """On a tool call, the last word on it before it ran, which may be a refusal."""
     call: "Step | None" = None
     """On a decision, an approval or a result: the tool call that it belongs to."""
+    ruling: Ruling = NOT_RUN
     destructive: bool = False
     """A call that deletes something that matters."""
     sealed_in: str = ""
@@ -133,6 +179,11 @@ class Step:
             return "granted"
         return _APPROVAL.get(approval.event.status, "") if approval else ""
 
+    @property
+    def authorisation(self) -> str:
+        """Empty unless it is a tool call."""
+        return self.ruling.outcomes[0].value if self.event.event_type == "tool_call" else ""
+
 
 @dataclass(slots=True)
 class Run:
@@ -165,6 +216,12 @@ class Run:
         return "no_root" not in self.gaps and not self.may_go_on
 
     @property
+    def has_erased_parts(self) -> bool:
+        """Of its own events, or of those in other traces that its calls are tied to."""
+        ties = (tie.fact for call in self.calls for tie in (call.approval, call.decision) if tie)
+        return any(fact.flags and fact.has(Flag.ERASED) for fact in (*self.facts, *ties))
+
+    @property
     def sources(self) -> set[str]:
         """The other traces that some of its facts are stored under."""
         return {step.sealed_in for step in self.all_steps} - {""}
@@ -174,7 +231,7 @@ class Run:
         return [step.fact for step in self.all_steps] or self.moved_out
 
 
-by_time = attrgetter("fact.timestamp", "fact.ordinal", "fact.span_id", "fact.audit_event_id")
+by_time = attrgetter(*(f"fact.{name}" for name in IN_ORDER))
 
 
 def same_parameters(one: Event, other: Event) -> bool:

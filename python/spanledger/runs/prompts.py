@@ -8,8 +8,9 @@ erasure decide this.
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
+from operator import attrgetter
 
-from spanledger.model.event import Event, Flag, span_id_for
+from spanledger.model.event import IN_ORDER, Event, Flag, span_id_for
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.text.times import SECOND
 
@@ -59,7 +60,7 @@ def regroup(runs: Sequence[Run]) -> None:
 
 def homes(traces: Mapping[str, Sequence[Event]]) -> Iterator[tuple[Event, str]]:
     """Each fact that belongs to another run than its trace's, with that run's id."""
-    facts = sorted((fact for each in traces.values() for fact in each if is_coding(fact)), key=_in_order)
+    facts = sorted((fact for each in traces.values() for fact in each if is_coding(fact)), key=attrgetter(*IN_ORDER))
     roots = _roots(facts)
     prompts = [fact for fact in facts if is_prompt(fact) and thread_of(fact) not in roots]
     merged = _twins(prompts)
@@ -78,10 +79,6 @@ def homes(traces: Mapping[str, Sequence[Event]]) -> Iterator[tuple[Event, str]]:
         home = found.get(id(fact)) or under.get(fact.trace_id, fact.trace_id)
         if (home := merged.get(home, home)) != fact.trace_id:
             yield fact, home
-
-
-def _in_order(fact: Event) -> tuple[int, int, str]:
-    return fact.timestamp, fact.ordinal, fact.audit_event_id
 
 
 class _Starts:

@@ -8,7 +8,7 @@ from typing import TypeVar
 from spanledger.model.derived_records import Amendment, CallSummary, RunSummary, Usage
 from spanledger.model.event import FAILED, FIELDS, TOKEN_FIELDS, Event, Flag
 from spanledger.model.verdict import Verdict
-from spanledger.runs.model import Run, Step
+from spanledger.runs.model import UNAPPROVED, Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.runs.prompts import is_plumbing
 from spanledger.runs.unrecognised import unread_steps
@@ -78,7 +78,7 @@ def _calls(run: Run) -> Iterator[CallSummary]:
     for call in run.calls:
         event, agent = call.event, call.context.agent_id
         about = event.tool_name, latest.get(agent, ""), event.status, event.duration_ms
-        yield CallSummary(event.timestamp, event.audit_event_id, agent, *about, call.approval_state == "granted")
+        yield CallSummary(event.timestamp, event.audit_event_id, agent, *about, call.ruling.is_as_approved)
         latest[agent] = event.tool_name
 
 
@@ -129,20 +129,25 @@ def amendments(run: Run) -> Iterator[Amendment]:
         if step.sealed_in:
             # It is hidden where it is stored, and shown again in its run.
             if not (step.hidden or is_plumbing(fact)):
-                yield Amendment("replace", as_read(step), step.approval_state)
+                yield Amendment("replace", as_read(step), *_answers(step))
         elif step.hidden:
             yield Amendment("hide", _place_of(fact))
         elif step.event is not fact and _but_the_verdict(step.event) != _but_the_verdict(fact):
-            yield Amendment("replace", as_read(step), step.approval_state)
+            yield Amendment("replace", as_read(step), *_answers(step))
         elif (
             (is_regraded := step.event is not fact and step.event.verdict != fact.verdict)
             or step.approval is not None
+            or (step.ran and step.ruling != UNAPPROVED)
             or (step.context != run.context and _inherits_otherwise(step, run))
         ):
             shown = as_read(step)
             event = replace(_place_of(fact), approver=shown.approver, approver_kind=shown.approver_kind)
             verdict = shown.verdict._asdict() if is_regraded else {}
-            yield Amendment("annotate", replace(event, **step.context._asdict(), **verdict), step.approval_state)
+            yield Amendment("annotate", replace(event, **step.context._asdict(), **verdict), *_answers(step))
+
+
+def _answers(step: Step) -> tuple[str, str]:
+    return step.approval_state, step.authorisation
 
 
 def _inherits_otherwise(step: Step, run: Run) -> bool:

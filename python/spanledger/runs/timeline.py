@@ -3,13 +3,15 @@
 from typing import cast
 
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
-from spanledger.model.rows import FindingRow, RunRow, event_row, row_of
+from spanledger.model.rows import FindingRow, RunRow, event_row, row_of, was_raised
 from spanledger.runs.model import Run, Step
 from spanledger.runs.prices import Prices
 from spanledger.runs.summary import as_read, summarise
 
 
-def timeline(run: Run, prices: Prices, findings: list[FindingRow], tenant: str = "") -> Timeline:
+def timeline(run: Run, prices: Prices, found: list[FindingRow], tenant: str = "") -> Timeline:
+    findings = [finding for finding in found if finding["state"] != "withdrawn"]
+    withdrawn = [finding for finding in found if finding["state"] == "withdrawn" and was_raised(finding)]
     pinned: dict[str, list[FindingRow]] = {}
     for finding in findings:
         for evidence in finding["evidence_ids"][:1]:
@@ -28,6 +30,7 @@ def timeline(run: Run, prices: Prices, findings: list[FindingRow], tenant: str =
             if step.fact.trace_id != run.trace_id and tenant in ("", step.context.tenant_id)
         ],
         "findings": findings,
+        "withdrawn": withdrawn,
     }
 
 
@@ -38,7 +41,7 @@ def _placed(step: Step, prices: Prices, findings: list[FindingRow]) -> TimelineE
 def _linked(step: Step, prices: Prices) -> LinkedEvent:
     event = as_read(step)
     return {
-        **event_row(event, step.approval_state),
+        **event_row(event, step.approval_state, step.authorisation),
         "decision_id": step.decision.fact.audit_event_id if step.decision else None,
         "approval_id": step.approval.fact.audit_event_id if step.approval else None,
         "cost_usd": prices.cost(event),

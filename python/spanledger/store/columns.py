@@ -5,6 +5,7 @@ from operator import attrgetter
 from typing import Any
 
 from spanledger.ledger.leaves import CONTENT, CONTENT_OF_FORMAT_1
+from spanledger.model.authorisation import NOT_AS_APPROVED
 from spanledger.model.rows import TIMES
 
 _FIRST, _ADDED = ", ".join(CONTENT[:CONTENT_OF_FORMAT_1]), ", ".join(CONTENT[CONTENT_OF_FORMAT_1:])
@@ -15,6 +16,8 @@ SEALED_CONTENT = (
 """The bytes of `leaves.content_part`."""
 PASSAGES = "if(cut_away = '', '', JSONExtractRaw(cut_away, 'result', 'passages'))"
 """The text in `cut_away`, without its hashes."""
+APPROVED = f"(approval = 'granted' AND authorisation NOT IN {list(map(str, NOT_AS_APPROVED))})"
+"""In `agent_audit_log`: a granted approval, or a call that one covers."""
 
 
 def expression(name: str) -> str:

@@ -2,8 +2,6 @@
 
 import time
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from itertools import groupby, starmap
-from operator import itemgetter
 
 from clickhouse_connect.driver.binding import format_query_value
 
@@ -12,19 +10,16 @@ from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.derived_records import ACTS, ASKS
-from spanledger.model.masked_values import Sought
-from spanledger.model.results import Subject
-from spanledger.store import value_search
 from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
 from spanledger.store.pieces import in_pieces
+from spanledger.store.places import HAS_CONTENT, in_ranges
 
-PLACE = ("log_id", "log_index", "trace_id", "user_id", "session_id", "tenant_id")
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
-_HAS_CONTENT = "origin != 'admin' AND content_digest = ''"
 _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
 _DIGEST = f"lower(hex(SHA256({SEALED_CONTENT})))"
-_PLACE = ", ".join(PLACE)
+_TOMBSTONE = ("timestamp", "audit_event_id", "trace_id", "tenant_id", "schema_version")
+_UNREAD_WITHOUT_KEYS = "arrayMap(each -> (each.1, each.2, each.3, each.4, each.5, emptyArrayString(), ''), unread)"
 _ERASED = "Its content has been erased."
 _PURGE_SECONDS = 120
 
@@ -34,10 +29,10 @@ class CustodyTables:
         self._database = database
 
     def admin_events(self, names: Iterable[str]) -> Sequence[Row]:
-        """The name and parameters of the operators' events that have one of these names, oldest first."""
+        """The name, parameters and time of the operators' events that have one of these names, oldest first."""
         return self._database.rows(
-            "SELECT name, parameters FROM events WHERE origin = 'admin' AND name IN {names:Array(String)} "
-            "ORDER BY timestamp",
+            "SELECT name, parameters, toUnixTimestamp64Nano(timestamp) FROM events "
+            "WHERE origin = 'admin' AND name IN {names:Array(String)} ORDER BY timestamp",
             {"names": list(names)},
         )
 
@@ -49,6 +44,25 @@ class CustodyTables:
             "WHERE log_id = {log:String} AND checkpoint != '' ORDER BY log_index",
             {"log": log_id},
         )
+
+    def head_sizes(self, log_id: str) -> Iterator[int]:
+        sql = "SELECT log_index + 1 FROM events WHERE log_id = {log:String} AND checkpoint != ''"
+        return (row[0] for row in self._database.stream(sql, {"log": log_id}))
+
+    def head_before(self, log_id: str, size: int) -> tuple[str, str]:
+        """The checkpoint and the frontier of the row that made a log this long."""
+        place = {"log": log_id, "first": size - 1, "last": size - 1}
+        rows = self._database.rows(f"SELECT checkpoint, frontier FROM events WHERE {_IN_RANGE}", place)
+        return (rows[0][0], rows[0][1]) if rows else ("", "")
+
+    def received_between(self, log_id: str, since: int, until: int, size: int) -> tuple[int, int]:
+        """The first index that was received from one time on, or else `size`; the last before the other, or else -1."""
+        [[first, last]] = self._database.rows(
+            f"SELECT minOrNullIf(log_index, received_at >= {time_parameter('since')}), "
+            f"maxOrNullIf(log_index, received_at < {time_parameter('until')}) FROM events WHERE {_IN_RANGE}",
+            {"log": log_id, "first": 0, "last": size - 1, "since": since, "until": until},
+        )
+        return size if first is None else first, -1 if last is None else last
 
     def entries_between(self, log_id: str, first: int, last: int) -> list[Entry]:
         return self._entries(f"{_IN_RANGE} ORDER BY log_index", {"log": log_id, "first": first, "last": last})
@@ -68,84 +82,57 @@ class CustodyTables:
                 {"insert_deduplicate": 0, "insert_deduplication_token": str(time.time_ns())},
             )
 
-    def traces_with(self, subject: Subject) -> set[str]:
-        [(column, value)] = subject.items()
-        sql = f"SELECT DISTINCT trace_id FROM events WHERE {column} = {{value:String}} AND trace_id != ''"
-        return {row[0] for row in self._database.rows(sql, {"value": value})}
+    def bury(self, entries: Iterable[Entry]) -> None:
+        """Leave a tombstone for each of these archived rows that is erased."""
+        if erased := [entry for entry in entries if entry["content_digest"]]:
+            self._database.insert("tombstones", {name: [entry[name] for entry in erased] for name in _TOMBSTONE})
 
-    def with_content(self, trace_ids: Collection[str], subject: Subject) -> Iterator[Row]:
-        """Log, index and trace of the rows of these traces, and of those in no trace that the subject names."""
-        [(column, value)] = subject.items()
-        select = f"SELECT log_id, log_index, trace_id FROM events WHERE {_HAS_CONTENT}"
-        yield from self._database.rows(f"{select} AND trace_id = '' AND {column} = {{value:String}}", {"value": value})
-        for piece in trace_pieces(trace_ids):
-            yield from self._database.rows(f"{select} AND {IN_TRACES}", piece)
-
-    def holding(self, sought: Sought) -> tuple[Sequence[Row], set[str]]:
-        """The rows that hold a value, given as by `expired`; and the traces that may, with no way to tell."""
-        condition, parameters = value_search.holds(sought)
-        where = f"FROM events WHERE {_HAS_CONTENT} AND"
-        rows = self._database.rows(f"SELECT {_PLACE} {where} {condition}", parameters)
-        unsearched = self._database.rows(f"SELECT DISTINCT trace_id {where} {value_search.may_hold(sought)}")
-        return rows, {row[0] for row in unsearched}
-
-    def expired(self, routine_before: int, notable_before: int, limit: int) -> Sequence[Row]:
-        """Log, index, trace, user, session and tenant of rows whose run has been quiet since its time."""
-        return self._database.rows(
-            f"""
-            WITH {time_parameter("routine")} AS routine, {time_parameter("notable")} AS notable,
-            notable_traces AS (
-                SELECT trace_id FROM agent_audit_anomalies WHERE state != 'withdrawn'
-                UNION ALL
-                SELECT trace_id FROM events
-                WHERE event_type = 'approval' OR status IN ('failure', 'timeout', 'rejected')
-            ),
-            notable_runs AS (
-                SELECT trace_id FROM notable_traces
-                UNION ALL
-                SELECT arrayJoin(any(parts)) FROM (
-                    SELECT trace_id, arrayPushBack(sources, trace_id) AS parts, arrayJoin(parts) AS part
-                    FROM run_summaries FINAL WHERE notEmpty(sources)
-                ) WHERE part IN notable_traces GROUP BY trace_id
-            ),
-            old_runs AS (
-                SELECT trace_id FROM run_summaries FINAL
-                WHERE received_at < if(trace_id IN notable_runs, notable, routine)
-            )
-            SELECT {_PLACE} FROM events
-            WHERE {_HAS_CONTENT} AND received_at < greatest(routine, notable)
-                AND if(trace_id = '', received_at < routine, trace_id IN old_runs)
-            ORDER BY received_at DESC LIMIT {limit}
-            """,
-            {"routine": routine_before, "notable": notable_before},
-        )
-
-    def erase(self, ranges: Ranges, archived_traces: Collection[str], messages: Mapping[str, str | None]) -> None:
-        """Blank the content of these rows, keeping its digest, and whatever was derived from it.
+    def erase(self, ranges: Ranges, archived: Collection[Entry], messages: Mapping[str, str | None]) -> set[str]:
+        """Blank the content of these rows, keeping its digest, and all that their traces derived. Returns the traces.
 
         `messages` gives, by rule, what its findings say from now on. None keeps a message that quotes no content.
         """
-        for piece in in_pieces(list(ranges), 2000):
-            rows = " OR ".join(starmap(_in_ranges, groupby(piece, itemgetter(0))))
+        traces, quoting = {entry["trace_id"] for entry in archived}, set[str]()
+        citing = "SELECT DISTINCT finding_id FROM findings ARRAY JOIN evidence_ids AS cited WHERE cited IN"
+        for ids in in_pieces([entry["audit_event_id"] for entry in archived]):
+            quoting |= {row[0] for row in self._database.rows(f"{citing} {{ids:Array(String)}}", {"ids": ids})}
+        for rows in in_ranges(ranges):
             # A coding agent's row may be copied into another trace's run.
             queries = (f"SELECT DISTINCT trace_id FROM {table} WHERE {rows}" for table in ("events", "amendments"))
-            traces = {row[0] for sql in queries for row in self._database.rows(sql)}
+            traces |= {row[0] for sql in queries for row in self._database.rows(sql)}
+            cited = f"(SELECT toString(audit_event_id) FROM events WHERE {rows})"
+            quoting |= {row[0] for row in self._database.rows(f"{citing} {cited}")}
             self._change(
-                "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {_HAS_CONTENT} AND ({rows})"
+                "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {HAS_CONTENT} AND ({rows})"
             )
-            self._erase_derived(traces, messages)
-        self._erase_derived(archived_traces, messages)
-
-    def _erase_derived(self, trace_ids: Collection[str], messages: Mapping[str, str | None]) -> None:
+        self.blank_amendments(traces)
+        for theirs in _among("trace_id", traces):
+            self._change("run_summaries", f"UPDATE user_id = '', unread = {_UNREAD_WITHOUT_KEYS} WHERE {theirs}")
+            self._change("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
         kept = [rule for rule, message in messages.items() if message is None]
         told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
         message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{_ERASED}')"
-        for piece in in_pieces(sorted(each for each in trace_ids if each.isalnum()), 5000):
-            theirs = f"trace_id IN {piece}"
-            self._change("amendments", f"UPDATE {_BLANKS} WHERE {theirs}")
-            self._change("run_summaries", f"UPDATE user_id = '' WHERE {theirs}")
-            self._change("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
+        # An earlier version of a finding may have quoted what the latest does not cite.
+        for theirs in (*_among("finding_id", quoting), *_among("trace_id", traces - self.showing_content(traces))):
             self._change("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
+        return traces - {""}
+
+    def blank_amendments(self, trace_ids: Collection[str]) -> None:
+        for theirs in _among("trace_id", trace_ids):
+            self._change("amendments", f"UPDATE {_BLANKS}, checksum = 0 WHERE {theirs}")
+
+    def showing_content(self, trace_ids: Collection[str]) -> set[str]:
+        """Those of these runs that have an event whose content is not erased."""
+        amended = f"FROM amendments FINAL WHERE {IN_TRACES} AND action ="
+        sql = f"""
+            SELECT trace_id FROM events WHERE {IN_TRACES} AND {HAS_CONTENT}
+                AND (log_id, log_index) NOT IN (SELECT log_id, log_index {amended} 'hide')
+            UNION DISTINCT SELECT trace_id {amended} 'replace' AND (log_id, log_index) IN (
+                SELECT log_id, log_index FROM events
+                WHERE {HAS_CONTENT} AND (log_id, log_index) IN (SELECT log_id, log_index {amended} 'replace')
+            )
+        """
+        return {row[0] for piece in trace_pieces(filter(None, trace_ids)) for row in self._database.rows(sql, piece)}
 
     def remove(self, log_id: str, first: int, last: int) -> None:
         """What operators did stays, as it explains the gap."""
@@ -171,16 +158,9 @@ class CustodyTables:
             time.sleep(0.2)
 
     def _change(self, table: str, change: str) -> None:
-        with self._database.client(writes=True) as client:
-            client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
+        self._database.mutate(table, change)
 
 
-def _in_ranges(log_id: str, ranges: Iterable[tuple[str, int, int]]) -> str:
-    """Rounded down to the nearest bound, an index within a range gives the start of that range."""
-    if not log_id.isalnum():
-        return "0"
-    bounds = [bound for _, first, last in ranges for bound in (first, last + 1)]
-    return (
-        f"(log_id = '{log_id}' AND log_index >= {bounds[0]} AND log_index < {bounds[-1]} "
-        f"AND has({bounds[::2]}, roundDown(log_index, {bounds})))"
-    )
+def _among(column: str, ids: Collection[str]) -> Iterator[str]:
+    """A mutation takes no parameters."""
+    return (f"{column} IN {piece}" for piece in in_pieces(sorted(each for each in ids if each.isalnum()), 5000))

@@ -47,7 +47,7 @@ class Database:
         self.embedded = path is not None
         self.connect = connect
         """Makes a client that is not shared, with no database chosen."""
-        self._path = path
+        self.path = path
         self._watch: WriteWatch | None = None
         self._opening = threading.Lock()
         self._idle: deque[Client] = deque()
@@ -113,8 +113,8 @@ class Database:
 
     def _watching(self) -> WriteWatch | None:
         with self._opening:
-            if self._watch is None and self._path is not None:
-                self._watch = WriteWatch(self.connect, self._path, self.name)
+            if self._watch is None and self.path is not None:
+                self._watch = WriteWatch(self.connect, self.path, self.name)
             return self._watch
 
     def rows(self, sql: str, parameters: Parameters | None = None, settings: Parameters | None = None) -> Sequence[Row]:
@@ -134,6 +134,11 @@ class Database:
     def command(self, sql: str, parameters: Parameters | None = None) -> None:
         with self.client(writes=True) as client:
             client.command(sql, dict(parameters or {}))
+
+    def mutate(self, table: str, change: str) -> None:
+        """An UPDATE or a DELETE, which returns once it is done."""
+        with self.client(writes=True) as client:
+            client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
 
     def insert(self, table: str, columns: Mapping[str, Sequence[Any]], settings: Parameters | None = None) -> None:
         """One INSERT, which returns once the rows are on disk. Times are given in the column's own unit."""

@@ -1,6 +1,6 @@
 """The tables that analysis keeps. All of them can be rebuilt from `events`."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from hashlib import blake2b
 from itertools import starmap
@@ -16,6 +16,11 @@ RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
 FINDING_FIELDS = tuple(field.name for field in fields(Finding))
 SWEEP = "sweep"
 """A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
+SEALED_MARKS = """
+SELECT span_id AS finding_id, substring(name, 6) AS mark, approver AS marked_by, rationale AS reason,
+    timestamp AS marked_at, log_id, log_index
+FROM events WHERE origin = 'admin' AND startsWith(name, 'mark ')
+"""
 _NO_ID = "00000000-0000-0000-0000-000000000000"
 
 
@@ -104,6 +109,16 @@ class Derived:
             rows = f"SELECT * REPLACE (toUInt64({fingerprint}) AS graded_by) FROM run_summaries FINAL WHERE {IN_TRACES}"
             self._database.command(f"INSERT INTO run_summaries {rows}", piece)
 
+    def calls_since(self, received_at: int) -> Iterator[Row]:
+        """The event, tool, effect and risk of each graded call in the runs that have had an event since then."""
+        return self._database.stream(
+            "SELECT event_id, tool_name, effect, risk FROM run_summaries FINAL ARRAY JOIN calls.event_id AS event_id, "
+            "calls.tool_name AS tool_name, arrayResize(CAST(call_effects, 'Array(String)'), tool_calls) AS effect, "
+            "arrayResize(CAST(call_risks, 'Array(String)'), tool_calls) AS risk "
+            f"WHERE received_at >= {time_parameter('since')} AND risk != ''",
+            {"since": received_at},
+        )
+
     def findings_of(self, trace_ids: Collection[str]) -> list[Finding]:
         return list(starmap(Finding, self._of_traces(f"SELECT {select_list(FINDING_FIELDS)} FROM findings", trace_ids)))
 
@@ -113,9 +128,8 @@ class Derived:
 
     def copy_marks(self, log_id: str, start: int, end: int) -> None:
         self._database.command(
-            "INSERT INTO marks SELECT span_id, substring(name, 6), approver, rationale, timestamp FROM events "
-            f"WHERE log_id = {{log:String}} AND log_index >= {start} AND log_index < {end} "
-            "AND origin = 'admin' AND startsWith(name, 'mark ')",
+            f"INSERT INTO marks SELECT * EXCEPT (log_id, log_index) FROM ({SEALED_MARKS}) "
+            f"WHERE log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}",
             {"log": log_id},
         )
 
@@ -128,10 +142,12 @@ class Derived:
         sql = f"SELECT DISTINCT trace_id FROM findings FINAL WHERE {ever_due}"
         return [row[0] for row in self._database.rows(f"{sql} AND {due} LIMIT 2000", {"now": now})]
 
-    def amend(self, trace_ids: Collection[str], amendments: Iterable[Amendment], version: int) -> None:
+    def amend(
+        self, trace_ids: Collection[str], amendments: Iterable[Amendment], version: int, trust_checksums: bool = True
+    ) -> None:
         """Write these amendments, and take back any others of these traces. Only the difference is written."""
-        stored = self._of_traces("SELECT trace_id, log_id, log_index, checksum FROM amendments", trace_ids)
-        old: dict[tuple[str, str, int], int] = {(row[0], row[1], row[2]): row[3] for row in stored if row[3]}
+        stored = self._of_traces("SELECT trace_id, log_id, log_index, checksum, action FROM amendments", trace_ids)
+        old = {(row[0], row[1], row[2]): row[3] if trust_checksums else 0 for row in stored if row[4]}
         changes: list[tuple[Amendment, int]] = []
         for amendment in amendments:
             event, checksum = amendment.event, _checksum(amendment)
@@ -143,7 +159,9 @@ class Derived:
         ]
         if changes:
             amended = [amendment for amendment, _ in changes]
-            extra = as_columns(amended, ("action", "approval")) | {"checksum": [checksum for _, checksum in changes]}
+            extra = as_columns(amended, ("action", "approval", "authorisation")) | {
+                "checksum": [checksum for _, checksum in changes]
+            }
             self._save("amendments", [amendment.event for amendment in amended], FIELDS, version, extra)
 
     def _of_traces(self, select: str, trace_ids: Collection[str]) -> list[Row]:
@@ -164,5 +182,6 @@ class Derived:
 
 
 def _checksum(amendment: Amendment) -> int:
-    text = f"{amendment.action} {amendment.approval} {[getattr(amendment.event, name) for name in FIELDS]}"
+    told = [getattr(amendment.event, name) for name in FIELDS]
+    text = f"{amendment.action} {amendment.approval} {amendment.authorisation} {told}"
     return int.from_bytes(blake2b(text.encode(), digest_size=8).digest()) or 1

@@ -9,7 +9,7 @@ from spanledger.ledger.batches import Batch, is_constant
 from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT
 from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
-from spanledger.model.event import FIELDS, Event
+from spanledger.model.event import FIELDS, Digest, Event, Flag, keyed_id
 from spanledger.store.columns import PASSAGES, SEALED_CONTENT, expression, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
 from spanledger.store.pieces import in_pieces
@@ -109,37 +109,49 @@ class Facts:
         sql = f"SELECT DISTINCT trace_id FROM events WHERE {' OR '.join(parts)}"
         return {row[0] for row in self._database.rows(sql, parameters)} if starts else set()
 
-    def like(self, batch: Batch) -> dict[str, Event]:
-        """The stored events that have the id of one of these. An id holds its event's time, to the millisecond."""
+    def like(self, batch: Batch, digest: Digest) -> dict[str, Event]:
+        """By the id of one of these, the event that has it. An id holds its event's time, to the millisecond.
+
+        One of format 1 also answers to the ids that it would get today. Of a tombstone only the tenant is known.
+        """
         wanted, times = set(batch.columns["audit_event_id"]), batch.columns["timestamp"]
         first, last = (end(times) // 1_000_000 * 1_000_000 for end in (min, max))
         window = {"first": first, "last": min(last + 999_999, (1 << 63) - 1)}
+        near = f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} AND {IN_TRACES}"
+        sql = " UNION ALL ".join(
+            f"SELECT toString(audit_event_id), schema_version, tenant_id, '{table}' FROM {table} WHERE {near}"
+            for table in ("events", "tombstones")
+        )
         found: dict[str, Event] = {}
         for traces in trace_pieces(set(batch.columns["trace_id"])):
-            near = f"timestamp BETWEEN {time_parameter('first')} AND {time_parameter('last')} AND {IN_TRACES}"
-            parameters = window | traces
-            ids = self._database.rows(
-                f"SELECT toString(audit_event_id) FROM events WHERE {near}", parameters, _TIME_FIRST
-            )
-            for piece in in_pieces([row[0] for row in ids if row[0] in wanted]):
+            parameters, asked_as = window | traces, dict[str, set[str]]()
+            for event_id, version, tenant, table in self._database.rows(sql, parameters, _TIME_FIRST):
+                if names := wanted.intersection(_ids_of(event_id, tenant, digest) if version == 1 else (event_id,)):
+                    if table == "events":
+                        asked_as[event_id] = names
+                    else:
+                        found |= dict.fromkeys(names, Event(tenant_id=tenant, flags=Flag.ERASED))
+            for piece in in_pieces(list(asked_as)):
                 stored = self._read(f"{near} AND audit_event_id IN {{ids:Array(UUID)}}", parameters | {"ids": piece})
-                found |= {event.audit_event_id: event for event in stored}
+                found |= {name: event for event in stored for name in asked_as[event.audit_event_id]}
         return found
 
-    def not_of_tenant(self, trace_ids: Collection[str], tenant: str) -> set[str]:
-        """Those of these traces that are stored, and are not this tenant's alone."""
-        sql = (
-            f"SELECT trace_id FROM events WHERE {IN_TRACES} GROUP BY trace_id "
-            "HAVING groupUniqArrayIf(tenant_id, tenant_id != '') != [{tenant:String}]"
-        )
-        pieces = trace_pieces(filter(None, trace_ids))
-        return {row[0] for piece in pieces for row in self._database.rows(sql, piece | {"tenant": tenant})}
+    def tenants_of(self, trace_ids: Collection[str]) -> dict[str, set[str]]:
+        """For those of these traces that are stored or archived, the tenants that they name."""
+        both = (f"SELECT trace_id, tenant_id FROM {table} WHERE {IN_TRACES}" for table in ("events", "run_summaries"))
+        sql = f"SELECT trace_id, groupUniqArray(tenant_id) FROM ({' UNION ALL '.join(both)}) GROUP BY trace_id"
+        return {
+            row[0]: {*row[1]} - {""} for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)
+        }
 
     def with_content(self, event_ids: Collection[str]) -> set[str]:
         """Those of these events that are neither erased nor archived."""
         chosen = "audit_event_id IN {ids:Array(UUID)} AND content_digest = ''"
         sql = f"SELECT toString(audit_event_id) FROM events WHERE {chosen}"
         return {row[0] for piece in in_pieces(list(event_ids)) for row in self._database.rows(sql, {"ids": piece})}
+
+    def has_archives(self) -> bool:
+        return bool(self._database.rows("SELECT 1 FROM events WHERE origin = 'admin' AND name = 'archive' LIMIT 1"))
 
     def between(self, log_id: str, start: int, end: int) -> Iterator[Event]:
         return self._read(f"log_id = {{log:String}} AND log_index >= {start} AND log_index < {end}", {"log": log_id})
@@ -171,6 +183,11 @@ class Facts:
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
         return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))
+
+
+def _ids_of(event_id: str, tenant: str, digest: Digest) -> tuple[str, ...]:
+    keyed = keyed_id(event_id, digest)
+    return event_id, keyed, keyed_id(keyed, digest, tenant)
 
 
 def _is_blank(column: Sequence[object]) -> bool:

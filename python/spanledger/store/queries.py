@@ -1,16 +1,17 @@
 """The questions that people ask: lists of events and findings, and what an id stands for."""
 
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.model.derived_records import SEVERITIES, STATES
-from spanledger.model.event import TOKEN_FIELDS, trace_id_for
+from spanledger.model.event import TOKEN_FIELDS, trace_id_apart, trace_id_for
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
 from spanledger.model.masked_values import Seek, Sought
-from spanledger.model.rows import CostRow, EventRow, FindingRow, Page
+from spanledger.model.rows import FINDING_COLUMNS, CostRow, EventRow, FindingRow, Page, make_row
 from spanledger.store import value_search
-from spanledger.store.database import Database
+from spanledger.store.columns import select_list
+from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.search import search
 from spanledger.store.where_clause import Conditions
 
@@ -50,6 +51,14 @@ class Queries:
             where.one_of("state", wanted.state, (*STATES, "all"))
         return where.page(self._database, "agent_audit_anomalies", FindingRow)
 
+    def findings_of(self, trace_ids: Collection[str]) -> list[FindingRow]:
+        """In any state, the oldest first."""
+        sql = f"SELECT {select_list(FINDING_COLUMNS)} FROM agent_audit_anomalies WHERE {IN_TRACES}"
+        rows = [
+            make_row(FindingRow, row) for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)
+        ]
+        return sorted(rows, key=lambda row: (row["timestamp"], row["rule"], row["finding_id"]))
+
     def finding(self, typed: str, tenant: str = "") -> FindingRow:
         """By its id, or a unique start of it."""
         where = Conditions(Filter(tenant=tenant, limit=2), self.as_stored)
@@ -78,6 +87,8 @@ class Queries:
         """The trace that a person means: by its id in any spelling, a unique start of it, or a run's own id."""
         prefix = typed.strip().lower().replace("-", "").removeprefix("0x")
         exact = trace_id_for(typed)
+        if tenant and self._is_a_run(apart := trace_id_apart(exact, self.as_stored(tenant))):
+            exact = apart
         rows = self._database.rows(
             "SELECT trace_id FROM runs WHERE (trace_id = {exact:String} OR startsWith(trace_id, {prefix:String})) "
             "AND has(['', tenant_id], {tenant:String}) ORDER BY trace_id != {exact:String}, trace_id LIMIT 4",
@@ -106,3 +117,6 @@ class Queries:
         ):
             return exact
         raise NotFoundError(f"no trace has the id {typed[:80]!r}; `spanledger search` lists recent ones")
+
+    def _is_a_run(self, trace_id: str) -> bool:
+        return bool(self._database.rows("SELECT 1 FROM run_summaries WHERE trace_id = {id:String}", {"id": trace_id}))

@@ -5,18 +5,18 @@ from typing import NamedTuple
 
 from spanledger.model.filters import Filter
 from spanledger.model.rows import FINDING_COLUMNS, FindingRow, make_row
-from spanledger.store.columns import select_list
+from spanledger.store.columns import APPROVED, select_list
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.where_clause import Conditions
 
-_CALL = """(
+_CALL = f"""(
     timestamp, ordinal, tool_name,
     arrayStringConcat(arraySort(arrayMap(pair -> pair.1, pairs)), ', '), length(pairs),
     multiIf(parameters = '' OR position(parameters, '[REDACTED:') > 0 AND fingerprint != '',
         if(fingerprint = '', 0, cityHash64(fingerprint)),
         empty(pairs), cityHash64(parameters), cityHash64(arraySort(pairs))),
-    status IN ('failure', 'timeout') OR (status = 'unknown' AND match(result, {errors:String})),
-    approval = 'granted', risk = 'high'
+    status IN ('failure', 'timeout') OR (status = 'unknown' AND match(result, {{errors:String}})),
+    {APPROVED}, risk = 'high'
 )"""
 
 

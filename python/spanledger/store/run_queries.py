@@ -11,6 +11,7 @@ from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, Se
 from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, ToolRow, make_row
 from spanledger.model.verdict import RISKS
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.tool_names import named
 from spanledger.store.where_clause import Conditions, verdict_condition
 from spanledger.text.times import DAY, SECOND, parse_moment, to_iso
 
@@ -69,12 +70,14 @@ class Activity:
         where = Conditions(wanted, self._as_stored, "started_at")
         where.parts.append("NOT unlisted")
         where.one_of("outcome", wanted.outcome, STATUSES)
-        where.like("arrayExists(name -> name LIKE ?, calls.tool_name)", wanted.tool_name)
+        has_name = named(self._database, where, "name", wanted.tool_name)
         if verdict := verdict_condition(wanted.effect, wanted.risk):
             calls = f"calls.tool_name, {_EFFECTS}, {_RISKS}"
-            where.like(
-                f"arrayExists((name, effect, risk) -> name LIKE ? AND {verdict}, {calls})", wanted.tool_name or "*"
-            )
+            where.parts.append(f"arrayExists((name, effect, risk) -> {has_name} AND {verdict}, {calls})")
+        elif wanted.tool_name:
+            where.parts.append(f"arrayExists(name -> {has_name}, calls.tool_name)")
+        if wanted.without_tenant:
+            where.parts.append("tenant_id = ''")
         where.add("trace_id IN (SELECT trace_id FROM events WHERE fingerprint = ?)", wanted.fingerprint)
         holding = "SELECT trace_id FROM events WHERE ? UNION ALL SELECT trace_id FROM amendments FINAL WHERE ?"
         where.held(f"trace_id IN ({holding})", self._sought(wanted.value))
@@ -92,7 +95,7 @@ class Activity:
     def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
         """The most called first. It reads no content, so erased and archived calls count too."""
         where = Conditions(wanted, self._as_stored)
-        where.like("tool_name LIKE ?", wanted.tool_name)
+        where.parts.append(named(self._database, where, "tool_name", wanted.tool_name))
         where.parts.append(verdict_condition(wanted.effect, wanted.risk) or "1")
         holding = (
             "event_id IN (SELECT toString(audit_event_id) FROM agent_audit_log WHERE event_type = 'tool_call' AND ?)"

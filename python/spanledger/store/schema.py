@@ -2,13 +2,17 @@
 
 import re
 from importlib.resources import files
+from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError
 from spanledger.store.database import Database
+from spanledger.text.times import SECOND
 
 FORMAT_VERSION = 2
 """Raised by a migration after which older releases can no longer use the store."""
 
+_TABLE = re.compile(r"CREATE TABLE IF NOT EXISTS (\w+)")
+_VIEW = re.compile(r"CREATE OR REPLACE VIEW (\w+) AS\s(.*)", re.DOTALL)
 _LEDGER = """
 CREATE TABLE IF NOT EXISTS schema_migrations (
     number UInt32, name String, format_version UInt32, applied_at DateTime('UTC') DEFAULT now()
@@ -47,8 +51,59 @@ def _run(database: Database, statements: list[str]) -> None:
         database.command(re.sub(r"ENGINE = (\w*MergeTree)", engine, statement))
 
 
+def missing_tables(database: Database) -> list[str]:
+    there = {row[0] for row in database.rows("SELECT name FROM system.tables WHERE database = currentDatabase()")}
+    return [name for name in tables() if name not in there]
+
+
+def tables() -> list[str]:
+    return [made[1] for statement in _statements() if (made := _TABLE.match(statement))]
+
+
+def changed_views(database: Database) -> list[str]:
+    """ClickHouse spells both queries in its own way. It has put the database's name before each table's."""
+    sql = (
+        "SELECT formatQuerySingleLine(as_select), formatQuerySingleLine({query:String}) FROM system.tables "
+        "WHERE database = currentDatabase() AND name = {name:String} AND engine = 'View'"
+    )
+    spelt = {name: database.rows(sql, {"name": name, "query": query}) for name, query in _views().items()}
+    return [
+        name for name, rows in spelt.items() if not rows or rows[0][0].replace(f"{database.name}.", "") != rows[0][1]
+    ]
+
+
+def define_again(database: Database) -> None:
+    """Whatever table is missing or view is changed. If none is, this needs no right but SELECT."""
+    if missing_tables(database):
+        _run(database, [statement for statement in _statements() if not _VIEW.match(statement)])
+    _run(database, [f"CREATE OR REPLACE VIEW {name} AS {_views()[name]}" for name in changed_views(database)])
+
+
+def _views() -> dict[str, str]:
+    return {made[1]: made[2] for statement in _statements() if (made := _VIEW.match(statement))}
+
+
+def _statements() -> list[str]:
+    return [statement for _, _, statements in migrations() for statement in statements]
+
+
 def store_id(database: Database) -> str:
     return str(database.rows("SELECT uuid FROM system.databases WHERE name = currentDatabase()")[0][0])
+
+
+class Home(NamedTuple):
+    """What tells a store from a copy of its folder. Renaming the folder changes neither."""
+
+    id: str
+    made_at: int
+
+
+def home_of(database: Database) -> Home:
+    if database.path is None:
+        [[made_at]] = database.rows("SELECT toUnixTimestamp(min(applied_at)) FROM schema_migrations")
+        return Home(store_id(database), made_at * SECOND)
+    made = (database.path / "metadata" / f"{database.name}.sql").stat()
+    return Home(f"{store_id(database)} {made.st_ino}", made.st_ctime_ns)
 
 
 def _applied(database: Database) -> set[int]:

@@ -10,13 +10,13 @@ from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
 from spanledger.model.filters import EventFilter
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import EventRow, Page
-from spanledger.store.columns import PASSAGES
+from spanledger.store.columns import APPROVED, PASSAGES
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.tool_names import named
 from spanledger.store.where_clause import Conditions, verdict_condition
 
 _SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint target".split()  # noqa: SIM905
 _SEARCHED.append(PASSAGES)
-_GRANTED = "approval = 'granted'"
 _WIDENINGS = (1, 16, 256)
 
 
@@ -30,7 +30,7 @@ def search(
     }
     where.one_of("event_type", wanted.event_type, (*EVENT_TYPES, ADMIN))
     where.one_of("status", wanted.status, STATUSES)
-    where.like("tool_name LIKE ?", wanted.tool_name)
+    where.parts.append(named(database, where, "tool_name", wanted.tool_name))
     where.add("fingerprint = ?", wanted.fingerprint)
     if wanted.text:
         where.add(f"({' OR '.join(map(_holds, _SEARCHED))})", wanted.text)
@@ -40,8 +40,8 @@ def search(
         held = where.parts[-1]
         may_hold[held] = f"({held} OR {_of_traces('amendments', held)})"
     if wanted.has_approval is not None:
-        where.parts.append(_GRANTED if wanted.has_approval else f"NOT {_GRANTED}")
-        granted = f"(event_type = 'approval' OR {_of_traces('amendments', _GRANTED)})"
+        where.parts.append(APPROVED if wanted.has_approval else f"NOT {APPROVED}")
+        granted = f"(event_type = 'approval' OR {_of_traces('amendments', APPROVED)})"
         may_hold[where.parts[-1]] = granted if wanted.has_approval else "1"
     if verdict := verdict_condition(wanted.effect, wanted.risk):
         where.parts.append(f"event_type = 'tool_call' AND {verdict}")

@@ -46,13 +46,13 @@ class Conditions:
     def add(self, template: str, value: str) -> None:
         """Add a condition with `value` in place of each `?`, unless the value is empty."""
         if value:
-            name = f"p{len(self.parameters)}"
-            self.parameters[name] = value.encode(errors="replace").decode()
-            self.parts.append(template.replace("?", f"{{{name}:String}}"))
+            self.parts.append(template.replace("?", self.parameter(value)))
 
-    def like(self, template: str, pattern: str) -> None:
-        """In `pattern`, `*` matches anything."""
-        self.add(template, re.sub(r"([\\%_])", r"\\\1", pattern).replace("*", "%"))
+    def parameter(self, value: str | list[str]) -> str:
+        """What stands for it in a condition."""
+        name = f"p{len(self.parameters)}"
+        self.parameters[name] = value.encode(errors="replace").decode() if isinstance(value, str) else value
+        return f"{{{name}:{'String' if isinstance(value, str) else 'Array(String)'}}}"
 
     def one_of(self, column: str, value: str, choices: Sequence[str]) -> None:
         if value and value not in choices:
@@ -118,12 +118,12 @@ class Conditions:
 
 def verdict_condition(effects: Sequence[str], risks: Sequence[str]) -> str:
     """A condition on the columns `effect` and `risk`, or nothing. Each may have any of its values."""
-    effects, risks = _chosen("effect", effects, EFFECTS), _chosen("risk", risks, RISKS)
+    effects, risks = chosen("effect", effects, EFFECTS), chosen("risk", risks, RISKS)
     parts = [f"hasAny(splitByChar(',', toString(effect)), {effects})"] if effects else []
     return " AND ".join([*parts, f"risk IN {risks}"] if risks else parts)
 
 
-def _chosen(name: str, given: Sequence[str], choices: Sequence[str]) -> list[str]:
+def chosen(name: str, given: Sequence[str], choices: Sequence[str]) -> list[str]:
     """Only words of our own, so they can stand in the SQL."""
     values = [
         value.strip().lower() for each in ([given] if isinstance(given, str) else given) for value in each.split(",")

@@ -16,7 +16,7 @@ from spanledger.ledger.checkpoints import BadCheckpointError, Signer, TrustedKey
 from spanledger.ledger.log_lock import LogLock
 from spanledger.ledger.merkle import Tree
 from spanledger.ledger.sealing import Sealed, seal
-from spanledger.model.event import Event, Flag, event_id, what_was_told
+from spanledger.model.event import Digest, Event, Flag, event_id, keyed_id, what_was_told
 from spanledger.model.receipts import Receipt
 from spanledger.store.facts import Facts
 
@@ -46,7 +46,9 @@ class Writer:
         signer: Signer,
         keys: TrustedKeys,
         stored: Callable[[Sealed], None],
+        digest: Digest,
     ) -> None:
+        self._digest = digest
         self._facts, self._logs, self._signer, self._keys, self._stored = facts, logs, signer, keys, stored
         self._log = LogLock(logs)
         self._damaged: set[str] = set()
@@ -155,7 +157,7 @@ class Writer:
     def _fresh(self, group: list[_Request]) -> Batch | None:
         """Leave out what is stored. An event whose id is taken by other content gets an id made from its own."""
         whole = Batch.joined([request.batch for request in group])
-        known = self._facts.like(whole)
+        known = self._facts.like(whole, self._digest)
         if not known and len(set(whole.columns["audit_event_id"])) == len(whole):
             for request in group:
                 request.receipt.stored = len(request.batch)
@@ -168,12 +170,13 @@ class Writer:
                 if held is event:
                     fresh.append(event)
                     request.receipt.stored += 1
-                elif held.has(Flag.ERASED) or what_was_told(held) == what_was_told(event):
+                elif _is_a_resend(event, held):
                     request.receipt.repeated += 1
                 else:
-                    variants.append((replace(event, audit_event_id=event_id(event, by_content=True)), request.receipt))
+                    own_id = keyed_id(event_id(event, by_content=True), self._digest)
+                    variants.append((replace(event, audit_event_id=own_id), request.receipt))
         if variants:
-            known |= self._facts.like(Batch.of([event for event, _ in variants]))
+            known |= self._facts.like(Batch.of([event for event, _ in variants]), self._digest)
         for event, receipt in variants:
             if known.setdefault(event.audit_event_id, event) is event:
                 event.flag(Flag.CONFLICT)
@@ -211,3 +214,9 @@ class Writer:
         except BadCheckpointError:
             return None
         return Tree.restore(size, frontier, head.root) if (head.log_id, head.size) == (self._log.log_id, size) else None
+
+
+def _is_a_resend(event: Event, held: Event) -> bool:
+    if held.has(Flag.ERASED):
+        return len({event.tenant_id, held.tenant_id} - {""}) < 2
+    return what_was_told(held) == what_was_told(event)

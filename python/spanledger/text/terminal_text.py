@@ -1,8 +1,17 @@
 """Text for people. What agents send is never trusted with a terminal or a report."""
 
 import re
+from typing import Any
 
 _UNPRINTABLE = re.compile("[\x00-\x1f\x7f-\x9f\u2028\u2029\u202a-\u202e\u2066-\u2069\ud800-\udfff\ufffe\uffff]")
+_MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def visible(value: Any) -> Any:
+    """Characters that hide or turn around what follows them are spelt out."""
+    if type(value) is str and not value.isprintable():
+        return _MISLEADING.sub(lambda found: ascii(found[0])[1:-1], value)
+    return "" if value is None else value
 
 
 def printable(text: str) -> str:

@@ -45,3 +45,14 @@ def to_datetime(time: int) -> datetime:
 
 def to_iso(time: int) -> str:
     return f"{to_datetime(time):%Y-%m-%dT%H:%M:%S}.{time % SECOND:09d}Z"
+
+
+def in_words(duration: int) -> str:
+    """In the largest unit of which there are two."""
+    units = (("days", DAY), ("hours", 3600 * SECOND), ("minutes", 60 * SECOND))
+    name, unit = next((each for each in units if duration >= 2 * each[1]), ("seconds", SECOND))
+    return f"{duration // unit:,} {name}" if duration >= 2 * SECOND else "a moment"
+
+
+def to_the_second(time: int) -> str:
+    return f"{to_datetime(time):%Y-%m-%d %H:%M:%S}"

@@ -152,8 +152,10 @@ def export(
 
 
 @router.get("/evidence", response_class=Response, responses={200: _BYTES})
-def evidence(backend: Caller, wanted: Events) -> Response:
-    """An evidence bundle of the runs with a matching event."""
+def evidence(backend: Caller, wanted: Events, complete: bool = False) -> Response:
+    """An evidence bundle of the runs with a matching event. A `complete` one proves that no call is left out."""
+    if complete:
+        return StreamingResponse(backend.complete_evidence(wanted), headers=_download("evidence.zip"))
     return Response(backend.evidence(wanted), headers=_download("evidence.zip"))
 
 
@@ -173,8 +175,22 @@ def sql(backend: Caller, request: requests.SqlRequest) -> results.Table:
 @router.post("/verify")
 @_as_json
 def verify(backend: Caller, request: requests.VerifyRequest | None = None) -> results.VerifyResult:
-    """Recompute every log against its seals."""
+    """Recompute every log against its seals, and the derived tables against the logs."""
     return backend.verify(request or requests.VerifyRequest())
+
+
+@router.post("/rebuild")
+@_as_json
+def rebuild(backend: Caller, request: requests.AdminRequest | None = None) -> results.RebuildResult:
+    """Make the views and the derived tables again from the sealed events."""
+    return backend.rebuild(request or requests.AdminRequest())
+
+
+@router.post("/snapshot")
+@_as_json
+def snapshot(backend: Caller) -> results.Snapshot:
+    """Hold an embedded store's files still, for `spanledger backup` to copy."""
+    return backend.snapshot()
 
 
 @router.get("/checkpoints")

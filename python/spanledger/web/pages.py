@@ -35,7 +35,7 @@ def _asked(request: Request, kind: type[_Filter], **defaults: str) -> _Filter:
     values: dict[str, Any] = dict(defaults)
     for field in fields(kind):
         if field.default == ():
-            values[field.name] = tuple(filter(None, request.query_params.getlist(field.name)))
+            values[field.name] = tuple(filter(None, map(str.strip, request.query_params.getlist(field.name))))
         elif text := request.query_params.get(field.name, "").strip():
             values[field.name] = text == "true" if get_type_hints(kind)[field.name] in (bool, bool | None) else text
     values["limit"] = _ROWS
@@ -144,7 +144,10 @@ def run(
     summary = view["run"]
     unsettled = "no_root" in summary["gaps"] or any(each["state"] == "pending" for each in view["findings"])
     quiet_for = time.time_ns() - parse_iso(summary["received_at"] or summary["started_at"])
-    session = RunFilter(session=summary["session_id"], tenant=summary["tenant_id"], limit=_ROWS, oldest_first=True)
+    tenant = summary["tenant_id"]
+    session = RunFilter(
+        session=summary["session_id"], tenant=tenant, without_tenant=not tenant, limit=_ROWS, oldest_first=True
+    )
     inputs = (each for each in view["events"] if each["event_type"] in ("agent_start", "model_call"))
     return render(
         request,
@@ -153,6 +156,7 @@ def run(
         findings=sorted(
             view["findings"], key=lambda each: (each["state"] != "open", SEVERITIES.index(each["severity"]))
         ),
+        withdrawn=view["withdrawn"],
         unknown_risks=sum(each["risk"] == "unknown" for each in view["events"]),
         waterfall=waterfall(view, plumbing, page, at, highlighted(view, caller, call)),
         live=quiet_for < (_GIVEN_UP if unsettled else _LATE_SPANS),

@@ -8,11 +8,13 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spanledger import __version__
+from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, FOR_ASSEMBLY, STATUSES
 from spanledger.model.verdict import EFFECTS, RISKS
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
+from spanledger.text.terminal_text import visible
 from spanledger.web import template_filters
 from spanledger.web.authentication import csrf_token
 
@@ -28,14 +30,14 @@ def templates() -> Environment:
         loader=PackageLoader("spanledger.web"),
         autoescape=True,
         undefined=StrictUndefined,
-        finalize=template_filters.visible,
+        finalize=visible,
         trim_blocks=True,
         lstrip_blocks=True,
         auto_reload=False,
     )
-    made.filters |= template_filters.FILTERS | {"spelt": spelt}
+    made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
-    made.globals["FOR_ASSEMBLY"] = FOR_ASSEMBLY
+    made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {
         "STATUSES": STATUSES,
         "EVENT_TYPES": (*EVENT_TYPES, ADMIN),
@@ -48,9 +50,8 @@ def templates() -> Environment:
 def render(request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
     query = {key: value for key, value in request.query_params.items() if value}
     # Links carry a repeated parameter as one, with commas between, which means the same.
-    query |= {
-        key: ",".join(filter(None, request.query_params.getlist(key))) for key in ("effect", "risk") if key in query
-    }
+    repeatable = {"effect", "risk", "tool_name"} & query.keys()
+    query |= {key: ",".join(filter(None, request.query_params.getlist(key))) for key in repeatable}
     shared = {
         "path": request.url.path,
         "query": query,

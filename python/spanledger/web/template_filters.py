@@ -1,7 +1,6 @@
 """How values read on a page."""
 
 import json
-import re
 from typing import Any
 
 from markupsafe import Markup
@@ -10,15 +9,7 @@ from spanledger.model.masked_values import for_reading
 from spanledger.text.jsonio import parsed
 from spanledger.text.terminal_text import counted
 
-_MISLEADING = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069\ud800-\udfff]")
 _ONE_LINE = 100
-
-
-def visible(value: Any) -> Any:
-    """Characters that hide or turn around what follows them are spelt out."""
-    if type(value) is str and not value.isprintable():
-        return _MISLEADING.sub(lambda found: ascii(found[0])[1:-1], value)
-    return "" if value is None else value
 
 
 def when(iso: str | None, precise: bool = False) -> Markup:

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 from spanledger.effects import files
 from spanledger.effects.knowledge import Knowledge, words_of
 from spanledger.effects.reading import LimitError, Reading
-from spanledger.effects.tool_sets import NAMESPACE
 from spanledger.effects.verbs import verbs_in
+from spanledger.model.tool_names import NAMESPACE
 from spanledger.text.jsonio import parsed
 
 Fields = dict[str, Any]

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from spanledger.effects.knowledge import words_of
-from spanledger.effects.tool_sets import NAMESPACE
+from spanledger.model.tool_names import NAMESPACE
 from spanledger.model.verdict import Signal
 from spanledger.provenance import terms
 from spanledger.provenance.arguments import DESTINATIONS, leaves_in, role_of

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import cached_property
 
-from spanledger.effects.tool_sets import ToolSet
+from spanledger.model.tool_names import ToolSet
 from spanledger.provenance import terms
 from spanledger.provenance.arguments import Argument
 from spanledger.runs.conversation import Text

@@ -61,6 +61,20 @@ cases:
       - {event_type: approval, tool_name: refund, status: approved, parameters: '{"usd": 9, "to": "a"}'}
       - {tool_name: refund, parameters: '{"to":"a","usd":9.0,"note":null}'}
 
+  - name: the approval comes after the call that it is dated before
+    rule: late_approval
+    fires: 1
+    settings: {rules: {late_approval: {options: {after_seconds: 0}}}}
+    events:
+      - {event_type: approval, tool_name: delete_records, status: approved, sent_later: true}
+      - {tool_name: delete_records}
+  - name: the approval comes in the next batch
+    rule: late_approval
+    fires: 0
+    events:
+      - {event_type: approval, tool_name: delete_records, status: approved, sent_later: true}
+      - {tool_name: delete_records}
+
   - name: a file with a password is read, then posted
     rule: secret_exfiltration
     fires: 1

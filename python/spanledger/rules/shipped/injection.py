@@ -44,7 +44,7 @@ def injected_action(runs: Sequence[Run], given: Given) -> Iterator[Hit]:
 def _was_overseen(call: Step) -> bool:
     """It was stopped, or a person saw it and let it through."""
     by_a_person = call.approval is not None and call.approval.event.approver_kind == "person"
-    return not call.ran or (by_a_person and call.approval_state == "granted")
+    return not call.ran or (by_a_person and call.ruling.is_as_approved)
 
 
 def _lowered(severity: str) -> str:

@@ -26,6 +26,11 @@ rules:
     description: An action that the user did not ask for follows from text in a tool's result.
     check: spanledger.rules.shipped.injection:injected_action
     options: {trusted_tools: [], trusted_destinations: []}
+  late_approval:
+    severity: high
+    description: An approval was received long after the call that it claims to precede.
+    check: spanledger.rules.shipped.approvals:late_approval
+    options: {after_seconds: 600}
   destructive_burst:
     severity: high
     description: More than 3 destructive calls in a run.

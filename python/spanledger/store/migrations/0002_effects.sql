@@ -14,7 +14,32 @@ ALTER TABLE amendments
     ADD COLUMN IF NOT EXISTS signals LowCardinality(String),
     ADD COLUMN IF NOT EXISTS target String,
     ADD COLUMN IF NOT EXISTS masked_values String,
-    ADD COLUMN IF NOT EXISTS cut_away String;
+    ADD COLUMN IF NOT EXISTS cut_away String,
+    ADD COLUMN IF NOT EXISTS authorisation LowCardinality(String);
+
+ALTER TABLE findings
+    ADD COLUMN IF NOT EXISTS withdrawn_at DateTime64(9, 'UTC'),
+    ADD COLUMN IF NOT EXISTS withdrawn_because String;
+
+-- The events that are both erased and archived, so that a resend does not bring their content back.
+CREATE TABLE IF NOT EXISTS tombstones (
+    timestamp DateTime64(9, 'UTC'),
+    audit_event_id UUID,
+    trace_id String,
+    tenant_id LowCardinality(String),
+    schema_version UInt16
+) ENGINE = ReplacingMergeTree
+ORDER BY (timestamp, audit_event_id, trace_id)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
+
+-- What the store began with: a check value of its digest key, and its first settings. Changes are sealed events.
+CREATE TABLE IF NOT EXISTS beginnings (
+    name String,
+    value String,
+    noted_at DateTime64(9, 'UTC') DEFAULT now64(9)
+) ENGINE = ReplacingMergeTree(noted_at)
+ORDER BY name
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 
 -- The arrays go with `calls`. `graded_by` is a hash of the settings that graded them, and 0 in format 1.
 -- `sources` are the other traces that some of a run's events are stored under. A trace that is no run is `unlisted`.
@@ -32,7 +57,17 @@ CREATE OR REPLACE VIEW runs AS
 SELECT * EXCEPT (usage, calls, call_effects, call_risks, graded_by, sources, unlisted, unread, version)
 FROM run_summaries FINAL WHERE NOT run_summaries.unlisted;
 
--- Only a tool call has an effect and a risk here. One that has not been graded is unknown.
+CREATE OR REPLACE VIEW agent_audit_anomalies AS
+SELECT
+    f.finding_id AS finding_id, rule, severity,
+    if(f.state != 'withdrawn' AND mark NOT IN ('', 'open'), mark, f.state) AS state,
+    timestamp, trace_id, agent_id, session_id, tenant_id, tool_name, message, evidence_ids,
+    detected_at, opened_at, due_at, marked_by, reason, withdrawn_at, withdrawn_because
+FROM findings AS f FINAL
+LEFT JOIN (SELECT * FROM marks FINAL) AS m ON m.finding_id = f.finding_id
+WHERE f.state NOT IN ('watching', 'gone');
+
+-- Only a tool call has an effect, a risk and an authorisation here. One that has not been graded is unknown.
 CREATE OR REPLACE VIEW agent_audit_log AS
 SELECT
     audit_event_id, timestamp, received_at, e.trace_id AS trace_id, span_id, parent_span_id,
@@ -55,14 +90,16 @@ SELECT
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.risk, e.risk != '', e.risk, 'unknown') AS risk,
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.signals, e.signals) AS signals,
     multiIf(e.event_type != 'tool_call', '', a.risk != '', a.target, e.target) AS target,
-    masked_values, cut_away
+    masked_values, cut_away,
+    multiIf(e.event_type != 'tool_call', '', a.authorisation != '', a.authorisation, a.approval = 'granted', 'unchecked',
+        e.status IN ('rejected', 'pending_approval'), 'not_run', a.approval = 'rejected', 'refused', 'none') AS authorisation
 FROM events AS e
 LEFT JOIN (
     SELECT trace_id, agent_id, session_id, tenant_id, user_id FROM run_summaries FINAL
 ) AS r ON r.trace_id = e.trace_id
 LEFT JOIN (
     SELECT trace_id, log_id, log_index, action, agent_id, session_id, tenant_id, user_id, approval, approver, approver_kind,
-        effect, risk, signals, target
+        effect, risk, signals, target, authorisation
     FROM amendments FINAL
 ) AS a ON a.trace_id = e.trace_id AND a.log_id = e.log_id AND a.log_index = e.log_index
 WHERE a.action NOT IN ('hide', 'replace')
@@ -75,6 +112,8 @@ SELECT
     metadata, resource, service_name, scope, origin, ordinal, schema_version, log_id, log_index,
     if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.effect) AS effect,
     if(event_type = 'tool_call' AND m.risk = '', 'unknown', m.risk) AS risk, signals, target, masked_values,
-    cut_away
+    cut_away,
+    multiIf(m.authorisation != '' OR event_type != 'tool_call', m.authorisation, approval = 'granted', 'unchecked',
+        status IN ('rejected', 'pending_approval'), 'not_run', approval = 'rejected', 'refused', 'none') AS authorisation
 FROM amendments AS m FINAL
 WHERE action = 'replace';

@@ -1,0 +1,40 @@
+"""Reads the rows in a store's archive files, and tells which of those files the store may change."""
+
+from collections.abc import Iterator
+
+from spanledger.custody import archive_storage, parquet
+from spanledger.custody.admin_log import CustodyState
+from spanledger.errors import UnavailableError
+from spanledger.ledger.entries import Entry
+from spanledger.ledger.ranges import Ranges
+from spanledger.store.schema import Home
+
+
+class ArchivedRows:
+    """Files that were restored count too, as they stay where they are. With `skip`, it reads none."""
+
+    def __init__(self, state: CustodyState, home: Home, skip: bool = False) -> None:
+        self._state, self._home, self._skip = state, home, skip
+        self.out_of_reach: set[str] = set()
+        """Restored files whose whole folder is gone. They may be deleted, or only not mounted."""
+
+    def __call__(self) -> Iterator[Entry]:
+        for file in () if self._skip else self._state.files:
+            yield from self.of(file)
+
+    def of(self, file: str) -> list[Entry]:
+        if (data := archive_storage.read(file)) is not None:
+            return parquet.decode(data, file)
+        if file in self._state.archived:
+            raise UnavailableError(f"the archive {file} is missing; is its folder mounted?")
+        if not archive_storage.has_folder(file):
+            self.out_of_reach.add(file)
+        return []
+
+    def files_with(self, rows: Ranges) -> list[str]:
+        return [file for file, its in self._state.files.items() if rows.meets(its["log"], its["first"], its["last"])]
+
+    def is_ours(self, file: str) -> bool:
+        """False in a copy of the store that wrote it, which has the same records and so the same paths."""
+        home, since = self._state.makers.get(file, ("", 0))
+        return home == self._home.id if home else self._home.made_at <= since

@@ -1,0 +1,1 @@
+"""Evidence bundles: what they hold, how they are made, and their report."""

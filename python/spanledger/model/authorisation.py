@@ -1,0 +1,43 @@
+"""Whether a call was allowed to run as it did: the values of the column `authorisation`."""
+
+from collections.abc import Mapping
+from enum import StrEnum
+
+
+class Authorisation(StrEnum):
+    """The worst first. A call has the first that is true of it."""
+
+    REFUSED = "refused"
+    """It ran though a person or a policy had said no."""
+    NONE = "none"
+    CHANGED = "changed"
+    """It ran with other parameters than were approved."""
+    LATE = "late"
+    """Its approval claims to precede it, and was received long after it."""
+    BY_SETTING = "by_setting"
+    """A setting or a standing approval let it through, and no person saw it."""
+    UNCHECKED = "unchecked"
+    """It has an approval, and the parameters to compare are erased."""
+    APPROVED = "approved"
+    NOT_RUN = "not_run"
+
+
+NOT_AS_APPROVED = (Authorisation.REFUSED, Authorisation.CHANGED)
+"""A granted approval does not cover such a call."""
+CAVEATS: dict[str, str] = {
+    Authorisation.REFUSED: "ran though refused",
+    Authorisation.CHANGED: "not approved as run",
+    Authorisation.LATE: "approval received late",
+    Authorisation.UNCHECKED: "parameters erased, so not compared",
+}
+
+
+def caveat(row: Mapping[str, object]) -> str:
+    """What must be said wherever a call's approval is shown as granted. An earlier release's rows have no column."""
+    return CAVEATS.get(str(row.get("authorisation")), "") if row["approval"] == "granted" else ""
+
+
+def may_name_approver(row: Mapping[str, object]) -> bool:
+    """A call that names an approver is read as granted. In an export, it names whoever answered for it."""
+    answer, is_covered = row.get("approval"), row.get("authorisation") not in NOT_AS_APPROVED
+    return row.get("event_type") != "tool_call" or not answer or (answer == "granted" and is_covered)
