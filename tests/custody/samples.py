@@ -7,3 +7,9 @@ HERS = (root(ANN), approval("drop_db"), tool("drop_db", {"q": "Zanzibar"}, resul
 HERS += (tool("drop_db", result="Zanzibar", label="inner", parent=("execute_tool drop_db", 100), at=101),)
 HIS = (root({"agent.user_id": "bob"}, trace=2), tool("lookup", result="Timbuktu", trace=2))
 WHY = {"reason": "she asked", "by": "dpo@example.com"}
+
+
+def said(store, *words):
+    """Those of these words that are anywhere in the store."""
+    text = store.everything()
+    return [word for word in words if word in text]

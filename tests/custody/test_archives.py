@@ -1,3 +1,4 @@
+import shutil
 from pathlib import Path
 
 import pytest
@@ -7,11 +8,13 @@ from pyarrow import parquet
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.model.filters import EventFilter
 from spanledger.model.requests import (
+    AdminRequest,
     ArchiveRequest,
     EraseRequest,
     RestoreRequest,
 )
-from tests.custody.samples import HERS, HIS, WHY
+from tests.custody.samples import ANN, HERS, HIS, WHY, said
+from tests.support import otlp
 from tests.support.otlp import root, tool, trace_id
 from tests.support.program import PATIENCE, rows, run
 from tests.support.store import picked
@@ -107,3 +110,73 @@ def test_a_search_of_archives_takes_one_file_and_says_when_there_is_none(store, 
     search = ("search", "--tool-name", "lookup", "--data", tmp_path / "none", "--archive")
     assert picked(rows(*search, file), "result") == ["Timbuktu"]
     assert f"no archives in {place}/1999" in run(*search, f"{place}/1999", status=2).stderr
+
+
+@pytest.mark.parametrize("order", [("archive", "erase"), ("erase", "archive")])
+def test_what_is_archived_and_erased_stays_erased_when_it_is_sent_again(store, tmp_path, order):
+    line = '{"run_id": "r", "type": "tool_call", "tool": "a", "result": "Samarkand", "user_id": "annabel"}'
+    steps = {
+        "archive": lambda: store.archive(ArchiveRequest(before="0s", to=str(tmp_path / "old"))),
+        "erase": lambda: store.erase(EraseRequest(user="annabel", **WHY)),
+    }
+    store.send(*HERS)
+    store.load(line)
+    for step in order:
+        steps[step]()
+    assert (store.send(*HERS).stored, store.load(line)["stored"], said(store, "Zanzibar", "Samarkand")) == (0, 0, [])
+    store.tamper("TRUNCATE TABLE tombstones")
+    store.rebuild(AdminRequest())
+    assert (store.load(line)["stored"], store.verify()["ok"]) == (0, True)
+
+
+@pytest.fixture
+def archived(tmp_path):
+    """A data folder whose first run of Annabel's is archived, and whose second is not."""
+    data, file = tmp_path / "data", tmp_path / "spans.binpb"
+    file.write_bytes(otlp.request(*HERS).SerializeToString())
+    run("import", file, "--data", data)
+    run("archive", "--before", "0s", "--to", tmp_path / "old", "--data", data)
+    file.write_bytes(otlp.request(root(ANN, trace=3)).SerializeToString())
+    run("import", file, "--data", data)
+    return data
+
+
+ERASE = ("erase", "--user", "annabel", "--reason", "asked", "--data")
+
+
+def is_in_the_archives(folder):
+    return any("Zanzibar" in str(parquet.read_table(file).to_pylist()) for file in folder.rglob("*.parquet"))
+
+
+def test_erasing_with_an_archive_not_mounted_names_it_and_says_nothing_was_erased(archived, tmp_path):
+    [file] = (tmp_path / "old").rglob("*.parquet")
+    (tmp_path / "old").rename(tmp_path / "away")
+    done = run(*ERASE, archived, status=2)
+    assert (str(file) in done.stderr, "nothing was erased" in done.stderr, done.stdout) == (True, True, "")
+    done = run(*ERASE, archived, "--skip-archives", status=1)
+    assert ("2 events in 1 run" in done.stdout, "neither searched nor changed" in done.stderr) == (True, True)
+    (tmp_path / "away").rename(tmp_path / "old")
+    run("restore", "20", "--data", archived)
+    (tmp_path / "old").rename(tmp_path / "away")
+    assert str(file) in run(*ERASE, archived, status=1).stderr
+    (tmp_path / "away").rename(tmp_path / "old")
+    run(*ERASE, archived)
+    assert not is_in_the_archives(tmp_path / "old")
+
+
+def test_a_copy_changes_the_originals_archives_only_when_asked_to(archived, tmp_path):
+    copy = shutil.copytree(archived, tmp_path / "copy", symlinks=True)
+    assert "--own-archives" in run(*ERASE, copy, status=2).stderr
+    run("restore", "20", "--data", copy)
+    assert "--own-archives" in run(*ERASE, copy, status=2).stderr
+    assert "another copy" in run("archive", "--before", "0s", "--to", tmp_path / "old", "--data", copy, status=2).stderr
+    run(*ERASE, copy, "--skip-archives", status=1)
+    assert is_in_the_archives(tmp_path / "old")
+    run("verify", "--data", archived)
+    run(*ERASE, copy, "--own-archives")
+    assert not is_in_the_archives(tmp_path / "old")
+
+
+def test_a_folder_that_is_renamed_is_no_copy(archived, tmp_path):
+    run(*ERASE, archived.rename(tmp_path / "renamed"))
+    assert not is_in_the_archives(tmp_path / "old")

@@ -1,3 +1,5 @@
+from contextlib import contextmanager
+
 import pytest
 
 from spanledger.errors import SpanledgerError
@@ -7,8 +9,8 @@ from spanledger.model.requests import (
     HoldRequest,
     RetentionRequest,
 )
-from tests.custody.samples import HERS, HIS, WHY
-from tests.support.otlp import root, tool
+from tests.custody.samples import HERS, HIS, WHY, said
+from tests.support.otlp import approval, record, root, span, tool
 from tests.support.store import picked
 
 
@@ -59,3 +61,89 @@ def test_retention_keeps_notable_runs_longer_and_held_ones_for_ever(open_store):
     assert store.verify()["ok"]
     with pytest.raises(SpanledgerError, match="retention is off"):
         open_store().retention(RetentionRequest(dry_run=True))
+
+
+def loose(text, **about):
+    return record(body=text, attributes={f"agent.{name}_id": value for name, value in about.items()}, trace=0)
+
+
+@pytest.mark.parametrize("hold", [{"tenant": "acme"}, {"session": "s1"}])
+@pytest.mark.parametrize("way", [{"user": "annabel"}, {"value": "ann@example.com"}, None])
+def test_a_row_in_no_trace_is_checked_against_every_hold(open_store, hold, way):
+    store = open_store(retention={"routine_content": 0})
+    store.send(loose("Zanzibar ann@example.com", user="annabel", tenant="acme", session="s1"))
+    store.send(loose("Timbuktu ann@example.com", user="annabel", tenant="other"))
+    store.hold(HoldRequest(**hold, **WHY))
+    if way:
+        assert store.erase(EraseRequest(**way, **WHY))["held_runs"] == 1
+    else:
+        store.retention(RetentionRequest())
+    assert said(store, "Zanzibar", "Timbuktu") == ["Zanzibar"]
+
+
+@pytest.mark.parametrize("way", [{"user": "annabel"}, {"tenant": "acme"}, {"value": "ann@example.com"}])
+def test_a_tenant_erases_its_rows_in_no_trace_and_only_its_part_of_a_shared_trace(store, way):
+    ours, theirs = ({"agent.tenant_id": tenant, "agent.user_id": "annabel"} for tenant in ("acme", "rival"))
+    store.send(loose("Zanzibar ann@example.com", user="annabel", tenant="acme"))
+    store.send(loose("Timbuktu ann@example.com", user="annabel", tenant="rival"))
+    store.send(
+        root(ours),
+        tool("drop_db", {"table": "Samarkand"}, result="ann@example.com"),
+        span("theirs", theirs, label="theirs", parent="root"),
+        tool("drop_db", {"table": "Kathmandu"}, result="ann@example.com", parent="theirs", at=101),
+    )
+    before = store.search(tenant="rival"), store.found(tenant="rival")
+    assert store.erase(EraseRequest(**way, **WHY), "acme")["events"] == 4
+    assert said(store, "Zanzibar", "Timbuktu", "Samarkand", "Kathmandu") == ["Timbuktu", "Kathmandu"]
+    assert ((store.search(tenant="rival"), store.found(tenant="rival")), store.verify()["ok"]) == (before, True)
+
+
+@pytest.mark.parametrize("way", [{"user": "annabel"}, {"value": "ann@example.com"}])
+def test_erasing_again_finds_a_span_that_came_after_the_first_time(store, way):
+    store.send(root({"agent.user_id": "annabel"}), tool("lookup", result="ann@example.com"))
+    store.erase(EraseRequest(**way, **WHY))
+    store.send(tool("lookup", result="Zanzibar", at=200))
+    assert (store.erase(EraseRequest(**way, **WHY))["events"], said(store, "Zanzibar")) == (1, [])
+
+
+def test_nothing_derived_keeps_erased_words_even_in_another_trace(store):
+    session = {"agent.session_id": "s"}
+    asked = approval("drop_db", attributes={"agent.parameters": '{"Zanzibar": 1}'})
+    store.send(root(session), asked, span("acme.tool_execution", {"tool.input": "{}", "acme.tool.Samarkand": "rm"}))
+    store.send(root(session, trace=2, at=2000), tool("drop_db", {"t": "Timbuktu"}, trace=2, at=2100))
+    assert "Zanzibar" in store.found(rule="changed_after_approval")[0]["message"]
+    assert "Samarkand" in str(store.database.rows("SELECT unread FROM run_summaries"))
+    store.erase(EraseRequest(trace="a1", **WHY))
+    assert said(store, "Zanzibar", "Samarkand", "Timbuktu") == ["Timbuktu"]
+    assert (picked(store.found(rule="changed_after_approval"), "state"), store.verify()["ok"]) == (["open"], True)
+
+
+@pytest.mark.parametrize("way", [{"user": "annabel"}, {"session": "annabel"}, {"value": "annabel@example.com"}])
+def test_whom_an_erasure_is_for_is_in_no_query(open_store, monkeypatch, way):
+    store = open_store(redaction={"allow_patterns": ["annabel@example[.]com"]})
+    store.send(
+        root({"agent.user_id": "annabel", "agent.session_id": "annabel"}), tool("a", result="annabel@example.com")
+    )
+    store.send(tool("a", result="Timbuktu isabell@example.com", trace=2))
+    asked, client = [], store.database.client
+
+    class Listening:
+        def __init__(self, real):
+            self._real = real
+
+        def __getattr__(self, name):
+            def call(*arguments, **named):
+                asked.extend([str((arguments, named))] * (name != "insert"))
+                return getattr(self._real, name)(*arguments, **named)
+
+            return call
+
+    @contextmanager
+    def listened_to(**options):
+        with client(**options) as real:
+            yield Listening(real)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(store.database, "client", listened_to)
+        assert store.erase(EraseRequest(**way, **WHY))["events"] == 3
+    assert (len(asked) > 10, [each for each in asked if "annabel" in each]) == (True, [])

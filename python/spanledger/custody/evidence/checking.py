@@ -180,10 +180,11 @@ class BundleCheck:
         asked = self._about["asked"]
         given = {"risk": asked["risk"], "effect": asked["effect"], "tool": asked["tool_name"]}
         filters = "; ".join(f"{name} {', '.join(values)}" for name, values in given.items() if values)
+        start = f"from {to_the_second(asked['since'])} " if asked["since"] else ""
         yield (
-            f"Complete: of the {counted(tally.counts['events'], 'event')} received from "
-            f"{to_the_second(asked['since'])} until {to_the_second(asked['until'])} UTC in "
-            f"{counted(len(self._heads), 'log')}, none that matches ({filters}) is left out."
+            f"Complete: of the {counted(tally.counts['events'], 'event')} received {start}until "
+            f"{to_the_second(asked['until'])} UTC in {counted(len(self._heads), 'log')}, "
+            f"none that matches ({filters}) is left out."
         )
         if counts["others"]:
             yield f"{manifest.OTHERS} has {counted(counts['others'], 'event')} that may match and are not listed."

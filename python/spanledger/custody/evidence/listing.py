@@ -1,10 +1,10 @@
 """Which calls of some runs a report lists, and what it says of each. It reads nothing but the bundle."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TypedDict
 
 from spanledger.custody.evidence.manifest import Group, Manifest
-from spanledger.custody.evidence.period import Wanted
+from spanledger.custody.evidence.period import Fixed, Wanted
 from spanledger.ledger.entries import Entry, by_trace
 from spanledger.model import masked_values
 from spanledger.model.authorisation import Authorisation
@@ -91,72 +91,105 @@ class Listing:
         self._listed: set[str] = set()
 
     def of(self, group: Group, entries: Iterable[Entry]) -> tuple[list[Listed], list[Unlisted]]:
-        runs, asked = assemble(by_trace(entries), None, self._late_after), set(group["traces"])
+        runs = assemble(by_trace(entries), None, self._late_after)
         run_of = {call: run for run in runs for call in run.calls}
         sealed = {call: call.event.verdict for call in run_of}
         for call in run_of:
             call.set_verdict(Verdict(*group["verdicts"].get(call.fact.audit_event_id, sealed[call])))
-        reports: dict[Step | None, list[Step]] = {}
-        for step in (step for run in runs for step in run.all_steps):
-            if (step.sealed_in or step.fact.trace_id) in asked or (
-                not self._is_complete and step.fact.trace_id in asked
-            ):
-                reports.setdefault(_call_of(step, run_of), []).append(step)
-        findings: dict[str, list[FindingRow]] = {}
-        for finding in group["findings"]:
-            if finding["state"] != "withdrawn" or was_raised(finding):
-                findings.setdefault("".join(finding["evidence_ids"][:1]), []).append(finding)
-        listed, unlisted = [], list(self._unlisted(reports.pop(None, []), _NO_CALL))
+        reports, findings = _reports(runs, set(group["traces"])), _by_event(group["findings"])
+        refusals = _by_call_id(step for run in runs for step in run.steps if step.approval_state == "rejected")
+        listed = []
+        unlisted = [
+            _unlisted(step.fact, _why_no_call(step, refusals.get(_call_id(step))))
+            for step in self._matching(reports.pop(None, []))
+        ]
         for call in sorted(filter(None, reports), key=by_time):
-            if not self._is_wanted(call, sealed[call], reports[call]):
-                why = f"No risk was sealed. The maker says: {call.event.effect}, risk {call.event.risk}."
-                unlisted += self._unlisted(reports[call], why)
-            elif call.fact.audit_event_id not in self._listed:
-                self._listed.add(call.fact.audit_event_id)
-                risks = [
-                    sealed[call],
-                    *(step.fact.verdict for step in reports[call] if self._wanted.may_match(step.fact)),
-                ]
-                worst = max(risks, key=lambda verdict: verdict.rank).risk
-                listed.append(
-                    _listed(call, run_of[call], worst, reports[call], findings.get(call.fact.audit_event_id, []))
-                )
+            event, matching = call.event, self._matching(reports[call])
+            # A report with no arguments is of unknown risk, which one with arguments may have settled.
+            firm = [each.fact.verdict for each in matching if each.fact.risk not in ("", "unknown")]
+            if not self._is_wanted(call, sealed[call], bool(matching), bool(firm)):
+                source = "Another of its sealed events gives" if sealed[call].risk else "The maker gives"
+                why = f"{source} this call the effect {event.effect} and the risk {event.risk}."
+                unlisted += (_unlisted(step.fact, why) for step in matching)
+            elif event.audit_event_id not in self._listed:
+                self._listed.add(event.audit_event_id)
+                worst = max([sealed[call], *firm], key=lambda verdict: verdict.rank).risk
+                listed.append(_listed(call, run_of[call], worst, reports[call], findings.get(event.audit_event_id, [])))
         return listed, unlisted
 
-    def _is_wanted(self, call: Step, sealed: Verdict, reports: Sequence[Step]) -> bool:
+    def _matching(self, steps: Iterable[Step]) -> list[Step]:
+        return [step for step in steps if self._is_complete and self._wanted.may_match(step.fact)]
+
+    def _is_wanted(self, call: Step, sealed: Verdict, may_match: bool, matches: bool) -> bool:
         """The verdict in force is the maker's word, so it can add a call to the list and never take one out."""
         event, wanted = call.event, self._wanted
         fits = wanted.fits(event.tool_name, event.effect, event.risk)
         if not self._is_complete:
             return event.risk in ("high", "unknown", "") or sealed.risk == "high" or (fits and wanted.names_calls)
-        matching = [step.fact for step in reports if wanted.may_match(step.fact)]
-        return any(fact.risk for fact in matching) or (
-            fits and bool(matching or wanted.is_in_period(call.fact.received_at))
-        )
-
-    def _unlisted(self, steps: Iterable[Step], why: str) -> Iterator[Unlisted]:
-        for fact in (step.fact for step in steps if self._is_complete and self._wanted.may_match(step.fact)):
-            yield Unlisted(
-                event_id=fact.audit_event_id,
-                trace_id=fact.trace_id,
-                received_at=fact.received_at,
-                event_type=fact.event_type,
-                tool=fact.tool_name,
-                why=why,
-            )
+        fits |= bool(sealed.risk) and wanted.fits(event.tool_name, sealed.effect, sealed.risk)
+        return matches or (fits and (may_match or wanted.is_in_period(call.fact.received_at)))
 
 
-_NO_CALL = "No call that it belongs to is on record."
+def _reports(runs: Sequence[Run], asked: Collection[str]) -> dict[Step | None, list[Step]]:
+    """By call, the steps of these traces that are it, repeat it, proposed it or give its result."""
+    calls = {call for run in runs for call in run.calls}
+    by_id = _by_call_id(call for run in runs for call in run.calls)
+    reports: dict[Step | None, list[Step]] = {}
+    for step in (step for run in runs for step in run.all_steps):
+        if step.fact.trace_id in asked or step.sealed_in in asked:
+            seen: set[Step] = set()
+            found: Step | None = step
+            while found is not None and found not in calls and found not in seen:
+                seen.add(found)
+                found = (
+                    found.repeat_of
+                    or found.version_of
+                    or (found.call if found.event.event_type != "approval" else None)
+                )
+            is_a_result = found not in calls and step.fact.event_type == "tool_result"
+            reports.setdefault(
+                by_id.get(_call_id(step)) if is_a_result else found if found in calls else None, []
+            ).append(step)
+    return reports
 
 
-def _call_of(step: Step, calls: dict[Step, Run]) -> Step | None:
-    """The call that it is, repeats, proposed or gives the result of."""
-    seen: set[Step] = set()
-    found: Step | None = step
-    while found is not None and found not in calls and found not in seen:
-        seen.add(found)
-        found = found.repeat_of or found.version_of or (found.call if found.fact.event_type != "approval" else None)
-    return found if found in calls else None
+def _call_id(step: Step) -> tuple[str, str]:
+    return step.fact.trace_id, step.event.tool_call_id or step.fact.audit_event_id
+
+
+def _by_call_id(steps: Iterable[Step]) -> dict[tuple[str, str], Step]:
+    return {_call_id(step): step for step in steps}
+
+
+def _by_event(findings: Iterable[FindingRow]) -> dict[str, list[FindingRow]]:
+    found: dict[str, list[FindingRow]] = {}
+    for finding in findings:
+        if finding["state"] != "withdrawn" or was_raised(finding):
+            found.setdefault("".join(finding["evidence_ids"][:1]), []).append(finding)
+    return found
+
+
+def _why_no_call(step: Step, refusal: Step | None) -> str:
+    if refusal is None:
+        is_told_elsewhere = step.hidden or step.repeat_of is not None
+        return "It repeats another event of its run." if is_told_elsewhere else "No call of its own is on record."
+    by = refusal.event.approver or (refusal.event.approver_kind and f"a {refusal.event.approver_kind}")
+    return f"It was refused{f' by {by}' if by else ''}, and no call is on record."
+
+
+def _unlisted(event: Event | Fixed, why: str) -> Unlisted:
+    return Unlisted(
+        event_id=event.audit_event_id,
+        trace_id=event.trace_id,
+        received_at=event.received_at,
+        event_type=event.event_type,
+        tool=event.tool_name,
+        why=why,
+    )
+
+
+def in_no_run(rows: Iterable[Fixed]) -> list[Unlisted]:
+    return [_unlisted(row, "It is in no run, so it cannot be judged.") for row in rows]
 
 
 def _listed(call: Step, run: Run, sealed_risk: str, reports: Sequence[Step], findings: list[FindingRow]) -> Listed:

@@ -16,7 +16,7 @@ from typing import IO, Any
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
-from spanledger.custody.evidence.listing import LOWERED, UNKNOWN_RISK, Answer, Listed, Listing, Unlisted
+from spanledger.custody.evidence.listing import LOWERED, UNKNOWN_RISK, Answer, Listed, Listing, Unlisted, in_no_run
 from spanledger.custody.evidence.manifest import CALLS, OTHERS, REPORT, Group, Manifest
 from spanledger.custody.evidence.period import Tally
 from spanledger.custody.exports import as_cell
@@ -91,17 +91,7 @@ class Report:
     def files(self, tally: Tally | None) -> Iterator[tuple[str, Iterator[bytes]]]:
         """Names and contents, once all groups are added. Only a complete bundle has a `tally`."""
         if tally is not None:
-            self._add_others(
-                Unlisted(
-                    event_id=row.audit_event_id,
-                    trace_id="",
-                    received_at=row.received_at,
-                    event_type=row.event_type,
-                    tool=row.tool_name,
-                    why="It is in no run, so it cannot be judged.",
-                )
-                for row in tally.in_no_run
-            )
+            self._add_others(in_no_run(tally.in_no_run))
         yield REPORT, _in_pieces(self._page(tally))
         yield CALLS, _csv(_COLUMNS, map(_cells, self._read("calls")))
         if tally is not None:
