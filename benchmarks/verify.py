@@ -1,6 +1,10 @@
-"""The speed and memory of `verify`, at two sizes of store: `python -m benchmarks.verify`."""
+"""Time and memory of `verify`, `evidence --complete`, `rebuild` and `backup`, at two sizes of store.
+
+`python -m benchmarks.verify`
+"""
 
 import os
+import shutil
 import subprocess
 import tempfile
 import time
@@ -9,32 +13,41 @@ from pathlib import Path
 from benchmarks.ingest import our_rate
 from tests.support.program import Serving, command, environment
 
-RUNS = 25_000
+RUNS = 28_000
 
 
-def verify(data: Path) -> tuple[float, float]:
-    """Seconds and megabytes, of the whole process."""
+def measure(name: str, *arguments: object) -> None:
+    """Of the whole process, with its start."""
     began = time.perf_counter()
-    process = subprocess.Popen(command("verify", "--data", data), stdout=subprocess.DEVNULL, env=environment())
+    process = subprocess.Popen(
+        command(*arguments), stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, env=environment()
+    )
+    said = process.stderr.read().decode()
     _, status, used = os.wait4(process.pid, 0)
-    assert status == 0
-    return time.perf_counter() - began, used.ru_maxrss / 1024
+    assert status == 0, said
+    print(f"  {name}: {time.perf_counter() - began:,.1f} s, {used.ru_maxrss / 1024:,.0f} MB", flush=True)
+    if name == "verify BUNDLE":
+        print(f"    {said.splitlines()[0]}")
 
 
 def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
-        data, events = Path(folder) / "data", 0
+        data, bundle, copy, events = Path(folder, "data"), Path(folder, "all.zip"), Path(folder, "copy"), 0
         for seeds in ([1], [2, 3, 4]):
             with Serving(data) as server:
                 for seed in seeds:
                     our_rate(server, RUNS, seed)
                     events += RUNS * 9
                 server.terminate()
-            seconds, memory = verify(data)
-            print(
-                f"{events:,} events: {events / seconds:,.0f} a second, start-up included, in {memory:,.0f} MB",
-                flush=True,
-            )
+            print(f"{events:,} events:")
+            measure("verify --skip-derived", "verify", "--skip-derived", "--data", data)
+            measure("verify", "verify", "--data", data)
+            measure("evidence --complete", "evidence", "--risk", "high", "--complete", "-o", bundle, "--data", data)
+            print(f"    {bundle.stat().st_size / 1e6:,.1f} MB")
+            measure("verify BUNDLE", "verify", bundle, "--data", data)
+            measure("rebuild", "rebuild", "--data", data)
+            measure("backup", "backup", copy, "--data", data)
+            shutil.rmtree(copy)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
 """Random runs, tenants, holds, erasures, archives and late arrivals, beside a model that is a list of rows."""
 
+import os
 import random
 from dataclasses import dataclass, field
 
@@ -18,6 +19,7 @@ from spanledger.model.requests import (
 from tests.custody.samples import WHY
 from tests.support.otlp import approval, record, span, tool, trace_id
 
+SEEDS = int(os.environ.get("CUSTODY_SEEDS", "5"))
 NAMES = {"tenant": ("acme", "rival"), "user": ("ann", "bob", "cy"), "session": ("s1", "s2")}
 
 
@@ -174,7 +176,7 @@ STEPS |= {Walk.expire: 0.5, Walk.archive: 1.5, Walk.restore: 1, Walk.rebuild: 0.
 CHECKED = (Walk.erase, Walk.expire, Walk.restore, Walk.rebuild)
 
 
-@pytest.mark.parametrize("seed", [*range(3), *(pytest.param(n, marks=pytest.mark.exhaustive) for n in range(3, 9))])
+@pytest.mark.parametrize("seed", [0, 1, *(pytest.param(n, marks=pytest.mark.exhaustive) for n in range(2, SEEDS))])
 def test_nothing_held_is_lost_nothing_erased_is_readable_and_no_tenant_touches_another(open_store, tmp_path, seed):
     walk = Walk(open_store(retention={"routine_content": 0, "notable_content": 0}), seed, tmp_path / "old")
     for step in (

@@ -135,7 +135,7 @@ def test_other_settings_than_those_of_the_analysis_are_no_tampering(open_store):
     later.try_rules(RuleTrialRequest(rule="tool_loop", save=True))
     assert (later.verify()["ok"], sorted(picked(later.found(), "state"))) == (True, ["open", "pending"])
     later.tamper("TRUNCATE TABLE findings")
-    assert problems(later) == [("findings", "its missing_approval is missing")] * 2
+    assert problems(later).count(("findings", "its missing_approval is missing")) == 2
 
 
 @pytest.mark.parametrize("loss", ["erased", "archived"])

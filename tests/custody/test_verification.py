@@ -1,3 +1,4 @@
+from spanledger.model.requests import AdminRequest
 from tests.support.otlp import chat, request, root, span, tool
 from tests.support.program import Serving, run, wait_for
 from tests.support.store import picked
@@ -45,9 +46,10 @@ def test_a_cut_tail_and_a_rewrite_with_the_real_key_show_against_an_earlier_chec
     [own_copy] = store.logs.iterdir()
     own_copy.write_text("")
     forger = open_store()
-    assert forger.verify()["ok"]
+    assert (forger.verify(skip_derived=True)["ok"], forger.verify()["ok"]) == (True, False)
     assert picked(forger.verify(**earlier)["logs"][0]["problems"], "kind") == ["removed"]
     forger.send(tool("lookup"))
+    forger.rebuild(AdminRequest())
     assert forger.verify()["ok"]
     assert picked(forger.verify(**earlier)["logs"][0]["problems"], "kind") == ["rewritten"]
 

@@ -31,6 +31,11 @@ def make():
     add(root(trace=5), tool("Bash", {"command": "rm -rf ~/kept"}, trace=5))
     add(root({"agent.user_id": "u-1"}, trace=2), tool("lookup", {"q": "to be erased"}, trace=2))
     run("key", "rotate", *DATA)
+    add(
+        root(trace=6),
+        approval("drop_all", attributes={"agent.parameters": '{"n": 1}'}, trace=6),
+        tool("drop_all", {"n": 2}, trace=6),
+    )
     add(root({"agent.tenant_id": "acme"}, trace=3), tool("drop_db", {"to": "ann@example.com"}, trace=3))
     run("import", ROOT / "examples" / "files" / "openai_chat.json", *DATA)
     by = ("--by", "the sample", "--reason", "a sample")
@@ -38,6 +43,7 @@ def make():
     run("hold", "--tenant", "acme", *by, *DATA)
     run("mark", rows("findings", "--rule", "missing_approval", *DATA)[0]["finding_id"], "expected", *by, *DATA)
     run("evidence", "--risk", "high", "-o", "bundle.zip", *DATA)
+    run("evidence", "--risk", "high", "--complete", "-o", "complete.zip", *DATA)
     run("dataset", "-o", "cases.jsonl", *DATA)
     Path("checkpoint").write_text(run("checkpoint", *DATA).stdout)
     Path("receiver.pub").write_text(run("key", "show", *DATA).stdout)

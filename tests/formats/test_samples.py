@@ -1,7 +1,9 @@
 """What each format version stored opens, whole. The sample of a released version is never made again."""
 
+import csv
 import json
 import tarfile
+import zipfile
 from pathlib import Path
 
 import pytest
@@ -14,7 +16,7 @@ from spanledger.model.datasets import Case
 from spanledger.store.schema import FORMAT_VERSION
 from tests.formats.make import DATA, add, answers
 from tests.support.otlp import approval, chat, root, tool
-from tests.support.program import rows, run
+from tests.support.program import ROOT, rows, run
 from tests.support.store import picked
 
 
@@ -62,3 +64,26 @@ def test_the_bundle_verifies_and_the_archive_and_the_dataset_open(then):
     columns = ("audit_event_id", "parameters", "result")
     assert picked(archived, *columns) == picked(then["search"], *columns)
     assert {kind for case in read_lines(Path("cases.jsonl"), Case) for kind in case.kinds} >= {"golden"}
+
+
+def test_a_complete_bundle_has_the_old_calls_and_a_kept_one_verifies(then):
+    run("evidence", "--risk", "high", "--complete", "-o", "new.zip", *DATA)
+    with zipfile.ZipFile("new.zip") as bundle:
+        listed = picked(
+            list(csv.DictReader(bundle.read("calls.csv").decode("utf-8-sig").splitlines(True))), "audit_event_id"
+        )
+    assert sorted(listed) == sorted(
+        picked(rows("search", "--risk", "high", "--risk", "unknown", *DATA), "audit_event_id")
+    )
+    for file in ("new.zip", *Path().glob("complete.zip")):
+        [result] = rows("verify", file, "--key", "receiver.pub", "--checkpoint", "checkpoint")
+        assert result["complete"]
+
+
+def test_a_file_that_was_imported_then_adds_nothing_now_and_the_derived_tables_verify(then):
+    [result] = rows("import", ROOT / "examples" / "files" / "openai_chat.json", *DATA)
+    assert (result["stored"], result["repeated"] > 3) == (0, True)
+    run("verify", *DATA)
+    run("rebuild", *DATA)
+    assert_kept(then["findings"], answers()["findings"])
+    run("verify", *DATA)

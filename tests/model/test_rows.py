@@ -10,7 +10,7 @@ from spanledger.model.rows import TIMES, EventRow, RunRow, UnmarkedFindingRow, r
 @pytest.mark.parametrize(
     ("row", "record", "added", "left_out"),
     [
-        (EventRow, Event, {"approval"}, set()),
+        (EventRow, Event, {"approval", "authorisation"}, set()),
         (
             RunRow,
             RunSummary,

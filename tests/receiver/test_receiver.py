@@ -176,7 +176,7 @@ def test_requests_do_not_pile_up_behind_a_stuck_write(store, receiver, stalled, 
 
 
 def test_a_bug_of_ours_is_retryable_and_its_text_stays_out_of_the_log(receiver, monkeypatch, caplog):
-    monkeypatch.setattr(Facts, "like", lambda self, events: {}["hunter2"])
+    monkeypatch.setattr(Facts, "like", lambda self, events, digest: {}["hunter2"])
     assert refusal(receiver, request(span("a"))).code() == grpc.StatusCode.UNAVAILABLE
     assert receiver.http("/v1/traces", request(span("a")).SerializeToString()).status == 503
     assert "KeyError" in caplog.text

@@ -11,7 +11,8 @@ import pytest
 from spanledger.errors import UnavailableError
 from spanledger.store.facts import Facts
 from tests.stack.smoke import smoke
-from tests.support.program import PATIENCE, ROOT, environment, wait_for
+from tests.support.otlp import request, root, tool
+from tests.support.program import PATIENCE, ROOT, environment, rows, run, wait_for
 
 DASHBOARDS = {file.stem: json.loads(file.read_text()) for file in sorted(ROOT.glob("grafana/dashboards/*.json"))}
 PANELS = {f"{name}: {panel['title']}": panel for name, board in DASHBOARDS.items() for panel in board["panels"]}
@@ -107,3 +108,23 @@ def test_each_users_grants_allow_its_job_and_no_more(tmp_path):
         assert done.returncode == 0, done.stderr
     assert "ACCESS_DENIED" in as_user("writer", "store.tamper('ALTER TABLE events DELETE WHERE 1')").stderr
     assert "ACCESS_DENIED" in as_user("reader", "store.send(root(trace=2))").stderr
+
+
+def test_an_embedded_store_moves_to_a_server_with_its_seals_holds_and_marks(stack, tmp_path):
+    data, file, by = tmp_path / "data", tmp_path / "spans.binpb", ("--reason", "a case", "--by", "sam")
+    file.write_bytes(request(root({"agent.user_id": "ann@example.com"}), tool("drop_db")).SerializeToString())
+    run("import", file, "--data", data)
+    run("hold", "--user", "ann@example.com", *by, "--data", data)
+    run("mark", rows("findings", "--data", data)[0]["finding_id"], "expected", *by, "--data", data)
+    (tmp_path / "old.checkpoint").write_text(run("checkpoint", "--data", data).stdout)
+    server = ("--clickhouse", f"{stack.clickhouse_url}/moved", "--data", tmp_path / "receiver")
+    assert "Copied 5 events and verified" in run("migrate", "--from", data, *server).stdout
+    for question in ("search", "findings", "hold"):
+        assert rows(question, *server) == rows(question, "--data", data)
+    assert "legal hold" in run("erase", "--user", "ann@example.com", *by, *server, status=1).stderr
+    file.write_bytes(request(root(trace=2), tool("drop_db", trace=2)).SerializeToString())
+    run("import", file, *server)
+    run("rebuild", *server)
+    assert len(rows("verify", "--checkpoint", tmp_path / "old.checkpoint", *server)) == 2
+    run("evidence", "--complete", "-o", tmp_path / "all.zip", *server)
+    assert "lists 2 calls" in run("verify", tmp_path / "all.zip", "--data", data).stderr

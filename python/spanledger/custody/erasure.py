@@ -36,7 +36,7 @@ from spanledger_sdk.redaction import markers
 _QUOTING_NOTHING = frozenset(
     {"late_approval", "tool_loop", "decision_mismatch", "tool_failure", "missing_tenant", "incomplete_trace"}
     | {"cost_spike", "budget_exceeded", "latency_spike", "policy_name_drift", "novel_behaviour", "unusual_run"}
-    | {"leaked_value", "unrecognised_telemetry"}
+    | {"leaked_value"}
 )
 """The rules whose messages are made of fixed fields alone. Every other finding loses its message with its content."""
 _MAX_EXPIRED = 2_000_000
@@ -131,7 +131,7 @@ class Eraser:
             for name, rule in shipped()["rules"].items()
         }
         self.analyser.catch_up()
-        with self.analyser.turn() as version:
+        with self.analyser.turn() as version, self.analyser.cross_run.lock:
             traces = self.tables.erase(ranges, blanked, messages)
             # Another trace's call may have been completed from these rows.
             joined = {link.trace_id for link in self.derived.links(JOINED, set(map(key, traces)))} - traces

@@ -18,7 +18,7 @@ class CrossRunRules:
     def __init__(self, database: Database, engine: Engine, derivation: Derivation) -> None:
         self._derived, self._history = Derived(database), History(database)
         self._engine, self._derivation = engine, derivation
-        self._lock = threading.RLock()
+        self.lock = threading.RLock()
         self._rested_at = 0.0
 
     def if_rested(self) -> None:
@@ -26,7 +26,7 @@ class CrossRunRules:
             self.catch_up()
 
     def catch_up(self) -> None:
-        with self._lock:
+        with self.lock:
             cursors = self._derived.cursors()
             # Whatever is analysed from now on gets a version above this.
             swept, analysed = cursors.pop(SWEEP, 0), sum(cursors.values())
@@ -37,7 +37,7 @@ class CrossRunRules:
                 self._rested_at = began + (time.monotonic() - began) / _SHARE_OF_TIME
 
     def sweep(self, since: int, version: int, cause: str = LATER_EVENTS) -> None:
-        with self._lock:
+        with self.lock:
             found = self._engine.sweep(self._history, since)
             ids = {finding.finding_id for finding in found}
             stored = self._derived.findings_by([rule.name for rule in self._engine.reaching("history")])

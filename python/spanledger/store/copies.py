@@ -37,7 +37,7 @@ class Frozen:
                 (self._target / place / "detached").mkdir(parents=True)
                 shutil.copy(self._source / place / "format_version.txt", self._target / place)
                 for part in (shadow / place).glob("*"):
-                    part.rename(self._target / place / part.name)
+                    shutil.move(part, self._target / place / part.name)
             finally:
                 shutil.rmtree(shadow, ignore_errors=True)
 

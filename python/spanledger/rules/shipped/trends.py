@@ -154,9 +154,10 @@ def unrecognised_telemetry(history: History, given: Given, since: int) -> Iterat
     for call, unread in history.first_unread():
         source = " / ".join(filter(None, (unread.service_name, unread.scope))) or "An unnamed service"
         seen = f"the attributes {', '.join(unread.keys)}" if unread.keys else "no attributes"
+        advice = f" has {seen}. To start from, in the settings: vocabularies: {{mine: [{unread.rule}]}}"
         message = (
             f"{source} sends spans that look like an agent's work and are not understood, so calls may be missing: "
-            f"{unread.name} has {seen}. To start from, in the settings: vocabularies: {{mine: [{unread.rule}]}}"
+            f"{unread.name}{advice if unread.rule else ', whose content has been erased.'}"
         )
         yield _of_call(call, f"{call.tenant_id} {unread.service_name} {unread.scope}", message)
 
