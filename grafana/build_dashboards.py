@@ -13,6 +13,7 @@ SIZES = {"stat": (6, 4), "timeseries": (12, 8), "table": (24, 9)}
 
 TENANT = "$__conditionalAll(tenant_id IN (${tenant:singlequote}), $tenant)"
 EVENTS = f"FROM audit_logs.agent_audit_log WHERE $__timeFilter(timestamp) AND {TENANT}"
+APPROVED = "approval = 'granted' AND authorisation NOT IN ('changed', 'refused')"
 CALLS = f"{EVENTS} AND event_type = 'tool_call'"
 RUNS = f"FROM audit_logs.runs WHERE $__timeFilter(started_at) AND {TENANT}"
 FINDINGS = f"FROM audit_logs.agent_audit_anomalies WHERE $__timeFilter(timestamp) AND {TENANT} AND state != 'withdrawn'"
@@ -56,7 +57,7 @@ DASHBOARDS = {
     "Findings and approvals": [
         Panel("stat", "Open findings", f"SELECT countIf(state = 'open') {FINDINGS}"),
         Panel("stat", "Open and critical", f"SELECT countIf(state = 'open' AND severity = 'critical') {FINDINGS}"),
-        Panel("stat", "Approved calls", f"SELECT countIf(approval = 'granted') {CALLS}"),
+        Panel("stat", "Approved calls", f"SELECT countIf({APPROVED}) {CALLS}"),
         Panel("stat", "Calls that lacked approval", f"SELECT countIf(rule = 'missing_approval') {FINDINGS}"),
         over_time("Findings by rule", "count()", "rule", FINDINGS),
         over_time("Approvals by outcome", "count()", "approval", f"{EVENTS} AND event_type = 'approval'"),
@@ -69,7 +70,7 @@ DASHBOARDS = {
         Panel(
             "table",
             "Who approved what",
-            "SELECT timestamp, trace_id, approver, tool_name, parameters "
+            "SELECT timestamp, trace_id, approver, authorisation, tool_name, parameters "
             f"{CALLS} AND approval = 'granted' ORDER BY timestamp DESC LIMIT 100",
         ),
     ],

@@ -8,6 +8,7 @@ from spanledger.model.filters import EventFilter, RunFilter, ToolFilter
 from spanledger.model.requests import EraseRequest, HoldRequest, MarkRequest
 from tests.custody.samples import WHY
 from tests.support.bundles import Bundle
+from tests.support.clients import CLIENTS, exports, transcripts
 from tests.support.otlp import approval, event, request, root, span, tool, trace_id
 from tests.support.program import rows, run
 from tests.support.store import picked
@@ -167,3 +168,12 @@ def test_an_imported_admin_event_is_marked_and_its_hold_is_said_not_to_bind(open
     assert (copy.search(event_type="admin"), copy.hold(HoldRequest())) == ([], {"holds": []})
     assert picked(copy.search(event_type="log"), "name", "flags") == [("imported: hold", "imported_admin")]
     assert copy.erase(EraseRequest(session="s", **WHY))["held_runs"] == 0
+
+
+@pytest.mark.parametrize("name", CLIENTS)
+def test_a_transcript_that_is_imported_a_day_after_its_telemetry_makes_no_approval_late(store, skip_ahead, name):
+    store.load_together(exports(name))
+    skip_ahead(24 * HOUR)
+    store.load_together(transcripts(name))
+    assert picked(store.found(rule="late_approval"), "message") == []
+    assert store.verify()["derived"]["problems"] == []

@@ -85,5 +85,6 @@ def test_a_file_that_was_imported_then_adds_nothing_now_and_the_derived_tables_v
     assert (result["stored"], result["repeated"] > 3) == (0, True)
     run("verify", *DATA)
     run("rebuild", *DATA)
-    assert_kept(then["findings"], answers()["findings"])
+    history = ("finding_id", "state", "opened_at", "marked_by", "reason")
+    assert picked(answers()["findings"], *history) == picked(then["findings"], *history)
     run("verify", *DATA)

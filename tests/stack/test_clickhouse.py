@@ -124,6 +124,8 @@ def test_an_embedded_store_moves_to_a_server_with_its_seals_holds_and_marks(stac
     assert "legal hold" in run("erase", "--user", "ann@example.com", *by, *server, status=1).stderr
     file.write_bytes(request(root(trace=2), tool("drop_db", trace=2)).SerializeToString())
     run("import", file, *server)
+    (tmp_path / "other.yaml").write_text("rules: {tool_loop: false}")
+    assert "another rules.tool_loop" in run("rebuild", "--config", tmp_path / "other.yaml", *server, status=2).stderr
     run("rebuild", *server)
     assert len(rows("verify", "--checkpoint", tmp_path / "old.checkpoint", *server)) == 2
     run("evidence", "--complete", "-o", tmp_path / "all.zip", *server)

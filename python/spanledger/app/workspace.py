@@ -33,6 +33,7 @@ from spanledger.custody.evidence.making import Bundler, spooled
 from spanledger.custody.settings_log import SettingsLog, parts_of
 from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
+from spanledger.errors import SpanledgerError
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.model import masked_values, requests, results
@@ -152,10 +153,10 @@ class Workspace:
         notes = value_search.notes(wanted, self.sought(wanted.value), self.queries, self.redactor)
         return {**page, "notes": notes} if notes else page
 
-    def put_settings_in_force(self) -> None:
+    def put_settings_in_force(self, in_passing: bool = False) -> None:
         """Before anything is stored or judged under them."""
         remembered = parts_of(as_object(self.folder.remembered_settings()))
-        self._settings_log.put_in_force(parts_of(self.settings.only_analysis()), remembered, login_name())
+        self._settings_log.put_in_force(parts_of(self.settings.only_analysis()), remembered, login_name(), in_passing)
 
     def accept_digest_key(self, request: requests.AdminRequest) -> bool:
         """Returns False if the folder's key is the store's already."""
@@ -212,6 +213,10 @@ class Workspace:
     def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult:
         with self._lock:
             schema.define_again(self.database)
+            if self.database.embedded or self.serving:
+                self.put_settings_in_force()
+            elif others := self._settings_log.judge_otherwise(parts_of(self.settings.only_analysis())):
+                raise SpanledgerError(f"the receivers have another {others[0]}: give their settings with --config")
             self.admin_log.record("rebuild", {}, by=request.by, reason=request.reason)
             return rebuilding.rebuild(self._derived_check(self.admin_log.state(), False), self.analyser)
 

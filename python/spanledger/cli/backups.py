@@ -85,7 +85,7 @@ def _copy(target: Target, copy: DataFolder) -> None:
             was_whole = snapshot.exists()
             shutil.rmtree(snapshot, ignore_errors=True)
     if not was_whole:
-        raise SpanledgerError("content was erased while the store was being copied: run `backup` again")
+        raise SpanledgerError("an erasure or a restart came while the store was being copied: run `backup` again")
 
 
 @app.command()

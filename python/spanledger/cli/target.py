@@ -141,7 +141,7 @@ class Target:
             stack.callback(workspace.close)
             if writing:
                 with suppress(DiskError):
-                    workspace.put_settings_in_force()
+                    workspace.put_settings_in_force(in_passing=bool(self.clickhouse) and not serving)
                 if self.config and (serving or not self.clickhouse):
                     folder.remember_settings(settings.only_analysis())
             yield workspace

@@ -29,6 +29,7 @@ class Action(StrEnum):
     OWN_ARCHIVES = "own archives"
     NEW_DIGEST_KEY = "new digest key"
     SETTINGS = "settings"
+    OTHER_SETTINGS = "other settings"
     RULES_SAVED = "rules saved"
 
 

@@ -90,8 +90,7 @@ class Eraser:
         result: EraseResult = {
             "events": len(ranges),
             "runs": self._runs_of(wanted - held),
-            "held_runs": max(self._runs_of(held), any(row.trace_id for row in held))
-            + any(not row.trace_id for row in held),
+            "held_runs": self._held_runs(held),
         }
         if isinstance(whom, Sought):
             result["unsearched_runs"] = self._others(unsearched - {row.run_id for row in theirs}, only_tenant)
@@ -170,6 +169,10 @@ class Eraser:
 
     def _runs_of(self, rows: Collection[Place]) -> int:
         return len(self.derived.listed({row.run_id for row in rows} - {""}))
+
+    def _held_runs(self, rows: Collection[Place]) -> int:
+        """The rows in no run count as one."""
+        return self._runs_of(rows) + any(not row.trace_id for row in rows) or int(bool(rows))
 
     def _others(self, trace_ids: set[str], only_tenant: str) -> int:
         if not only_tenant:

@@ -10,7 +10,8 @@ from spanledger.text.jsonio import Json, as_object, canonical, dumps
 
 _NAME = "settings"
 _RULE = "rules."
-_WHOLE = ("tools", "effects", "redaction", "vocabularies", "retention")
+_OF_RISK = ("tools", "effects")
+_WHOLE = (*_OF_RISK, "redaction", "vocabularies", "retention")
 
 
 def parts_of(settings: Mapping[str, Any]) -> Json:
@@ -25,35 +26,42 @@ class SettingsLog:
     def __init__(self, admin_log: AdminLog, beginnings: Beginnings, redact: Callable[[str], str]) -> None:
         self._admin_log, self._beginnings, self._redact = admin_log, beginnings, redact
 
-    def put_in_force(self, parts: Json, remembered: Json, by: str) -> None:
-        """A store's first settings are no change. One of format 1 began with those that its folder `remembered`."""
+    def put_in_force(self, parts: Json, remembered: Json, by: str, in_passing: bool = False) -> None:
+        """A store's first settings are no change. One of format 1 began with those that its folder `remembered`.
+
+        A command that writes to a shared store does so `in_passing`: its receivers keep their own settings.
+        """
         now, has_events = self._described(parts), self._beginnings.has_events()
         first = self._beginnings.get(_NAME)
         if first is None or not (has_events or first == dumps(now)):
             self._beginnings.set(_NAME, dumps(self._described(remembered) if has_events else now))
-        self._record(Action.SETTINGS, now, by, {}, even_if_the_same=False)
+        self._record(Action.OTHER_SETTINGS if in_passing else Action.SETTINGS, now, by, {}, even_if_the_same=False)
 
     def record_trial(self, parts: Json, about: Json, by: str) -> None:
         """Stored runs are about to be judged again, perhaps by other settings than those in force."""
         self._record(Action.RULES_SAVED, self._described(parts), by, about, even_if_the_same=True)
 
+    def judge_otherwise(self, parts: Json) -> list[str]:
+        """Those that decide findings, and are not as they are in force."""
+        changed = _changed(self._in_force(), self._described(parts))
+        return [name for name in changed if name.startswith((_RULE, *_OF_RISK))]
+
     def rules_since(self, parts: Json) -> Callable[[str], int | None]:
         """Gives the time since which a rule has judged as these settings have it, or None if it does not."""
-        in_force, own = _hashes(self._in_force()), _hashes(self._described(parts))
         records = self._admin_log.records(Action.SETTINGS, Action.RULES_SAVED)
         changed_at = {name: time for time, about in records for name in about.get("changed", ())}
+        in_passing = (about.get("changed", ()) for _, about in self._admin_log.records(Action.OTHER_SETTINGS))
+        unsettled = set(self.judge_otherwise(parts)).union(*in_passing)
 
         def since(rule: str) -> int | None:
-            names = _RULE + rule, "tools", "effects"
-            is_the_same = all(in_force.get(name) == own.get(name) for name in names)
-            return max(changed_at.get(name, 0) for name in names) if is_the_same else None
+            names = _RULE + rule, *_OF_RISK
+            return max(changed_at.get(name, 0) for name in names) if unsettled.isdisjoint(names) else None
 
         return since
 
     def _record(self, action: Action, now: Json, by: str, about: Json, even_if_the_same: bool) -> None:
         before = self._in_force()
-        old, new = _hashes(before), _hashes(now)
-        changed = sorted(name for name in old.keys() | new.keys() if old.get(name) != new.get(name))
+        changed = _changed(before, now)
         if changed or even_if_the_same:
             reason = f"Changed: {', '.join(changed)}." if changed else ""
             self._admin_log.record(
@@ -81,5 +89,6 @@ class SettingsLog:
         return self._redact(value) if isinstance(value, str) else value
 
 
-def _hashes(described: Json) -> dict[str, object]:
-    return {name: as_object(part).get("sha256") for name, part in described.items()}
+def _changed(before: Json, after: Json) -> list[str]:
+    old, new = ({name: as_object(part).get("sha256") for name, part in each.items()} for each in (before, after))
+    return sorted(name for name in old.keys() | new.keys() if old.get(name) != new.get(name))

@@ -77,7 +77,8 @@ class Verifier:
         if state.erased(only_unfinished=True):
             notes.append("An erasure was begun and not finished: run it again.")
         # A stranger's keys would fail a sound store, and the pages would then say so to everyone.
-        if set(map(str, keys)) == set(map(str, self.keys.public_keys())):
+        is_ours = set(map(str, keys)) == set(map(str, self.keys.public_keys()))
+        if is_ours and not (request.skip_derived and result["ok"]):
             self._remember(result)
         return result
 

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from hashlib import sha256
 from typing import NamedTuple
 
+from spanledger.custody.admin_log import Action
 from spanledger.custody.evidence.manifest import Asked
 from spanledger.ledger.leaves import FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT, leaf
 from spanledger.ledger.verify import StoredRow
@@ -17,6 +18,7 @@ from spanledger.text.jsonio import dumps, loads
 
 _FIELDS = (*FIXED_TEXT, *FIXED_NUMBERS, "duration_bits", *FIXED_VERDICT)
 _ABOUT_A_CALL = frozenset(("tool_call", "tool_result", "decision"))
+_CHANGES = (Action.SETTINGS, Action.OTHER_SETTINGS, Action.RULES_SAVED)
 _MAX_LISTED = 100
 
 
@@ -119,7 +121,7 @@ class Tally:
             self.counts["unrecognised"] += 1
         if row.origin == ADMIN:
             self.acts[row.name] += 1
-            if row.name in ("settings", "rules saved") and len(self.changes) < _MAX_LISTED:
+            if row.name in _CHANGES and len(self.changes) < _MAX_LISTED:
                 self.changes.append(row)
         elif row.event_type == "approval" and row.status == "rejected":
             self.refusing.add(row.trace_id)

@@ -64,7 +64,9 @@ def changed_after_approval(run: Run, given: Given) -> Iterator[Hit]:
 
 def late_approval(run: Run, given: Given) -> Iterator[Hit]:
     for call in run.calls:
-        if call.ruling.is_late and call.approval is not None:
+        # A coding agent's settings grant every harmless call, and its logs may lag behind its spans.
+        is_routine = call.ruling.blanket and call.event.risk in ("none", "low")
+        if call.ruling.is_late and call.approval is not None and not is_routine:
             by = call.approval.event.approver
             after = in_words(call.ruling.late_by) if call.ruling.late_by else "long"
             message = (
