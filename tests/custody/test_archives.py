@@ -6,11 +6,13 @@ import urllib3
 from pyarrow import parquet
 
 from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.model.event import Event
 from spanledger.model.filters import EventFilter
 from spanledger.model.requests import (
     AdminRequest,
     ArchiveRequest,
     EraseRequest,
+    HoldRequest,
     RestoreRequest,
 )
 from tests.custody.samples import ANN, HERS, HIS, WHY, said
@@ -154,7 +156,7 @@ def test_erasing_with_an_archive_not_mounted_names_it_and_says_nothing_was_erase
     done = run(*ERASE, archived, status=2)
     assert (str(file) in done.stderr, "nothing was erased" in done.stderr, done.stdout) == (True, True, "")
     done = run(*ERASE, archived, "--skip-archives", status=1)
-    assert ("2 events in 1 run" in done.stdout, "neither searched nor changed" in done.stderr) == (True, True)
+    assert ("2 events in 1 run" in done.stdout, "may still hold content" in done.stderr) == (True, True)
     (tmp_path / "away").rename(tmp_path / "old")
     run("restore", "20", "--data", archived)
     (tmp_path / "old").rename(tmp_path / "away")
@@ -180,3 +182,21 @@ def test_a_copy_changes_the_originals_archives_only_when_asked_to(archived, tmp_
 def test_a_folder_that_is_renamed_is_no_copy(archived, tmp_path):
     run(*ERASE, archived.rename(tmp_path / "renamed"))
     assert not is_in_the_archives(tmp_path / "old")
+
+
+def test_a_hold_on_a_user_who_is_named_only_in_a_missing_archive_still_binds(store, tmp_path):
+    store.send(*HERS)
+    store.archive(ArchiveRequest(before="0s", to=str(tmp_path / "old")))
+    store.hold(HoldRequest(user="annabel", **WHY))
+    store.intake.store([Event(1, trace_id(), event_type="log", origin="log", result="Samarkand")])
+    store.analyser.catch_up()
+    (tmp_path / "old").rename(tmp_path / "away")
+    assert store.erase(EraseRequest(trace=trace_id(), skip_archives=True, **WHY))["held_runs"] == 1
+    assert said(store, "Samarkand") == ["Samarkand"]
+
+
+def test_a_late_span_of_an_archived_run_withdraws_none_of_its_findings(store, tmp_path):
+    store.send(root(), tool("drop_db"))
+    store.archive(ArchiveRequest(before="0s", to=str(tmp_path / "old")))
+    store.send(tool("lookup", at=200))
+    assert (picked(store.found(rule="missing_approval"), "state"), store.verify()["ok"]) == (["open"], True)

@@ -88,3 +88,10 @@ def test_a_file_that_was_imported_then_adds_nothing_now_and_the_derived_tables_v
     history = ("finding_id", "state", "opened_at", "marked_by", "reason")
     assert picked(answers()["findings"], *history) == picked(then["findings"], *history)
     run("verify", *DATA)
+
+
+def test_a_span_of_format_1_is_known_again_though_its_attributes_are_now_kept_otherwise(then):
+    [before] = rows("verify", "--skip-derived", *DATA)
+    add(tool("drop_db", {"name": "café"}, attributes={"note": "kept now"}), tool("drop_db", {"name": "another"}))
+    [after] = rows("verify", "--skip-derived", *DATA)
+    assert after["events"] - before["events"] == then["search"][-1]["schema_version"]

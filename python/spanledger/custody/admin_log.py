@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
+from operator import itemgetter
 from typing import Any, TypedDict, cast
 
 from spanledger.ledger.batches import Batch
@@ -42,6 +43,10 @@ class ArchiveFile(TypedDict):
     last: int
     checkpoint: str
     frontier: str
+
+
+rows_of = itemgetter("log", "first", "last")
+"""The range of rows that an `ArchiveFile` holds."""
 
 
 @dataclass

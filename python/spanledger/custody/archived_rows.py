@@ -4,23 +4,29 @@ from collections.abc import Iterator
 
 from spanledger.custody import archive_storage, parquet
 from spanledger.custody.admin_log import CustodyState
-from spanledger.errors import UnavailableError
+from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.entries import Entry
 from spanledger.ledger.ranges import Ranges
 from spanledger.store.schema import Home
 
 
 class ArchivedRows:
-    """Files that were restored count too, as they stay where they are. With `skip`, it reads none."""
+    """Restored files count too, as they stay where they are. With `may_pass_over`, none need be readable."""
 
-    def __init__(self, state: CustodyState, home: Home, skip: bool = False) -> None:
-        self._state, self._home, self._skip = state, home, skip
+    def __init__(self, state: CustodyState, home: Home, may_pass_over: bool = False) -> None:
+        self._state, self._home, self._may_pass_over = state, home, may_pass_over
+        self.passed_over: set[str] = set()
         self.out_of_reach: set[str] = set()
         """Restored files whose whole folder is gone. They may be deleted, or only not mounted."""
 
     def __call__(self) -> Iterator[Entry]:
-        for file in () if self._skip else self._state.files:
-            yield from self.of(file)
+        for file in self._state.files:
+            try:
+                yield from self.of(file)
+            except SpanledgerError:
+                if not self._may_pass_over:
+                    raise
+                self.passed_over.add(file)
 
     def of(self, file: str) -> list[Entry]:
         if (data := archive_storage.read(file)) is not None:

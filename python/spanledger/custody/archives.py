@@ -4,10 +4,9 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
-from operator import itemgetter
 
 from spanledger.custody import archive_storage, parquet
-from spanledger.custody.admin_log import Action, AdminLog, ArchiveFile, CustodyState
+from spanledger.custody.admin_log import Action, AdminLog, ArchiveFile, CustodyState, rows_of
 from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.erasure import Eraser
 from spanledger.errors import NotFoundError, SpanledgerError
@@ -22,8 +21,6 @@ from spanledger.store.facts import Facts
 from spanledger.text.times import parse_moment
 
 _ROWS_A_FILE = 30_000
-rows_of = itemgetter("log", "first", "last")
-"""The range of rows that an `ArchiveFile` holds."""
 
 
 @dataclass(frozen=True)

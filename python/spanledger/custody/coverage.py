@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from spanledger.custody.admin_log import CustodyState
+from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.moved_rows import MovedRows
 from spanledger.ledger.entries import Entry, event_of
 from spanledger.ledger.ranges import Ranges
@@ -64,7 +65,7 @@ class Coverage:
     derived: Derived
     places: Places
     state: CustodyState
-    archived: Callable[[], Iterable[Entry]]
+    archived: ArchivedRows
     digest: Callable[[str], str]
 
     def claim_of(self, subject: Subject) -> Claim:
@@ -97,7 +98,12 @@ class Coverage:
         return self._with_tenants(list(found.values()))
 
     def held(self, rows: Sequence[Place]) -> set[Place]:
-        return {row for hold in self.state.holds for row in covered(rows, self.claim_of(hold))}
+        found = {row for hold in self.state.holds for row in covered(rows, self.claim_of(hold))}
+        # A run that does not say whose it is may say so in an archive that could not be read.
+        for column in {column for hold in self.state.holds for column in hold} if self.archived.passed_over else ():
+            known = {"", *(row.run_id for row in rows if getattr(row, column))}
+            found |= {row for row in rows if row.run_id not in known}
+        return found
 
     def _with_tenants(self, rows: list[Place]) -> list[Place]:
         tenants: dict[str, set[str]] = {}

@@ -10,7 +10,7 @@ from contextlib import AbstractContextManager
 from dataclasses import dataclass
 
 from spanledger.custody import archive_storage, parquet
-from spanledger.custody.admin_log import Action, AdminLog, CustodyState
+from spanledger.custody.admin_log import Action, AdminLog, CustodyState, rows_of
 from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.coverage import Claim, Coverage, Place, as_ranges, covered
 from spanledger.errors import SpanledgerError, UnavailableError
@@ -79,7 +79,8 @@ class Eraser:
                 way_out = " With --skip-archives, only the store is erased." if state.files else ""
                 raise UnavailableError(f"nothing was erased: {error}{way_out}") from None
             theirs = covered(rows, claim, only_tenant)
-            wanted = {row for row in theirs if row.has_content}
+            skipped = Ranges(map(rows_of, state.archived.values()) if request.skip_archives else ())
+            wanted = {row for row in theirs if row.has_content and not skipped.holds(*row[:2])}
             held = wanted & coverage.held(rows)
             ranges = as_ranges(wanted - held)
             foreign = [file for file in archives.files_with(ranges) if not archives.is_ours(file)]
@@ -219,7 +220,9 @@ def _unreached(state: CustodyState, archives: ArchivedRows, claim: Claim, rows: 
         if file in archives.out_of_reach
     ]
     if skipped and state.files:
-        left.append(f"{counted(len(state.files), 'archive file')} were neither searched nor changed.")
+        left.append(
+            f"{counted(len(state.files), 'archive file')} may still hold content: erase again without --skip-archives."
+        )
     if state.has_new_key and markers.REDACTED in claim.value:
         left.append("What was stored before the digest key was replaced cannot be found by this id.")
     return left

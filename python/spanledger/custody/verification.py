@@ -11,7 +11,7 @@ from operator import itemgetter
 from pathlib import Path
 
 from spanledger.custody import archive_storage, archives
-from spanledger.custody.admin_log import AdminLog, CustodyState
+from spanledger.custody.admin_log import AdminLog, CustodyState, rows_of
 from spanledger.custody.derived_check import DerivedCheck
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys, VerifierKey, split_notes
@@ -111,7 +111,7 @@ class Verifier:
             if not skip_archives:
                 archived = chain.from_iterable(_archived_rows(archive["file"], notes) for archive in gone)
                 return verify(_merged(live, archived), known)
-            ranges = Ranges(map(archives.rows_of, gone))
+            ranges = Ranges(map(rows_of, gone))
             notes.append(f"{len(ranges):,} archived events were not read.")
             bridges = {(each["log"], each["first"]): (each["checkpoint"], each["frontier"]) for each in gone}
             rows = (row for row in live if not ranges.holds(row[0].decode(errors="replace"), row[1]))

@@ -197,9 +197,10 @@ class Derivation:
         self.save_findings(self._still_checkable(stored, kept), findings, version, why)
 
     def _still_checkable(self, stored: list[Finding], kept: set[str]) -> list[Finding]:
-        """Without the open ones that are not found again because their passage, in another run, is gone."""
-        going = (each for each in stored if each.rule in self._follow and each.finding_id not in kept)
-        doubted = {each.finding_id: {*each.evidence_ids} for each in going if each.state == "open"}
+        """Without the open ones that are not found again because their evidence is archived, or erased elsewhere."""
+        going = [each for each in stored if each.state == "open" and each.finding_id not in kept]
+        has_archives = bool(going) and self._facts.has_archives()
+        doubted = {each.finding_id: {*each.evidence_ids} for each in going if has_archives or each.rule in self._follow}
         there = self._facts.with_content(set[str]().union(*doubted.values()))
         return [each for each in stored if doubted.get(each.finding_id, there) <= there]
 

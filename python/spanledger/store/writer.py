@@ -219,4 +219,8 @@ class Writer:
 def _is_a_resend(event: Event, held: Event) -> bool:
     if held.has(Flag.ERASED):
         return len({event.tenant_id, held.tenant_id} - {""}) < 2
+    if held.schema_version == 1:
+        # That release masked other attributes, and kept other messages of a model call.
+        parameters = held.parameters if event.event_type == "model_call" else event.parameters
+        event = replace(event, metadata=held.metadata, parameters=parameters)
     return what_was_told(held) == what_was_told(event)

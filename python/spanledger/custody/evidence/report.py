@@ -1,5 +1,7 @@
 """The report and its CSV files. They depend on the bundle alone, so that a verifier can make them again.
 
+So once a format is released, what this and `listing` write must not change; `tests/formats` holds them to that.
+
 The totals come first and are known last, so the calls wait in temporary files.
 """
 

@@ -5,7 +5,7 @@ from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 
 from spanledger.custody import archive_storage, archives, parquet
-from spanledger.custody.admin_log import ArchiveFile, CustodyState
+from spanledger.custody.admin_log import ArchiveFile, CustodyState, rows_of
 from spanledger.errors import SpanledgerError
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
 from spanledger.ledger.entries import Entry, by_trace, leaf_of, stored_row
@@ -29,7 +29,7 @@ class WholeLogs(Facts):
     def __init__(self, database: Database, state: CustodyState, keys: TrustedKeys) -> None:
         super().__init__(database)
         self._tables = CustodyTables(database)
-        self._archives = sorted(state.archived.values(), key=archives.rows_of)
+        self._archives = sorted(state.archived.values(), key=rows_of)
         self._provers: dict[str, Prover] = {}
         self._indexed: list[tuple[str, array[int]]] = []
         self._read_archive = lru_cache(1)(archives.read)
