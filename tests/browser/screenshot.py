@@ -15,8 +15,8 @@ if __name__ == "__main__":
         page.goto(f"{server.url}/runs/{run_examples(server.grpc_address)[-1].trace_id}")
         page.screenshot(path=sys.argv[1], full_page=True)
         run("evidence", "--risk", "high", "--since", "90d", "--complete", "-o", f"{folder}/b.zip", "--url", server.url)
+        page = browser.new_page(viewport={"width": 1000, "height": 600}, device_scale_factor=1.5)
         with zipfile.ZipFile(f"{folder}/b.zip") as bundle:
             page.set_content(bundle.read("report.html").decode())
-        page.set_viewport_size({"width": 1000, "height": 600})
         end = page.get_by_role("heading", name="Calls", exact=True).bounding_box()["y"]
         page.screenshot(path=sys.argv[2], full_page=True, clip={"x": 0, "y": 0, "width": 1000, "height": end})

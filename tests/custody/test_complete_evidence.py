@@ -214,6 +214,7 @@ def test_a_log_that_the_signer_hides_or_cuts_short_shows_against_a_checkpoint(op
     store.send(tool("drop_b", trace=2))
     cut_short = store.checkpoints()["checkpoints"]
     other.send(tool("drop_c", trace=3))
+    assert one_log.problem(cut_short) == ""
     hidden = [head for head in store.checkpoints()["checkpoints"] if head not in cut_short]
     one_log.change(asked=one_log.about["asked"] | {"until": time.time_ns()})
     one_log.make_report_again()

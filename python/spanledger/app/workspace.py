@@ -3,6 +3,7 @@
 import io
 import threading
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from functools import cached_property, partial
 from typing import IO
 
@@ -33,7 +34,7 @@ from spanledger.custody.evidence.making import Bundler, spooled
 from spanledger.custody.settings_log import SettingsLog, parts_of
 from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
-from spanledger.errors import SpanledgerError
+from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.model import masked_values, requests, results
@@ -66,6 +67,7 @@ from spanledger.store.run_queries import Activity
 from spanledger.store.sql_console import run_read_only
 from spanledger.store.writer import Writer
 from spanledger.text.jsonio import as_object
+from spanledger.text.times import to_iso
 from spanledger_sdk.redaction import Redactor, Scrubber
 
 
@@ -232,7 +234,13 @@ class Workspace:
         return file.getvalue()
 
     def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
-        return spooled(partial(self.bundler.complete_bundle, wanted))
+        return spooled(partial(self.bundler.complete_bundle, wanted, self._close_period))
+
+    def _close_period(self, until: int) -> None:
+        """Without a row after the period, a log that grew later would look as if it had been cut short."""
+        if (self.database.embedded or self.serving) and 0 < self.custody.last_received() < until:
+            with suppress(UnavailableError):
+                self.admin_log.record("period closed", {"until": to_iso(until)})
 
     def snapshot(self) -> results.Snapshot:
         with self._lock:

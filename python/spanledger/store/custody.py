@@ -55,6 +55,9 @@ class CustodyTables:
         rows = self._database.rows(f"SELECT checkpoint, frontier FROM events WHERE {_IN_RANGE}", place)
         return (rows[0][0], rows[0][1]) if rows else ("", "")
 
+    def last_received(self) -> int:
+        return int(self._database.rows("SELECT toUnixTimestamp64Nano(max(received_at)) FROM events")[0][0])
+
     def received_between(self, log_id: str, since: int, until: int, size: int) -> tuple[int, int]:
         """The first index that was received from one time on, or else `size`; the last before the other, or else -1."""
         [[first, last]] = self._database.rows(

@@ -28,6 +28,7 @@ from spanledger.text.terminal_text import counted
 from spanledger.text.times import to_the_second
 
 _MAX_LINE = 256 << 20
+_ASK = "If its rows came only after the bundle was made, a new bundle will show that"
 
 
 class WrongError(Exception):
@@ -119,7 +120,7 @@ class BundleCheck:
             raise WrongError("it has no range for one of its logs")
         for checkpoint in self._earlier:
             if checkpoint.log_id not in self._heads:
-                raise WrongError(f"log {checkpoint.log_id}, of which a checkpoint was given, is left out")
+                raise WrongError(f"log {checkpoint.log_id}, of which a checkpoint was given, is left out. {_ASK}")
         for rows in ranges:
             for fixed, leaf in self._proved(rows, lines):
                 if tally.add(fixed) and fixed.trace_id not in self._asked:
@@ -163,7 +164,9 @@ class BundleCheck:
                     raise broken
                 # A log that has no row after the period may have been cut short, which a later checkpoint shows.
                 if fixed.received_at < asked["until"] and max([head.size, *roots]) > last + 1:
-                    raise WrongError(f"the range of log {head.log_id} ends within the period, and the log goes on")
+                    raise WrongError(
+                        f"the range of log {head.log_id} ends within the period, and the log goes on. {_ASK}"
+                    )
             tree.append(leaf)
             if tree.size in roots and roots[tree.size] != {tree.root()}:
                 raise WrongError(f"log {head.log_id} does not extend the checkpoint that was given")

@@ -72,8 +72,11 @@ class Bundler:
             about = self._manifest(asked, _about_archives(state))
             self._finish(bundle, about, logs, traces, tenant=wanted.tenant and self.queries.as_stored(wanted.tenant))
 
-    def complete_bundle(self, wanted: EventFilter, file: IO[bytes]) -> None:
-        """Every matching call that was received in a period, and the proof that there is no other."""
+    def complete_bundle(self, wanted: EventFilter, close_period: Callable[[int], None], file: IO[bytes]) -> None:
+        """Every matching call that was received in a period, and the proof that there is no other.
+
+        `close_period` is given its end, and sees to it that the log has a row after that.
+        """
         if named := [name for name in _OF_THE_STORE if getattr(wanted, name) not in ("", (), None)]:
             raise SpanledgerError(
                 f"--complete cannot be proved with a filter by {named[0].replace('_', ' ')}: "
@@ -86,6 +89,7 @@ class Bundler:
                 asked["risk"] = ["high"]
             if asked["since"] >= asked["until"]:
                 raise SpanledgerError("the period is empty: --since must be in the past, and before --until")
+            close_period(asked["until"])
             logs = WholeLogs(self.database, self.admin_log.state(), TrustedKeys(self.keys.public_keys()))
             if logs.damaged:
                 raise SpanledgerError(logs.damaged)
