@@ -19,7 +19,7 @@ DIES = """
 import os, sys
 from spanledger.cli.main import main
 from spanledger.custody import archive_storage
-from spanledger.store.custody import CustodyTables
+from spanledger.store.database import Database
 from spanledger.custody.admin_log import AdminLog
 left = [int(sys.argv.pop(1))]
 def then_perhaps_die(step):
@@ -28,7 +28,7 @@ def then_perhaps_die(step):
         left[0] -= 1
         left[0] or os.kill(os.getpid(), 9)
     return run
-for owner, name in ((archive_storage, "write"), (CustodyTables, "_change"), (AdminLog, "record")):
+for owner, name in ((archive_storage, "write"), (Database, "mutate"), (AdminLog, "record")):
     setattr(owner, name, then_perhaps_die(getattr(owner, name)))
 main()
 """

@@ -72,7 +72,7 @@ def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path, clo
         if words[0] == "make":
             subprocess.run([*words, "--dry-run"], cwd=ROOT, check=True, capture_output=True)
         elif words[:2] == ["spanledger", "serve"]:
-            with Serving(data, *words[2:]) as server:
+            with chdir(tmp_path), Serving(data, *words[2:]) as server:
                 assert server.terminate() == 0
         elif not line.startswith(NOT_RUN_HERE):
             done = _as_typed(line, words, options)

@@ -127,7 +127,7 @@ class AuthorisedBackend:
 
     def erase(self, request: requests.EraseRequest) -> results.EraseResult:
         self._refuse_another(request.tenant)
-        # Without the archives, a hold on a run that is partly archived may go unseen.
+        # Archives hold all tenants' rows.
         is_about_archives = request.own_archives or request.skip_archives
         return self._allowed("admin", whole_store=is_about_archives).erase(self._signed(request), self._tenant)
 

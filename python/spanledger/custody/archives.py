@@ -118,9 +118,13 @@ class Archiver:
 
 
 def read(file: str) -> list[Entry]:
+    return parquet.decode(bytes_of(file), file)
+
+
+def bytes_of(file: str) -> bytes:
     if (data := archive_storage.read(file)) is None:
         raise SpanledgerError(f"the archive {file} is missing")
-    return parquet.decode(data, file)
+    return data
 
 
 def load_into(scratch: CustodyTables, place: str) -> None:

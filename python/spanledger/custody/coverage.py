@@ -9,7 +9,7 @@ from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.moved_rows import MovedRows
 from spanledger.ledger.entries import Entry, event_of
 from spanledger.ledger.ranges import Ranges
-from spanledger.model.event import ADMIN, Event
+from spanledger.model.event import ADMIN, in_traces
 from spanledger.model.results import Subject
 from spanledger.runs.tree import build_trees
 from spanledger.store.derived import Derived
@@ -121,12 +121,8 @@ class Coverage:
     def _inherited(self, shared: set[str]) -> dict[tuple[str, int], str]:
         """In a trace that tenants share, a row that names none has that of the span above it."""
         archived = (event_of(entry) for entry in (self.archived() if shared else ()) if entry["trace_id"] in shared)
-        traces: dict[str, list[Event]] = {}
-        for event in {
-            (each.log_id, each.log_index): each for each in (*archived, *self.facts.of_traces(shared))
-        }.values():
-            traces.setdefault(event.trace_id, []).append(event)
-        steps = (step for run in build_trees(traces) for step in run.all_steps)
+        by_place = {(each.log_id, each.log_index): each for each in (*archived, *self.facts.of_traces(shared))}
+        steps = (step for run in build_trees(in_traces(by_place.values())) for step in run.all_steps)
         return {(step.fact.log_id, step.fact.log_index): step.context.tenant_id for step in steps}
 
 

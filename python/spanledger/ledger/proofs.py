@@ -1,8 +1,9 @@
 """Inclusion proofs of RFC 9162, made from stored frontiers so that only the rows near a few places are read."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import lru_cache
+from itertools import compress
 
 from spanledger.ledger.merkle import Tree, node_hash
 
@@ -10,30 +11,26 @@ from spanledger.ledger.merkle import Tree, node_hash
 def proves(leaf: bytes, index: int, size: int, path: Sequence[bytes], root: bytes) -> bool:
     if not 0 <= index < size:
         return False
-    last = size - 1
-    for sibling in path:
-        if last == 0 or len(sibling) != 32:
-            return False
-        if index & 1 or index == last:
-            leaf = node_hash(sibling, leaf)
-            while index and not index & 1:
-                index, last = index >> 1, last >> 1
-        else:
-            leaf = node_hash(leaf, sibling)
-        index, last = index >> 1, last >> 1
-    return last == 0 and leaf == root
+    sides = list(_is_on_the_left(index, size))
+    if len(path) != len(sides) or any(len(sibling) != 32 for sibling in path):
+        return False
+    for sibling, is_left in zip(path, sides, strict=True):
+        leaf = node_hash(sibling, leaf) if is_left else node_hash(leaf, sibling)
+    return leaf == root
 
 
 def left_of(index: int, size: int, path: Sequence[bytes]) -> list[bytes]:
     """The hashes in a leaf's path that lie to its left: the frontier of the tree before it."""
-    found, last = [], size - 1
-    for sibling in path:
-        if index & 1 or index == last:
-            found.append(sibling)
-            while index and not index & 1:
-                index, last = index >> 1, last >> 1
+    return list(compress(path, _is_on_the_left(index, size)))[::-1]
+
+
+def _is_on_the_left(index: int, size: int) -> Iterator[bool]:
+    """For each hash in a leaf's path, from the leaf up. A last node with no sibling has none at its level."""
+    last = size - 1
+    while last > 0:
+        if index & 1 or index != last:
+            yield bool(index & 1)
         index, last = index >> 1, last >> 1
-    return found[::-1]
 
 
 class Prover:

@@ -2,7 +2,7 @@
 
 import hashlib
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from enum import StrEnum
 from operator import attrgetter
@@ -194,6 +194,13 @@ Digest = Callable[[str, str], str]
 
 _told = attrgetter(*(name for name in FIELDS[: FIELDS.index("audit_event_id")] if name != "flags"))
 _HEX_ID = re.compile(r"[0-9a-f]{16}|[0-9a-f]{32}")
+
+
+def in_traces(events: Iterable[Event]) -> dict[str, list[Event]]:
+    traces: dict[str, list[Event]] = {}
+    for event in events:
+        traces.setdefault(event.trace_id, []).append(event)
+    return traces
 
 
 def what_was_told(event: Event) -> str:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from spanledger.ledger.sealing import Sealed
 from spanledger.model.derived_records import Finding
-from spanledger.model.event import ADMIN, Event
+from spanledger.model.event import ADMIN, Event, in_traces
 from spanledger.periodic import PeriodicTask
 from spanledger.rules.backlog import Backlog
 from spanledger.rules.cross_run import SECONDS_BETWEEN, CrossRunRules
@@ -177,9 +177,7 @@ class Analyser:
     def _take(self, log_id: str, start: int, end: int, logs: Logs) -> int:
         """Analyse from `start` to about `end`, and return how far that was."""
         events, end = self._write_cache.take(log_id, start, end)
-        traces: dict[str, list[Event]] = {}
-        for event in events or self._facts.between(log_id, start, end):
-            traces.setdefault(event.trace_id, []).append(event)
+        traces = in_traces(events or self._facts.between(log_id, start, end))
         if any(event.origin == ADMIN for event in traces.pop("", ())):
             self._derived.copy_marks(log_id, start, end)
         # A trace with no summary has no events but these, unless some wait in another log.

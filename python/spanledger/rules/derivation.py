@@ -5,7 +5,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary
-from spanledger.model.event import Event
+from spanledger.model.event import Event, in_traces
 from spanledger.rules import finding_states
 from spanledger.rules.across_sessions import AcrossSessions
 from spanledger.rules.engine import OF_RUNS, Engine
@@ -114,14 +114,11 @@ class Derivation:
 
     def link(self, trace_ids: Collection[str]) -> None:
         """Save the links by which other traces find these."""
-        traces: dict[str, list[Event]] = {}
-        for event in self._facts.of_traces(trace_ids):
-            traces.setdefault(event.trace_id, []).append(event)
-        runs = assemble(traces, self._engine.grader)
+        runs = assemble(in_traces(self._facts.of_traces(trace_ids)), self._engine.grader)
         self._derived.save_links({link for run in runs for link in (*links_of(run), *self._engine.links(run))})
 
     def redo(self, runs: list[Run], chosen: set[str], version: int, cause: str) -> None:
-        """Write the chosen runs' rows again, whatever the stored ones say of themselves. `runs` are from `load`."""
+        """Write the chosen runs' rows again, whatever the stored ones say of themselves. `runs` include them."""
         failed = set[str]()
         self._derived.save_links({link for run in runs for link in (*links_of(run), *joins_of(run))})
         found, later = self._of_some(runs, chosen, failed)

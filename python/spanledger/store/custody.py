@@ -105,24 +105,26 @@ class CustodyTables:
             traces |= {row[0] for sql in queries for row in self._database.rows(sql)}
             cited = f"(SELECT toString(audit_event_id) FROM events WHERE {rows})"
             quoting |= {row[0] for row in self._database.rows(f"{citing} {cited}")}
-            self._change(
+            self._database.mutate(
                 "events", f"UPDATE content_digest = {_DIGEST}, salt = '', {_BLANKS} WHERE {HAS_CONTENT} AND ({rows})"
             )
         self.blank_amendments(traces)
         for theirs in _among("trace_id", traces):
-            self._change("run_summaries", f"UPDATE user_id = '', unread = {_UNREAD_WITHOUT_KEYS} WHERE {theirs}")
-            self._change("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
+            self._database.mutate(
+                "run_summaries", f"UPDATE user_id = '', unread = {_UNREAD_WITHOUT_KEYS} WHERE {theirs}"
+            )
+            self._database.mutate("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
         kept = [rule for rule, message in messages.items() if message is None]
         told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
         message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{_ERASED}')"
         # An earlier version of a finding may have quoted what the latest does not cite.
         for theirs in (*_among("finding_id", quoting), *_among("trace_id", traces - self.showing_content(traces))):
-            self._change("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
+            self._database.mutate("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
         return traces - {""}
 
     def blank_amendments(self, trace_ids: Collection[str]) -> None:
         for theirs in _among("trace_id", trace_ids):
-            self._change("amendments", f"UPDATE {_BLANKS}, checksum = 0 WHERE {theirs}")
+            self._database.mutate("amendments", f"UPDATE {_BLANKS}, checksum = 0 WHERE {theirs}")
 
     def showing_content(self, trace_ids: Collection[str]) -> set[str]:
         """Those of these runs that have an event whose content is not erased."""
@@ -141,8 +143,8 @@ class CustodyTables:
         """What operators did stays, as it explains the gap."""
         if log_id.isalnum():
             rows = f"log_id = '{log_id}' AND log_index BETWEEN {first} AND {last}"
-            self._change("amendments", f"DELETE WHERE {rows}")
-            self._change("events", f"DELETE WHERE {rows} AND origin != 'admin'")
+            self._database.mutate("amendments", f"DELETE WHERE {rows}")
+            self._database.mutate("events", f"DELETE WHERE {rows} AND origin != 'admin'")
 
     def count_between(self, log_id: str, first: int, last: int) -> int:
         sql = f"SELECT count() FROM events WHERE {_IN_RANGE} AND origin != 'admin'"
@@ -159,9 +161,6 @@ class CustodyTables:
             if time.monotonic() > deadline:
                 raise UnavailableError("ClickHouse still has old parts, perhaps for a long query; run this again")
             time.sleep(0.2)
-
-    def _change(self, table: str, change: str) -> None:
-        self._database.mutate(table, change)
 
 
 def _among(column: str, ids: Collection[str]) -> Iterator[str]:

@@ -13,7 +13,7 @@ from spanledger.errors import TooLargeError
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.entries import Entry, event_of, in_current_format, is_well_formed, leaf_of, stored_row
 from spanledger.ledger.proofs import proves
-from spanledger.model.event import Event
+from spanledger.model.event import in_traces
 from spanledger.model.results import BundleVerifyResult
 from spanledger.model.tool_names import ToolSet
 from spanledger.runs.assemble import assemble
@@ -56,9 +56,7 @@ def verify_format_1(archive: zipfile.ZipFile, about: dict[str, Any], keys: Trust
 
 
 def report(about: dict[str, Any], entries: list[Entry]) -> str:
-    traces: dict[str, list[Event]] = {}
-    for entry in entries:
-        traces.setdefault(entry["trace_id"], []).append(event_of(entry))
+    traces = in_traces(map(event_of, entries))
     asked, high_risk = set(about["traces"]), ToolSet(about["high_risk_tools"])
     calls = (call for run in assemble(traces, None) if run.trace_id in asked for call in run.calls)
     templates = Environment(loader=PackageLoader(__package__), autoescape=True, undefined=StrictUndefined)

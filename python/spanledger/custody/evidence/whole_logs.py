@@ -4,7 +4,7 @@ from array import array
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from functools import lru_cache, partial
 
-from spanledger.custody import archive_storage, archives, parquet
+from spanledger.custody import archives, parquet
 from spanledger.custody.admin_log import ArchiveFile, CustodyState, rows_of
 from spanledger.errors import SpanledgerError
 from spanledger.ledger.checkpoints import BadCheckpointError, Checkpoint, TrustedKeys
@@ -48,7 +48,7 @@ class WholeLogs(Facts):
         """From now on, a trace's events are also taken from the archives near this period."""
         for archive in self._archives:
             if since - NEAR - DAY < _day_of(archive) < until + NEAR:
-                traces = parquet.traces_in(self._bytes_of(archive["file"]), archive["file"])
+                traces = parquet.traces_in(archives.bytes_of(archive["file"]), archive["file"])
                 self._indexed.append((archive["file"], array("q", map(hash, traces))))
 
     def entries_of(self, trace_ids: Collection[str]) -> list[Entry]:
@@ -56,7 +56,7 @@ class WholeLogs(Facts):
         found = self._tables.entries_of(trace_ids)
         hashes = set(map(hash, trace_ids))
         for file in (file for file, its in self._indexed if not hashes.isdisjoint(its)):
-            found += parquet.decode(self._bytes_of(file), file, trace_ids)
+            found += parquet.decode(archives.bytes_of(file), file, trace_ids)
         by_place = {(entry["log_id"], entry["log_index"]): entry for entry in found}
         if any(log_id in self.notes and log_id not in self.heads for log_id, _ in by_place):
             raise SpanledgerError(self.damaged)
@@ -111,11 +111,6 @@ class WholeLogs(Facts):
 
     def _leaves(self, log_id: str, start: int, end: int) -> list[bytes]:
         return list(map(leaf_of, self.rows(log_id, start, end)))
-
-    def _bytes_of(self, file: str) -> bytes:
-        if (data := archive_storage.read(file)) is None:
-            raise SpanledgerError(f"the archive {file} is missing")
-        return data
 
 
 class _Heads(Mapping[int, Tree]):
