@@ -10,7 +10,7 @@ from spanledger.errors import SpanledgerError
 from spanledger.evals.behaviour import behaviour
 from spanledger.importers.files import Problems, read_file
 from spanledger.model.datasets import Behaviour
-from spanledger.model.event import Event
+from spanledger.model.event import Event, in_traces
 from spanledger.model.results import Timeline
 from spanledger.model.telemetry import LogRecord, Rejected, Span
 from spanledger.runs.assemble import assemble
@@ -48,10 +48,7 @@ class InMemoryRuns:
                 raise SpanledgerError(f"there are more than {MAX_EVENTS:,} events, which is too many for one run")
 
     def runs(self, events: Iterable[Event]) -> list[Run]:
-        traces: dict[str, list[Event]] = {}
-        for event in events:
-            traces.setdefault(event.trace_id, []).append(event)
-        return [run for run in assemble(traces, self._grader) if run.is_listed]
+        return [run for run in assemble(in_traces(events), self._grader) if run.is_listed]
 
     def views(self, runs: Iterable[Run]) -> list[Timeline]:
         return [timeline(run, self._prices, []) for run in runs]
