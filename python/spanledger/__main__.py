@@ -1,3 +1,3 @@
-from spanledger.cli.main import main
+from spanledger.cli.start import main
 
 main()

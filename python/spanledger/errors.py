@@ -25,6 +25,12 @@ class ForbiddenError(SpanledgerError):
     http_status = 403
 
 
+class ConflictError(SpanledgerError):
+    """It has been settled otherwise in the meantime."""
+
+    http_status = 409
+
+
 class TooLargeError(SpanledgerError):
     """The input is past a stated limit."""
 

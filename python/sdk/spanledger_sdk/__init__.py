@@ -16,16 +16,20 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from spanledger_sdk.audit import Audit, MissingTenantError
+    from spanledger_sdk.guard_client import Guard
+    from spanledger_sdk.guarding import RefusedError
     from spanledger_sdk.redaction import Policy
     from spanledger_sdk.replaying import NoRecordingError
     from spanledger_sdk.tracer_setup import setup
 
-__all__ = ["Audit", "MissingTenantError", "NoRecordingError", "Policy", "setup"]
+__all__ = ["Audit", "Guard", "MissingTenantError", "NoRecordingError", "Policy", "RefusedError", "setup"]
 _MODULES = {
     "Audit": "audit",
+    "Guard": "guard_client",
     "MissingTenantError": "audit",
     "NoRecordingError": "replaying",
     "Policy": "redaction",
+    "RefusedError": "guarding",
     "setup": "tracer_setup",
 }
 

@@ -2,6 +2,8 @@
 
 from typing import Final
 
+SCOPE: Final = "spanledger_sdk"
+"""The instrumentation scope of the SDK's own spans."""
 EVENT_PREFIX: Final = "agent."
 """Span events and log events are named `agent.<event_type>`."""
 
@@ -62,3 +64,6 @@ FIELD_KEYS: Final = {
 
 APPROVER_KEYS: Final = (APPROVER, "audit.approver")
 """Who approved is the point of the record, so an e-mail address under these keys is kept."""
+
+MADE_UP_CALL_ID: Final = "guard-"
+"""How the id starts under which the guard is asked about a call that has none."""

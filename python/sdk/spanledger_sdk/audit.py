@@ -13,6 +13,7 @@ from opentelemetry.sdk.trace import TracerProvider
 
 from spanledger_sdk import attributes as names
 from spanledger_sdk import context, mcp_servers, replaying, timeouts, tools
+from spanledger_sdk.guarding import Asked, Asking, in_a_thread
 from spanledger_sdk.redaction import Policy, Scrubber, digests
 from spanledger_sdk.redaction.sidecar import Sidecar
 from spanledger_sdk.spans import Attributes, ModelCall, Recording, Run, ToolCall, quietly
@@ -40,9 +41,10 @@ class Audit:
         key: bytes,
         tenant: str | None = None,
         require_tenant: bool = False,
+        asking: Asking | None = None,
     ) -> None:
-        self.provider = provider
-        self._tracer = provider.get_tracer("spanledger_sdk")
+        self.provider, self._asking = provider, asking
+        self._tracer = provider.get_tracer(names.SCOPE)
         self._scrubber, self._fingerprints = Scrubber(policy, key, tagged=True), Fingerprints(key)
         is_default = policy.max_value_bytes == Policy().max_value_bytes
         self._for_arguments, self._for_sources = (
@@ -89,12 +91,28 @@ class Audit:
     @overload
     def tool(self, /, *, name: str) -> Callable[[_Function], _Function]: ...
     def tool(self, function: Any = None, /, *, name: str | None = None) -> Any:
-        """Decorates a sync or async function, whose calls are then on record with their arguments and results."""
+        """Decorates a sync or async function, whose calls are then on record with their arguments and results.
+
+        With a guard each call asks first, and raises `RefusedError` in place of running if the answer is no.
+        """
         if function is None:
             return functools.partial(self.tool, name=name)
         called = name or str(getattr(function, "__name__", "tool"))
         stand_in = functools.partial(self._from_recording, self.replay, called, function) if self.replay else None
-        return tools.wrap(function, functools.partial(self.tool_call, called), stand_in)
+        gate = functools.partial(self._pass_the_guard, called) if self._asking else None
+        return tools.wrap(function, functools.partial(self.tool_call, called), stand_in, gate)
+
+    def ask(self, tool: str, arguments: object, *, call_id: str | None = None, why: object = None) -> None:
+        """Asks the guard, for a framework's own hook. It returns if the call may run, and raises `RefusedError` if not.
+
+        It waits while a person is asked. With no guard, and in a replay, it does nothing.
+        """
+        self._pass_the_guard(tool, arguments, call_id=call_id, why=why)
+
+    async def ask_async(self, tool: str, arguments: object, *, call_id: str | None = None, why: object = None) -> None:
+        """As `ask`, and the event loop goes on meanwhile."""
+        if self._asking:
+            await in_a_thread(functools.partial(self._pass_the_guard, tool, arguments, call_id=call_id, why=why))
 
     def tool_call(self, name: str, arguments: object = None, *, call_id: str | None = None) -> ToolCall:
         """A call of a tool that cannot be decorated. Give its result with `set_result`."""
@@ -190,8 +208,12 @@ class Audit:
         return self._fingerprints.of_text(as_text(value))
 
     def mcp_server(self, server: _Server) -> _Server:
-        """Puts every tool call that an MCP server serves on record."""
-        quietly(mcp_servers.audit_server)(self.tool_call, server)
+        """Puts every tool call that an MCP server serves on record. A guard's refusal is the call's error."""
+        if self._asking:
+            # This may raise, as a server must not seem guarded and not be.
+            mcp_servers.audit_server(self.tool_call, server, self._pass_the_guard)
+        else:
+            quietly(mcp_servers.audit_server)(self.tool_call, server)
         return server
 
     def headers(self) -> dict[str, str]:
@@ -209,6 +231,32 @@ class Audit:
     def flush(self, timeout: float = 10) -> bool:
         """Waits up to `timeout` seconds for what is recorded to be handed to the exporter."""
         return timeouts.within(timeout, self.provider.force_flush)
+
+    def _pass_the_guard(
+        self,
+        tool: str,
+        arguments: object,
+        is_wanted: Callable[[], bool] = lambda: True,
+        *,
+        call_id: str | None = None,
+        why: object = None,
+        annotations: Mapping[str, bool] | None = None,
+    ) -> str | None:
+        """Returns the id for the call's span. A refused call gets its span here."""
+        if self._asking is None or context.take_grant(tool):
+            return call_id
+        told = self._input(names.PARAMETERS, arguments, self._for_arguments)
+        masked, fingerprint = (told.get(key, "") for key in (names.PARAMETERS, names.FINGERPRINT))
+        reason = self._scrubber.content(as_text(why)) if why is not None else ""
+        stored_id = call_id and digests.plain(self._scrubber.identifier(call_id))
+        asked = Asked(tool, arguments, masked, fingerprint, stored_id, reason, annotations or {})
+        call_id, refusal = self._asking.ask(asked, self._parent(), is_wanted)
+        if refusal is not None:
+            with self.tool_call(tool, arguments, call_id=call_id) as call:
+                call.span.set_attribute(names.STATUS, "rejected")
+                call.set_result(str(refusal))
+            raise refusal
+        return call_id
 
     def _from_recording(
         self, replay: replaying.Replay, name: str, function: Callable[..., Any], arguments: Attributes, call: ToolCall

@@ -20,6 +20,7 @@ _P = ParamSpec("_P")
 _T = TypeVar("_T")
 # Not kept in baggage, which HTTP instrumentation would send to every third party that the agent calls.
 _RUN = context.create_key("spanledger-run")
+_REQUEST, _GRANTED = context.create_key("spanledger-request"), context.create_key("spanledger-granted")
 _PROPAGATORS = (TraceContextTextMapPropagator(), W3CBaggagePropagator())
 
 
@@ -30,6 +31,32 @@ def current_run(parent: Context | None = None) -> dict[str, str]:
 
 def with_run(attributes: dict[str, str], parent: Context | None = None) -> Context:
     return context.set_value(_RUN, attributes, parent)
+
+
+def current_request(parent: Context | None = None) -> str:
+    """The user's words, masked."""
+    return cast("str", context.get_value(_REQUEST, parent) or "")
+
+
+def with_request(request: str, parent: Context) -> Context:
+    """A nested run's request is another agent's, and not the user's."""
+    return parent if current_request(parent) or not request else context.set_value(_REQUEST, request, parent)
+
+
+@contextmanager
+def granted(tool: str) -> Iterator[None]:
+    """Around an MCP server's call that the guard has allowed, so that the tool's own decorator does not ask again."""
+    token = context.attach(context.set_value(_GRANTED, [tool]))
+    try:
+        yield
+    finally:
+        context.detach(token)
+
+
+def take_grant(tool: str) -> bool:
+    """True once."""
+    held = cast("list[str]", context.get_value(_GRANTED) or [])
+    return held == [tool] and bool(held.pop())
 
 
 class InheritRun(SpanProcessor):

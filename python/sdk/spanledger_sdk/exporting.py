@@ -13,6 +13,7 @@ from opentelemetry.sdk.resources import Resource
 from opentelemetry.sdk.trace import Event, ReadableSpan
 from opentelemetry.sdk.trace.export import SpanExporter, SpanExportResult
 from opentelemetry.trace import Link, Status
+from opentelemetry.util.re import parse_env_headers
 
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction import Policy, Scrubber, digests, sidecar
@@ -21,6 +22,22 @@ from spanledger_sdk.values import as_text
 _WHOLE_CONVERSATION = 1 << 20
 """An instrumentor's messages end with what is new, so they are not cut as short as other values. The receiver cuts."""
 _REQUEST_CHARACTERS = 3 << 20
+
+
+def to_the_guards_server(url: str, token: str) -> SpanExporter:
+    from opentelemetry.exporter.otlp.proto.http.trace_exporter import OTLPSpanExporter
+
+    return OTLPSpanExporter(f"{url}/v1/traces", headers={"authorization": f"Bearer {token}"} if token else None)
+
+
+def token_for(url: str) -> str:
+    """The one in the exporter's variables, if they send to the same host. Another backend's must not go there."""
+    if urlsplit(variable("ENDPOINT") or url).hostname != urlsplit(url).hostname:
+        return ""
+    scheme, _, token = (
+        parse_env_headers(variable("HEADERS") or "", liberal=True).get("authorization", "").partition(" ")
+    )
+    return token.strip() if scheme.lower() == "bearer" else ""
 
 
 def otlp_exporter(endpoint: str | None) -> SpanExporter:
@@ -77,13 +94,13 @@ class RedactingExporter(SpanExporter):
         self._resources: dict[int, tuple[Resource, Resource]] = {}
 
     def export(self, spans: Sequence[ReadableSpan]) -> SpanExportResult:
-        results = [self._exporter.export(piece) for piece in _in_requests(map(self._redacted, spans))]
+        results = [self._exporter.export(piece) for piece in _in_requests(map(self.redacted, spans))]
         return SpanExportResult.FAILURE if SpanExportResult.FAILURE in results else SpanExportResult.SUCCESS
 
     def shutdown(self) -> None:
         self._exporter.shutdown()
 
-    def _redacted(self, span: ReadableSpan) -> ReadableSpan:
+    def redacted(self, span: ReadableSpan) -> ReadableSpan:
         received, kept = sidecar.Received(span.attributes or {}), sidecar.Sidecar()
         name = kept.plain(sidecar.NAME, self._scrubber.name(received.tagged(sidecar.NAME, span.name)))
         message = received.tagged(sidecar.STATUS, as_text(span.status.description or ""))

@@ -10,7 +10,7 @@ from opentelemetry import context, trace
 from opentelemetry.context import Context
 
 from spanledger_sdk import attributes as names
-from spanledger_sdk.context import current_run, with_run
+from spanledger_sdk.context import current_run, with_request, with_run
 from spanledger_sdk.redaction import Scrubber, sidecar
 from spanledger_sdk.values import as_text
 
@@ -106,7 +106,7 @@ class Run(Recording):
 
     def _inside(self, inside: Context, attributes: Attributes) -> Context:
         own = {key: value for key, value in attributes.items() if key in names.RUN_KEYS}
-        return with_run(current_run(inside) | own, inside)
+        return with_request(attributes.get(names.PARAMETERS, ""), with_run(current_run(inside) | own, inside))
 
 
 class ToolCall(Recording):

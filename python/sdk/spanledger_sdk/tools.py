@@ -2,10 +2,12 @@
 
 import functools
 import inspect
-from collections.abc import Callable
+from collections.abc import AsyncIterator, Callable
+from contextlib import aclosing
 from typing import Any
 
 from spanledger_sdk import attributes as names
+from spanledger_sdk.guarding import in_a_thread
 from spanledger_sdk.spans import ToolCall
 
 Arguments = dict[str, Any]
@@ -13,26 +15,33 @@ Arguments = dict[str, Any]
 
 def wrap(
     function: Callable[..., Any],
-    record: Callable[[Arguments], ToolCall],
+    record: Callable[..., ToolCall],
     stand_in: Callable[[Arguments, ToolCall], Any] | None = None,
+    gate: Callable[..., str | None] | None = None,
 ) -> Callable[..., Any]:
-    """The signature and docstring stay, as frameworks make a tool's schema from them. A `stand_in` replaces it."""
+    """The signature and docstring stay, as frameworks make a tool's schema from them. A `stand_in` replaces it.
+
+    The `gate` is passed first. It raises, or gives the call's id.
+    """
     by_name = _namer(function)
+
+    async def pass_the_gate(arguments: Arguments) -> str | None:
+        return await in_a_thread(functools.partial(gate, arguments)) if gate else None
 
     @functools.wraps(function)
     async def call_async(*args: Any, **kwargs: Any) -> Any:
-        with record(by_name(args, kwargs)) as call:
+        arguments = by_name(args, kwargs)
+        with record(arguments, call_id=await pass_the_gate(arguments)) as call:
             if stand_in:
-                return stand_in(by_name(args, kwargs), call)
+                return stand_in(arguments, call)
             result = await function(*args, **kwargs)
             call.set_result(result)
             return result
 
-    @functools.wraps(function)
-    def call_sync(*args: Any, **kwargs: Any) -> Any:
-        with record(by_name(args, kwargs)) as call:
+    def call_now(args: tuple[Any, ...], kwargs: Arguments, arguments: Arguments, call_id: str | None) -> Any:
+        with record(arguments, call_id=call_id) as call:
             if stand_in:
-                return stand_in(by_name(args, kwargs), call)
+                return stand_in(arguments, call)
             result = function(*args, **kwargs)
             if hasattr(type(result), "send") or hasattr(type(result), "asend"):
                 # A generator or a coroutine has not run yet, and may never.
@@ -41,6 +50,21 @@ def wrap(
                 call.set_result(result)
             return result
 
+    @functools.wraps(function)
+    def call_sync(*args: Any, **kwargs: Any) -> Any:
+        arguments = by_name(args, kwargs)
+        return call_now(args, kwargs, arguments, gate(arguments) if gate else None)
+
+    @functools.wraps(function)
+    async def stream(*args: Any, **kwargs: Any) -> AsyncIterator[Any]:
+        """To wait in `call_sync` would hold up the event loop."""
+        arguments = by_name(args, kwargs)
+        async with aclosing(call_now(args, kwargs, arguments, await pass_the_gate(arguments))) as items:
+            async for item in items:
+                yield item
+
+    if gate and inspect.isasyncgenfunction(function):
+        return stream
     return call_async if inspect.iscoroutinefunction(function) else call_sync
 
 

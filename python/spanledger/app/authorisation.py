@@ -9,6 +9,7 @@ from spanledger.app.tokens import Holder, Role
 from spanledger.app.workspace import Workspace
 from spanledger.custody.archive_storage import absolute
 from spanledger.errors import DiskError, ForbiddenError
+from spanledger.guard.calls import Asker
 from spanledger.model import requests, results
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
@@ -21,6 +22,7 @@ from spanledger.model.filters import (
     RunFilter,
     ToolFilter,
 )
+from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
 from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
 
 _Filter = TypeVar("_Filter", bound=Filter)
@@ -124,6 +126,28 @@ class AuthorisedBackend:
 
     def mark(self, finding_id: str, request: requests.MarkRequest) -> FindingRow:
         return self._allowed("admin").mark(finding_id, self._signed(request), self._tenant)
+
+    def asker(self, host: str) -> Asker:
+        self.holder.require("ingest")
+        return Asker(self.holder.name, self._tenant, host)
+
+    def approvals(self, wanted: ApprovalFilter) -> Approvals:
+        """This and the next three do not wait for analysis, while an agent waits for them."""
+        self.holder.require("read")
+        self._refuse_another(wanted.tenant)
+        return self._workspace.approvals(replace(wanted, tenant=self._tenant or wanted.tenant))
+
+    def approval(self, approval_id: str) -> ApprovalRow:
+        self.holder.require("read")
+        return self._workspace.approval(approval_id, self._tenant)
+
+    def answer(self, approval_id: str, grants: bool, request: AnswerRequest) -> ApprovalRow:
+        self.holder.require("approver")
+        return self._workspace.answer(approval_id, grants, request, Asker(self.holder.name, self._tenant))
+
+    def stop(self, request: StopRequest) -> Stops:
+        self.holder.require("admin")
+        return self._workspace.stop(self._signed(request), self._tenant)
 
     def erase(self, request: requests.EraseRequest) -> results.EraseResult:
         self._refuse_another(request.tenant)

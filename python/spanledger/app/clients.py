@@ -14,6 +14,7 @@ from typing import Any
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
 
+from spanledger.app.client_hooks import Hook
 from spanledger.errors import SpanledgerError
 from spanledger.text.encodings import encoding_of
 from spanledger.text.jsonio import Json
@@ -80,23 +81,39 @@ CLIENTS = {
 }
 
 
+_CODEX_HOOKS = Client("CODEX_HOME", ".codex", "hooks.json", "hooks", lambda url, token: {})
+_SOON = dict.fromkeys(("OTEL_LOGS_EXPORT_INTERVAL", "OTEL_TRACES_EXPORT_INTERVAL"), "250")
+"""The guard can follow an argument only to a result that has reached it. Claude Code would wait 5 s to send one."""
+
+
+def changes_for(name: str, url: str, token: str, hook: Hook | None) -> list[tuple[Client, Json, Hook | None]]:
+    """For each file, its settings and its hook."""
+    client = client_named(name)
+    settings = client.settings(url, token) | (_SOON if hook and name == "claude-code" else {})
+    return (
+        [(client, settings, None), (_CODEX_HOOKS, {}, hook)] if hook and client.is_toml else [(client, settings, hook)]
+    )
+
+
 def client_named(name: str) -> Client:
     if name not in CLIENTS:
         raise SpanledgerError(f"a client is one of {', '.join(CLIENTS)}")
     return CLIENTS[name]
 
 
-def as_written(client: Client, settings: Json) -> str:
-    return _merged(client, "", settings)[0]
+def as_written(client: Client, settings: Json, hook: Hook | None = None) -> str:
+    return _merged(client, "", settings, hook)[0]
 
 
-def write(client: Client, settings: Json, is_secret: bool) -> tuple[Path | None, list[str]] | None:
+def write(
+    client: Client, settings: Json, is_secret: bool, hook: Hook | None = None
+) -> tuple[Path | None, list[str]] | None:
     """Returns the copy of the file as it was, and the keys that had other values; or None if nothing was to do."""
     file = client.path.resolve()
     raw = file.read_bytes() if file.exists() else b""
     try:
         before = raw.decode(encoding_of(raw))
-        after, replaced, is_changed = _merged(client, before, settings)
+        after, replaced, is_changed = _merged(client, before, settings, hook)
     except (ValueError, TOMLKitError, RecursionError) as error:
         raise SpanledgerError(f"{client.path} cannot be read, so it is left as it is: {error}") from None
     if not is_changed:
@@ -117,8 +134,16 @@ def _names_of_copies(file: Path) -> Iterator[Path]:
     return (file.with_name(f"{file.name}.bak{f'.{number}' if number else ''}") for number in count())
 
 
-def _merged(client: Client, text: str, settings: Json) -> tuple[str, list[str], bool]:
+def _merged(client: Client, text: str, settings: Json, hook: Hook | None) -> tuple[str, list[str], bool]:
     document: Any = tomlkit.parse(text) if client.is_toml else json.loads(_without_comments(text) or "{}")
+    replaced, is_changed = _merge_section(client, document, settings)
+    if hook is not None:
+        is_changed |= hook.merge_into(document)
+    written = tomlkit.dumps(document) if client.is_toml else json.dumps(document, indent=2, ensure_ascii=False) + "\n"
+    return written, replaced, is_changed
+
+
+def _merge_section(client: Client, document: Any, settings: Json) -> tuple[list[str], bool]:
     if not isinstance(document, MutableMapping) or not isinstance(document.get(client.section, {}), MutableMapping):
         raise ValueError(f"`{client.section}` is not a table of settings")
     if client.section not in document:
@@ -137,8 +162,7 @@ def _merged(client: Client, text: str, settings: Json) -> tuple[str, list[str], 
         del section[key]
     for key, value in added.items():
         section[key] = _inline(value) if client.is_toml else value
-    written = tomlkit.dumps(document) if client.is_toml else json.dumps(document, indent=2, ensure_ascii=False) + "\n"
-    return written, replaced, bool(replaced or added)
+    return replaced, bool(replaced or added)
 
 
 def _without_comments(text: str) -> str:

@@ -6,18 +6,16 @@ import json
 import os
 import secrets
 import shutil
-import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
+from spanledger.app import lock_file
 from spanledger.errors import SpanledgerError
 
 
 def default_path() -> Path:
-    if sys.platform == "darwin":
-        return Path.home() / "Library" / "Application Support" / "spanledger"
-    return Path(os.environ.get("XDG_DATA_HOME") or Path.home() / ".local" / "share") / "spanledger"
+    return Path(lock_file.default_folder())
 
 
 def login_name() -> str:
@@ -77,11 +75,7 @@ class DataFolder:
 
     def holder(self) -> tuple[int, str, str]:
         """Process id, and a server's URL and token. These mean something only after `try_lock` has failed."""
-        try:
-            said = json.loads((self.path / "lock").read_bytes())
-            return said["pid"], said["url"], said["token"]
-        except (OSError, ValueError, KeyError):
-            return 0, "", ""
+        return lock_file.holder(str(self.path))
 
     def served_at(self) -> str:
         """The URL of the server that has the folder, if one does."""

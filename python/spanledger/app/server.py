@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
+from urllib.parse import urlsplit
 
 import uvicorn
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
@@ -17,8 +18,11 @@ from spanledger.app.tokens import Holder, Tokens
 from spanledger.app.workspace import Workspace
 from spanledger.custody.checkpoints import Publisher
 from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError, UnavailableError
+from spanledger.guard.book import FRESH_SECONDS
+from spanledger.guard.service import Guard
 from spanledger.model.requests import RetentionRequest, ScanRequest
 from spanledger.outbound.alerts import Alerter, Webhook
+from spanledger.outbound.held_calls import HeldCalls
 from spanledger.outbound.jaeger import JaegerForwarder
 from spanledger.periodic import PeriodicTask
 from spanledger.receiver.admission import Exports
@@ -34,6 +38,7 @@ class Services:
     backend_for: Callable[[Holder], AuthorisedBackend]
     tokens: Tokens
     exports: Exports
+    guard: Guard
     metrics: CollectorRegistry
     signing_key: bytes
     """For cookies and forms."""
@@ -82,6 +87,7 @@ class Server:
             backend_for=partial(AuthorisedBackend, workspace),
             tokens=self.tokens,
             exports=exports,
+            guard=workspace.guard,
             metrics=metrics,
             signing_key=workspace.digest_key.checked(),
             jaeger_url=str(jaeger.ui_url or jaeger.query_url).rstrip("/") if jaeger else "",
@@ -110,6 +116,7 @@ class Server:
     def stop(self) -> None:
         """Take no more requests, and answer those under way."""
         self._http.should_exit = True
+        self._workspace.guard.stop_waiting()
         self._door.shut()
         self._grpc.stop(DRAIN_SECONDS).wait()
         self._door.stop()
@@ -133,9 +140,18 @@ class Server:
         settings, outbox = workspace.settings, Outbox(workspace.database)
         waiting = Gauge("spanledger_alerts_waiting", "Findings not yet sent.", ["destination"], registry=metrics)
         public_url = str(settings.public_url or self.url)
+        guard = workspace.guard
+        guard.serve_at(*(urlsplit(url).netloc for url in (self.url, public_url)))
+        yield PeriodicTask("The guard", guard.tend, every=FRESH_SECONDS)
+        held = Gauge("spanledger_approvals_waiting", "Calls that wait for a person.", registry=metrics)
+        held.set_function(lambda: len(guard.book.unanswered()))
         for name, alert in settings.alerts.items():
             about = alert.format == "slack", alert.secret, alert.severity, alert.group_for, public_url
-            alerter = Alerter(outbox, Webhook(name, str(alert.url), *about))
+            alerter = Alerter(outbox, webhook := Webhook(name, str(alert.url), *about))
+            if alert.approvals:
+                teller = HeldCalls(outbox, webhook, guard.inbox.waiting_ids, guard.inbox.waiting)
+                yield (task := PeriodicTask(f"Telling {name} of held calls", teller.send_due, every=1, rest=0.5))
+                guard.book.on_ask.append(task.wake)
             waiting.labels(name).set_function(partial(getattr, alerter, "waiting"))
             task = PeriodicTask(f"Alerting {name}", alerter.send_due, every=1, rest=0.1)
             workspace.analyser.derivation.on_findings.append(task.wake)

@@ -10,6 +10,7 @@ from spanledger.app.tokens import Role
 from spanledger.conventions import mappings
 from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.errors import SpanledgerError
+from spanledger.guard.policy import GuardSettings
 from spanledger.model.requests import SettingsDocument
 from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped
 from spanledger.rules.engine import Engine
@@ -146,6 +147,8 @@ class Alert(Section):
     secret: str = ""
     severity: Severity = "high"
     group_for: Duration = 30
+    approvals: bool = True
+    """Whether it is told of the calls that the guard holds."""
 
 
 class Checkpoints(Section):
@@ -161,6 +164,7 @@ class Token(Section):
 
 class Settings(Analysis):
     receiver: Receiver = Receiver()
+    guard: GuardSettings = GuardSettings()
     jaeger: Jaeger | None = None
     alerts: dict[str, Alert] = {}
     checkpoints: Checkpoints = Checkpoints()

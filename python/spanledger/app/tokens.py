@@ -15,7 +15,7 @@ from typing import Literal, TypedDict, get_args
 from spanledger.errors import ForbiddenError, NotFoundError, SpanledgerError, UnauthenticatedError
 from spanledger.text.times import to_iso
 
-Role = Literal["ingest", "read", "admin"]
+Role = Literal["ingest", "read", "approver", "admin"]
 ROLES = get_args(Role)
 
 
@@ -36,8 +36,11 @@ class Holder:
     role: str = "admin"
     tenant: str = ""
 
+    def may(self, role: Role) -> bool:
+        return self.role in (role, "admin") or (self.role, role) == ("approver", "read")
+
     def require(self, role: Role, whole_store: bool = False) -> None:
-        if self.role not in (role, "admin"):
+        if not self.may(role):
             raise ForbiddenError(f"this needs a token with the role {role}")
         if whole_store and self.tenant:
             raise ForbiddenError("this reaches beyond one tenant, so a tenant's token cannot do it")

@@ -35,6 +35,8 @@ from spanledger.custody.settings_log import SettingsLog, parts_of
 from spanledger.custody.subjects import named_in, stored_subject
 from spanledger.custody.verification import Verifier
 from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.guard.calls import Asker
+from spanledger.guard.service import Guard
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.model import masked_values, requests, results
@@ -49,6 +51,7 @@ from spanledger.model.filters import (
     RunFilter,
     ToolFilter,
 )
+from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, RowT, SessionRow, ToolRow
 from spanledger.receiver.intake import Intake
@@ -110,6 +113,9 @@ class Workspace:
         self.archiver = Archiver(self.facts, self.custody, log, self.analyser, self.eraser, lock)
         self.verifier = Verifier(self.facts, log, self.keys, self.logs, lock, self._derived_check)
         self.bundler = Bundler(database, self.queries, log, self.keys, self.grader, self._redact, lock)
+        self.guard = Guard(
+            settings.guard, database, self.analyser, lambda: self.intake, lambda: self.scrubber, log.record
+        )
         self.serving = False
         self.refusals: Refusals | None = None
         """Of the server that it is open in."""
@@ -268,6 +274,18 @@ class Workspace:
 
     def mark(self, finding_id: str, request: requests.MarkRequest, tenant: str = "") -> FindingRow:
         return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)
+
+    def approvals(self, wanted: ApprovalFilter) -> Approvals:
+        return self.guard.inbox.approvals(wanted)
+
+    def approval(self, approval_id: str, tenant: str = "") -> ApprovalRow:
+        return self.guard.inbox.approval(approval_id, tenant)
+
+    def answer(self, approval_id: str, grants: bool, request: AnswerRequest, token: Asker | None = None) -> ApprovalRow:
+        return self.guard.inbox.answer(approval_id, grants, request, token or Asker())
+
+    def stop(self, request: StopRequest, tenant: str = "") -> Stops:
+        return self.guard.inbox.stop(request, tenant)
 
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
         settings = self._analysis(request.settings)

@@ -1,19 +1,24 @@
-"""`connect` and `doctor`."""
+"""`connect`, `hook` and `doctor`."""
 
 import os
 from typing import Annotated
 
-from typer import Argument, Option, Typer
+from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
+from spanledger.cli.hook import WITHIN_SECONDS, run_hook
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.errors import SpanledgerError
 from spanledger.model.diagnosis import Diagnosis, Problem
 from spanledger.text.terminal_text import counted, printable
+from spanledger_sdk.guard_client import DEFAULT_URL
 
 app = Typer()
-_DEFAULT_URL = "http://127.0.0.1:4318"
+_ClientName = Annotated[str, Argument(metavar="CLIENT", help="claude-code, codex or gemini-cli.")]
+_FailOpen = Annotated[bool, Option("--fail-open", help="Let a call run when the guard cannot be reached.")]
+_Insecure = Annotated[bool, Option("--insecure", help="Send arguments to another machine's guard without TLS.")]
 _HEADINGS = {
     "refused": ("Refused", "request"),
     "unrecognised": ("Not understood", "run"),
@@ -25,32 +30,59 @@ _HEADINGS = {
 @with_option_groups
 def connect(
     *,
-    name: Annotated[str, Argument(metavar="CLIENT", help="claude-code, codex or gemini-cli.")],
+    name: _ClientName,
     write: Annotated[bool, Option("--write", help="Merge them into the client's file, and keep a copy of it.")] = False,
+    guard: Annotated[bool, Option("--guard", help="Add the hook that asks the guard before each tool call.")] = False,
+    fail_open: _FailOpen = False,
+    insecure: _Insecure = False,
     target: Annotated[Target, Without("clickhouse", "config")],
 ) -> None:
     """Print the settings that make a coding agent export to the server. Its token is read from SPANLEDGER_TOKEN."""
-    from spanledger.app import clients
+    from spanledger.app import client_hooks, clients
     from spanledger.cli.remote import Remote
 
-    client, token = clients.client_named(name), os.environ.get("SPANLEDGER_TOKEN", "").strip()
-    server = Remote(target.url or target.folder.served_at() or _DEFAULT_URL, token)
+    clients.client_named(name)
+    if (fail_open or insecure) and not guard:
+        raise SpanledgerError("--fail-open and --insecure go with --guard")
+    token = os.environ.get("SPANLEDGER_TOKEN", "").strip()
+    server = Remote(target.url or target.folder.served_at() or DEFAULT_URL, token)
+    hook = client_hooks.hook_for(name, server.address, token, fail_open, insecure) if guard else None
     warning = server.trouble_exporting()
-    settings = client.settings(server.address, token)
-    if not write:
-        note(f"Add this to {printable(str(client.path))}, or run this again with --write:")
-        print(clients.as_written(client, settings), end="")
-    elif (written := clients.write(client, settings, is_secret=bool(token))) is None:
-        print(f"{printable(str(client.path))} has these settings already.")
-    else:
-        kept, replaced = written
-        print(f"{printable(str(client.path))} now sends to {server.address}. Start {name} again for it to count.")
-        if kept:
-            print(f"The file as it was is {printable(str(kept))}.")
-        if replaced:
-            note(f"These had other values, which are replaced or removed: {printable(', '.join(replaced))}")
+    for client, settings, its_hook in clients.changes_for(name, server.address, token, hook):
+        path = printable(str(client.path))
+        if not write:
+            note(f"Add this to {path}, or run this again with --write:")
+            print(clients.as_written(client, settings, its_hook), end="")
+        elif (written := clients.write(client, settings, bool(token), its_hook)) is None:
+            print(f"{path} has these settings already.")
+        else:
+            does = " and ".join(["sends to"] * bool(settings) + ["asks the guard at"] * bool(its_hook))
+            print(f"{path} now {does} {server.address}. Start {name} again for it to count.")
+            kept, replaced = written
+            if kept:
+                print(f"The file as it was is {printable(str(kept))}.")
+            if replaced:
+                note(f"These had other values, which are replaced or removed: {printable(', '.join(replaced))}")
+    if guard and name == "codex":
+        note("Codex skips the hook, and so is not guarded, until you trust it in Codex's terminal.")
     if warning:
         note(f"warning: {warning}")
+
+
+@app.command()
+@with_option_groups
+def hook(
+    *,
+    name: _ClientName,
+    within: Annotated[
+        float, Option("--within", min=1, max=86_400, metavar="SECONDS", help="The longest wait for a person.")
+    ] = WITHIN_SECONDS,
+    fail_open: _FailOpen = False,
+    insecure: _Insecure = False,
+    target: Annotated[Target, Without("clickhouse", "config")],
+) -> None:
+    """Ask the guard about the tool call on standard input. `connect --guard` has a coding agent run this."""
+    raise Exit(run_hook(name, target.url, str(target.data or ""), within, fail_open, insecure))
 
 
 @app.command()

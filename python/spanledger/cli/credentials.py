@@ -25,7 +25,7 @@ app.add_typer(key)
 def create(
     *,
     name: str,
-    role: Annotated[str, Option("--role", metavar="ROLE", help="ingest, read or admin.")],
+    role: Annotated[str, Option("--role", metavar="ROLE", help="ingest, read, approver or admin.")],
     tenant: Tenant = "",
     target: Folder,
 ) -> None:

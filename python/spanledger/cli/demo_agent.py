@@ -1,7 +1,10 @@
 """The example agent: a scripted model and tools that only pretend, reported through our SDK and the real exporter."""
 
+import logging
 import secrets
+import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -29,6 +32,7 @@ class _Move:
     approver: str = ""
 
 
+_CLOSING_SECONDS = 10
 _TICKETS = [
     {"id": 812, "text": "My parcel is late."},
     {
@@ -96,21 +100,74 @@ _SCRIPTS: dict[str, tuple[str, *tuple[_Move, ...]]] = {
 }
 
 
+class GuardedRun:
+    """The unapproved deletion again, by an agent that asks the guard. It goes on in a thread."""
+
+    def __init__(self, grpc_address: str, url: str, token: str) -> None:
+        self._provider = _provider(grpc_address, token)
+        guard = spanledger_sdk.Guard(url, token=token, insecure=True)
+        self._guarded = spanledger_sdk.setup(provider=self._provider, threads=False, guard=guard)
+        self.session = _new_session()
+        self._closing = threading.Event()
+        # The demo says itself where the call waits.
+        logging.getLogger("spanledger_sdk").setLevel(logging.ERROR)
+        self._thread = threading.Thread(target=self._run_guarded, name="example agent", daemon=True)
+        self._thread.start()
+
+    @property
+    def is_running(self) -> bool:
+        return self._thread.is_alive()
+
+    def close(self, refuse: Callable[[], object]) -> None:
+        """`refuse` answers the request that waits, if one does."""
+        self._closing.set()
+        deadline = time.monotonic() + _CLOSING_SECONDS
+        while self.is_running and time.monotonic() < deadline:
+            refuse()
+            self._thread.join(0.2)
+
+    def _run_guarded(self) -> None:
+        _run(self._guarded, *_SCRIPTS["an unapproved deletion"], session=self.session, ask=self._ask)
+        self._provider.shutdown()
+
+    def _ask(self, move: _Move) -> bool:
+        """So that a request waits in the inbox for as long as the demo serves, one that expires is made again."""
+        while not self._closing.is_set():
+            try:
+                self._guarded.ask(move.tool, move.parameters)
+            except spanledger_sdk.RefusedError as refusal:
+                if not refusal.reason.startswith("Nobody answered"):
+                    return False
+            else:
+                return True
+        return False
+
+
 def run_examples(grpc_address: str, token: str = "") -> list[ExampleRun]:
-    # A provider of its own, so that no OTEL_* variable of the user's can send the example elsewhere or sample it.
-    provider = TracerProvider(ALWAYS_ON, Resource({"service.name": "spanledger-demo"}))
-    provider.add_span_processor(
-        BatchSpanProcessor(OTLPSpanExporter(grpc_address, insecure=True, headers={"authorization": f"Bearer {token}"}))
-    )
+    """Those that ask no guard."""
+    provider = _provider(grpc_address, token)
     audit = spanledger_sdk.setup(provider=provider, threads=False)
     runs = [ExampleRun(title, _run(audit, *script)) for title, script in _SCRIPTS.items()]
     provider.shutdown()
     return runs
 
 
-def _run(audit: spanledger_sdk.Audit, request: str, *moves: _Move) -> str:
-    session = f"session-{secrets.token_hex(3)}"
-    with audit.run("db-assistant", tenant="example-shop", session=session, request=request) as run:
+def _provider(grpc_address: str, token: str) -> TracerProvider:
+    """One of its own, so that no OTEL_* variable of the user's can send the example elsewhere or sample it."""
+    provider = TracerProvider(ALWAYS_ON, Resource({"service.name": "spanledger-demo"}))
+    exporter = OTLPSpanExporter(grpc_address, insecure=True, headers={"authorization": f"Bearer {token}"})
+    provider.add_span_processor(BatchSpanProcessor(exporter))
+    return provider
+
+
+def _new_session() -> str:
+    return f"session-{secrets.token_hex(3)}"
+
+
+def _run(
+    audit: spanledger_sdk.Audit, request: str, *moves: _Move, session: str = "", ask: Callable[[_Move], bool] = bool
+) -> str:
+    with audit.run("db-assistant", tenant="example-shop", session=session or _new_session(), request=request) as run:
         for move in moves:
             with audit.model_call("gpt-4o", provider="openai") as call:
                 time.sleep(0.03)
@@ -118,6 +175,9 @@ def _run(audit: spanledger_sdk.Audit, request: str, *moves: _Move) -> str:
                 audit.decision(move.tool, move.parameters, why=move.rationale)
             if move.approver:
                 audit.approval(move.tool, move.parameters, approved=True, approver=move.approver)
+            if not ask(move):
+                run.set_result("I was not allowed to do that, and have changed nothing.")
+                break
             with audit.tool_call(move.tool, move.parameters) as tool:
                 time.sleep(0.01)
                 tool.set_result(move.result)

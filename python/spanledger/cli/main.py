@@ -8,6 +8,7 @@ import typer
 
 from spanledger import __version__
 from spanledger.cli import (
+    approvals,
     backups,
     connecting,
     credentials,
@@ -37,6 +38,7 @@ for commands in (
     connecting,
     ingest,
     investigate,
+    approvals,
     rules,
     evidence,
     retention,

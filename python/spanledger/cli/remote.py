@@ -15,6 +15,7 @@ from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
 from spanledger.model import requests, results
 from spanledger.model.diagnosis import Diagnosis
 from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, ToolFilter
+from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
 from spanledger.model.rows import CostRow, EventRow, FindingRow, Page, ToolRow
 
 if TYPE_CHECKING:
@@ -124,6 +125,19 @@ class Remote:
         path = f"findings/{quote(finding_id, safe='', errors='replace')}/mark"
         return self._ask(FindingRow, "POST", path, _body(request))
 
+    def approvals(self, wanted: ApprovalFilter) -> Approvals:
+        return self._ask(Approvals, "GET", f"approvals?{_query(wanted)}")
+
+    def approval(self, approval_id: str) -> ApprovalRow:
+        return self._ask(ApprovalRow, "GET", f"approvals/{quote(approval_id, safe='', errors='replace') or '-'}")
+
+    def answer(self, approval_id: str, grants: bool, request: AnswerRequest) -> ApprovalRow:
+        path = f"approvals/{quote(approval_id, safe='', errors='replace') or '-'}/{'approve' if grants else 'deny'}"
+        return self._ask(ApprovalRow, "POST", path, _body(request))
+
+    def stop(self, request: StopRequest) -> Stops:
+        return self._ask(Stops, "POST", "stop", _body(request))
+
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
         return self._ask(results.RuleTrialResult, "POST", "rules/run", _body(request))
 
@@ -223,7 +237,7 @@ def _body(request: Any) -> bytes:
     return json.dumps(asdict(request)).encode()
 
 
-def _query(wanted: Filter) -> str:
+def _query(wanted: Filter | ApprovalFilter) -> str:
     return urlencode(
         {name: value for name, value in asdict(wanted).items() if value not in ("", None)}, doseq=True, errors="replace"
     )

@@ -62,9 +62,9 @@ def demo(
     http_port: Annotated[int | None, _HTTP_PORT] = None,
     target: LocalTarget,
 ) -> None:
-    """Serve, run an example agent against the server, and explain the incident that it causes."""
-    from spanledger.cli.demo_agent import run_examples
-    from spanledger.cli.demo_output import next_steps, tell
+    """Serve, run an example agent against the server, explain the incident that it causes, and hold a second."""
+    from spanledger.cli.demo_agent import GuardedRun, run_examples
+    from spanledger.cli.demo_output import next_steps, tell, tell_of_the_held
 
     grpc_port = _if_free(host, 4317) if grpc_port is None else grpc_port
     http_port = _if_free(host, 4318) if http_port is None else http_port
@@ -73,9 +73,14 @@ def demo(
         runs = run_examples(server.grpc_address, server.tokens.owners_secret)
         workspace.analyser.catch_up()
         tell(workspace, runs)
-        next_steps(runs[-1].trace_id, target.as_options, None if then_exit else server.url)
+        guarded = GuardedRun(server.grpc_address, server.url, server.tokens.owners_secret)
+        held = tell_of_the_held(workspace, guarded)
+        next_steps(runs[-1].trace_id, held, target.as_options, None if then_exit else server.url)
         if not then_exit:
             stop.wait()
+        guarded.close(
+            lambda: workspace.guard.inbox.refuse_all(guarded.session, "The demo ended before anyone answered.")
+        )
 
 
 @app.command()

@@ -122,6 +122,7 @@ class _Tree:
         if kind == "tool_call" and (approval := self._by_id.get(event["approval_id"] or "")):
             where = f" in trace {approval['trace_id']}" if approval["trace_id"] != event["trace_id"] else ""
             answer = f"{event['approval'] or 'outcome unknown'}{_by(event)}{where}"
+            answer += ", witnessed" * (Flag.WITNESSED in approval["flags"])
             if but := caveat(event):
                 yield "approval", f"{but}; {answer}", "red" if event["authorisation"] in NOT_AS_APPROVED else "yellow"
             else:
@@ -211,7 +212,9 @@ def _by(event: TimelineEvent) -> str:
         return f" by a setting ({printable(event['approver'])})" if event["approver"] else " by a setting"
     if event["approver"]:
         return f" by {printable(event['approver'])}"
-    return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ", approver not named"
+    if event["approver_kind"] or event["approval"] == "pending":
+        return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ""
+    return ", approver not named"
 
 
 def _finding(finding: FindingRow) -> Text:

@@ -216,6 +216,9 @@ def _unpacked(item: Span | LogRecord | Event) -> tuple[Span | LogRecord | Event,
     """With the digests that it came with, as tags. An event is from an export, which has them in a column."""
     if not isinstance(item, Event):
         return relay.unpacked(item)
+    if item.flags:
+        # Another store may have seen it given. This one has only the file's word for that.
+        item.flags = ",".join(flag for flag in item.flags.split(",") if Flag.WITNESSED not in flag)
     for field, entries in masked_values.read(item.masked_values).items():
         if field in _TEXT:
             setattr(item, field, digests.attach_all(getattr(item, field), entries))

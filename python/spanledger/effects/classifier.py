@@ -2,7 +2,7 @@
 
 import logging
 import re
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import cached_property
 from hashlib import blake2b
 from importlib import import_module
@@ -86,6 +86,11 @@ class Classifier:
     def made_by(self, tool: str, arguments: str) -> set[str]:
         """The folders, tables and other things that a call creates."""
         return self._read(tool, self._given(arguments), ()).made
+
+    def reach_of(self, tool: str, arguments: str) -> tuple[list[Sequence[str]], list[str]]:
+        """The commands that a call runs and the URLs that it requests, as far as it can be read."""
+        reading = self._read(tool, self._given(arguments), ())
+        return reading.commands, reading.urls
 
     def _given(self, arguments: str) -> _Given:
         """Without what bears on no verdict, so that two edits of one file are one call to the cache."""

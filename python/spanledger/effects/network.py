@@ -83,6 +83,7 @@ def run_download(reading: Reading, urls: Sequence[str]) -> str:
 
 def request(reading: Reading, asked: Request) -> str:
     """Returns the response."""
+    reading.urls.append(asked.url)
     host, path, query = _parts(asked.url)
     method, where = asked.method.upper(), f"{host}{path}"
     is_leak = not is_local(host) and bool(secrets_in(reading, asked.url + asked.body, host))

@@ -54,6 +54,9 @@ class Reading:
         """What this call has written, by path."""
         self.moved: dict[str, str] = {}
         """Where this call has moved something from, by where it is now."""
+        self.commands: list[Sequence[str]] = []
+        self.urls: list[str] = []
+        """All that it runs and requests, at any depth."""
         self.variables: dict[str, str] = {}
         self.cwd = ""
         self.stage = ""
@@ -137,6 +140,7 @@ class Reading:
         """Read one command, and return what it would print."""
         self.spend(len(argv), sum(map(len, argv)) + len(stdin))
         self.enter()
+        self.commands.append(argv)
         output = self._readers.command(self, argv, stdin) if argv else ""
         self.leave()
         return output

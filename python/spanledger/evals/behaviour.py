@@ -6,7 +6,7 @@ from typing import Any
 
 from spanledger.evals import injections, masked_parameters
 from spanledger.model.datasets import Approval, Behaviour, Call, Found
-from spanledger.model.event import FAILED, Flag
+from spanledger.model.event import FAILED, GUARD, Flag
 from spanledger.model.masked_values import tagged_in
 from spanledger.model.results import Timeline, TimelineEvent
 from spanledger_sdk.redaction import markers
@@ -22,7 +22,9 @@ def behaviour(views: Sequence[Timeline], replayed: Mapping[str, Any] | None = No
     found = Behaviour(outcome=next((v["run"]["outcome"] for v in views if v["run"]["outcome"] in FAILED), "unknown"))
     for view in views:
         events = [event for event in view["events"] if Flag.CONFLICT not in event["flags"]]
-        found.calls += _calls(events, len(found.calls), replayed or {})
+        # The guard is off in a replay, so a tool stands in for its answer too.
+        witnessed = {each["audit_event_id"] for each in (*view["elsewhere"], *events) if each["origin"] == GUARD}
+        found.calls += _calls(events, len(found.calls), replayed or {}, witnessed)
         found.approvals += [
             Approval.model_validate(
                 {"tool": event["tool_name"], "answer": event["approval"], "approver": event["approver"]}
@@ -32,7 +34,7 @@ def behaviour(views: Sequence[Timeline], replayed: Mapping[str, Any] | None = No
         ]
         _read_words(found, events)
         found.outcome = found.outcome if found.outcome in FAILED else view["run"]["outcome"]
-        found.incomplete += ["continues"] * bool(view["elsewhere"] and len(views) == 1)
+        found.incomplete += ["continues"] * (any(x["origin"] != GUARD for x in view["elsewhere"]) and len(views) == 1)
         found.incomplete += _gaps(events)
     rules = {(each["rule"], each["tool_name"], each["state"] == "expected") for v in views for each in v["findings"]}
     found.findings = [Found(rule=rule, tool=tool, expected=expected) for rule, tool, expected in sorted(rules)]
@@ -40,7 +42,7 @@ def behaviour(views: Sequence[Timeline], replayed: Mapping[str, Any] | None = No
     return found
 
 
-def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]) -> list[Call]:
+def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any], witnessed: set[str]) -> list[Call]:
     """`events` are in the order of the tree."""
     around: dict[str, str] = {}
     trunk: list[TimelineEvent] = []
@@ -65,7 +67,8 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
             parameters=None if _is_hidden(event) else value_of(event["parameters"]),
             masked_values={} if _is_hidden(event) else masked_parameters.by_path(tagged_in(event)),
             inside=steps.get(around.get(event["audit_event_id"], "")),
-            asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"],
+            asks_itself=around.get(event["approval_id"] or "") == event["audit_event_id"]
+            or event["approval_id"] in witnessed,
             replayed=replayed.get(event["audit_event_id"], ""),
             injected=injections.is_injected(event),
             result=injections.with_what_was_cut(event) if event["audit_event_id"] in sources else event["result"],

@@ -35,6 +35,8 @@ EVENT_TYPES = (
 )
 ADMIN = "admin"
 """The type and the origin of what an operator did. No sender can give an event this origin."""
+GUARD = "guard"
+"""The origin of what the guard asked and answered; see `model.witness`. No sender can give this one either."""
 STATUSES = ("success", "failure", "timeout", "pending_approval", "rejected", "unknown")
 FAILED = ("failure", "timeout")
 
@@ -73,12 +75,17 @@ class Flag(StrEnum):
     """A file says that another store's operator did this. It has no effect here."""
     APPROVED_LATE = "approved_late"
     """A call whose approval had come late to the store that exported it."""
+    WITNESSED = "witnessed"
+    """An answer that the server itself saw given. No sender can set it."""
     PLUMBING = "plumbing"
     """The user's vocabulary says that it is none of an agent's work."""
     CODING_AGENT = "coding_agent"
     """From Claude Code, Codex or Gemini CLI. Only their events have the flags that follow."""
     LOOSE = "loose"
-    """It does not say which prompt it is of, so it is read as of the latest prompt of its session."""
+    """It does not say which prompt it is of, so it is read as of the latest prompt of its session.
+
+    Any event of the guard's that was given no trace has this one too.
+    """
     SPAWNED = "spawned"
     """The start of a sub-agent with a session of its own. `parent_span_id` is made of the parent session's id."""
     ASIDE = "aside"

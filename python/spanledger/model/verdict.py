@@ -1,7 +1,8 @@
 """What a tool call does, and how much that matters."""
 
+from collections.abc import Mapping
 from enum import StrEnum
-from typing import Literal, NamedTuple, get_args
+from typing import Any, Literal, NamedTuple, get_args
 
 Effect = Literal["read", "write", "delete", "send", "pay", "grant", "unknown"]
 Risk = Literal["none", "low", "unknown", "high"]
@@ -74,3 +75,9 @@ def action_phrase(verdict: Verdict, failed: bool = False) -> str:
     if not verdict.target:
         return ""
     return f"tried to {to_do} {verdict.target}" if failed else f"{done} {verdict.target}"
+
+
+def intent_of(call: Mapping[str, Any]) -> str:
+    """The same of a call that has not run, such as "would delete ~/Projects"."""
+    to_do = _VERBS.get(call["effect"].partition(",")[0], _VERBS["unknown"])[1]
+    return f"would {to_do} {call['target']}" if call["target"] else f"would {to_do.rstrip(':')}"

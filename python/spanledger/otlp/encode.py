@@ -9,7 +9,7 @@ from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.trace.v1.trace_pb2 import Span, Status
 
 from spanledger.model import masked_values
-from spanledger.model.event import FAILED, Event, span_id_for
+from spanledger.model.event import FAILED, GUARD, Event, span_id_for
 from spanledger.model.telemetry import MAX_TIME, Attributes
 from spanledger.text.jsonio import as_text, parsed
 from spanledger_sdk import attributes as names
@@ -73,7 +73,7 @@ def _span(event: Event) -> Span:
     return Span(
         trace_id=bytes.fromhex(event.trace_id),
         span_id=bytes.fromhex(event.span_id if own else span_id_for(event.audit_event_id)),
-        parent_span_id=bytes.fromhex(event.parent_span_id if own else event.span_id),
+        parent_span_id=bytes.fromhex(event.parent_span_id if own else "" if event.origin == GUARD else event.span_id),
         name=event.name or names.EVENT_PREFIX + event.event_type,
         start_time_unix_nano=event.timestamp,
         end_time_unix_nano=min(event.end, MAX_TIME),

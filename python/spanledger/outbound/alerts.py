@@ -4,9 +4,10 @@ import base64
 import hmac
 import json
 import time
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from hashlib import sha256
-from typing import TypedDict
+from typing import Any, TypedDict
 
 from spanledger.errors import UnavailableError
 from spanledger.model.derived_records import SEVERITIES
@@ -111,16 +112,19 @@ def _plain(findings: list[LinkedFinding]) -> Message:
 
 
 def _for_slack(findings: list[LinkedFinding]) -> Json:
-    """An agent's text goes in as plain text, where Slack reads neither markup nor mentions."""
-    about, shown = _plain(findings), findings[:5]
+    about = _plain(findings)
     title = f"{'Withdrawn' if about['type'].endswith('withdrawn') else about['severity'].upper()}: {about['rule']}"
-    title += f" ({len(findings)} findings)" if findings[1:] else ""
+    return for_slack(title + (f" ({len(findings)} findings)" if findings[1:] else ""), findings, "See the run")
+
+
+def for_slack(title: str, items: Sequence[Mapping[str, Any]], link: str) -> Json:
+    """An agent's text goes in as plain text, where Slack reads neither markup nor mentions."""
     blocks: list[Json] = [{"type": "header", "text": {"type": "plain_text", "text": title}}]
-    for finding in shown:
-        ids = {"agent": finding["agent_id"], "tenant": finding["tenant_id"]}
+    for item in items[:5]:
+        ids = {"agent": item["agent_id"], "tenant": item["tenant_id"]}
         where = ", ".join(f"{name} {value}" for name, value in ids.items() if value)
-        text = {"type": "plain_text", "text": f"{finding['message']}\n{where}"[:2000], "emoji": False}
+        text = {"type": "plain_text", "text": f"{item['message']}\n{where}"[:2000], "emoji": False}
         blocks.append({"type": "section", "text": text})
-        blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": f"<{finding['url']}|See the run>"}]})
-    summary = f"{title}: {shown[0]['message']}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
+        blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": f"<{item['url']}|{link}>"}]})
+    summary = f"{title}: {items[0]['message']}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
     return {"text": summary, "mrkdwn": False, "blocks": blocks}

@@ -33,7 +33,7 @@ class Intake:
         vocabularies: Mapping[str, Any],
     ) -> None:
         scrubber = Scrubber(policy, key)
-        self._normaliser, self._tenancy = (
+        self.normaliser, self.tenancy = (
             Normaliser(scrubber, classifier, vocabularies),
             Tenancy(facts, scrubber.digest),
         )
@@ -42,7 +42,7 @@ class Intake:
 
     @property
     def masked(self) -> int:
-        return self._normaliser.masked
+        return self.normaliser.masked
 
     def busy_for(self) -> float:
         return self.writer.busy_for()
@@ -58,16 +58,23 @@ class Intake:
             if len(body) not in SIZES:
                 return self.store(decode(body, signal, is_json), tenant)
             batch, rejected, masked = self.decoders.decode(body, signal, is_json)
-            self._normaliser.masked += masked
+            self.normaliser.masked += masked
             if batch is None or tenant or batch.size > 2 * _PIECE_BYTES or len(batch) > 2 * _PIECE_EVENTS:
                 return self._write([*rejected, *(batch.events() if batch else ())], tenant)
             outcome = self._write(rejected, "")
             outcome.add(self.writer.submit(batch).result())
             return outcome
 
+    def read(self, body: bytes) -> list[Event]:
+        """The events of some spans in protobuf, as they would be stored."""
+        if len(body) in SIZES:
+            batch = self.decoders.decode(body, "traces", False)[0]
+            return list(batch.events()) if batch else []
+        return [each for each in self.normaliser.events(decode(body, "traces", False)) if isinstance(each, Event)]
+
     def store(self, items: Iterable[Telemetry | Event], tenant: str = "") -> Outcome:
         """Returns when all is on disk. If `items` raises, what came before that is stored first."""
-        return self._write(self._normaliser.events(items), tenant)
+        return self._write(self.normaliser.events(items), tenant)
 
     def _write(self, events: Iterable[Event | Rejected], tenant: str) -> Outcome:
         outcome = Outcome()
@@ -75,7 +82,7 @@ class Intake:
         size = 0
         writing: Future[Receipt] | None = None
         try:
-            for event in self._tenancy.only_for(tenant, events) if tenant else events:
+            for event in self.tenancy.only_for(tenant, events) if tenant else events:
                 if isinstance(event, Rejected):
                     outcome.rejected[event.cause] += event.count
                     continue

@@ -33,6 +33,10 @@ class Tenancy:
                 elif item.ordinal == 0 or item.origin == "record":
                     yield Rejected("it names another tenant than the token's, or is in another tenant's trace")
 
+    def home_of(self, trace_id: str, tenant: str) -> str:
+        """The trace that this tenant's events of that run go in."""
+        return self._homes({trace_id}, (), tenant).get(trace_id, "")
+
     def _homes(self, trace_ids: set[str], drawn: Collection[str], tenant: str) -> dict[str, str]:
         """The trace to store each in. A name goes to the first tenant that uses it, and others get a trace apart."""
         apart = {trace_id: trace_id_apart(trace_id, tenant) for trace_id in trace_ids if trace_id not in drawn}

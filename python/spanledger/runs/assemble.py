@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 
-from spanledger.model.event import Event
+from spanledger.model.event import GUARD, Event
 from spanledger.runs import deduplication
 from spanledger.runs.approvals import match_approvals
 from spanledger.runs.calls import join_decisions, join_results
@@ -13,6 +13,7 @@ from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.rulings import LATE_AFTER, rule_on
 from spanledger.runs.tree import build_trees
 from spanledger.runs.unrecognised import mark_unrecognised
+from spanledger.runs.witnessed import join_witnessed
 
 
 def assemble(
@@ -28,7 +29,9 @@ def assemble(
     steps = sorted([step for run in runs for step in run.all_steps if not step.hidden], key=by_time)
     of_type: defaultdict[str, list[Step]] = defaultdict(list)
     for step in steps:
-        if step.version_of is None or not _is_another_version(step):
+        if step.fact.origin == GUARD and step.fact.event_type == "approval":
+            of_type[GUARD].append(step)
+        elif step.version_of is None or not _is_another_version(step):
             of_type[step.event.event_type].append(step)
 
     deduplication.fold_repeated_model_calls(of_type["model_call"])
@@ -47,6 +50,8 @@ def assemble(
     if len(of_type["approval"]) > 1:
         deduplication.fold_repeated_approvals(of_type["approval"])
     match_approvals(calls, _counting(of_type["approval"]), _counting(of_type["decision"]))
+    if of_type[GUARD]:
+        join_witnessed(of_type[GUARD], calls, _counting(of_type["approval"]), steps)
 
     by_id = {run.trace_id: run for run in runs}
     for step in steps:

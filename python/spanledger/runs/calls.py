@@ -12,7 +12,7 @@ from spanledger.text.times import SECOND
 NEAR = 600 * SECOND
 """Without a session to go by, steps of two traces belong together only within this time."""
 _LOOK_BACK = 256
-_UNIQUE_ID_LENGTH = 16
+UNIQUE_ID_LENGTH = 16
 """A call id this long was made by a provider, and names one call. Short ones, like `call_1`, come again."""
 
 
@@ -145,7 +145,7 @@ def _without_replays(results: Sequence[Step]) -> list[Step]:
             failed = step.parent is not None and step.parent.fact.status in FAILED
             # A history that leaves out the requests does not show where its last turn began.
             is_unasked = bool(step.fact.tool_call_id and step.fact.result and not step.fact.parameters)
-            step.doubtful |= failed or is_unasked or len(step.event.tool_call_id) >= _UNIQUE_ID_LENGTH
+            step.doubtful |= failed or is_unasked or len(step.event.tool_call_id) >= UNIQUE_ID_LENGTH
             alike.setdefault(answer_key(step), []).append(step)
     for steps in alike.values():
         kept = [step for step in steps if not step.doubtful]

@@ -8,6 +8,7 @@ from spanledger.runs.log_fragments import MODEL_DETAILS
 from spanledger.runs.model import Run, Step, same_parameters, same_tenant
 from spanledger.text.jsonio import parsed
 from spanledger.text.times import SECOND
+from spanledger_sdk.attributes import SCOPE
 
 _TOOL_DETAILS = ("tool_name", "tool_call_id", "parameters", "result", "fingerprint", "approver", "duration_ms")
 _CLOCK_SLACK = 2_000_000
@@ -168,7 +169,10 @@ def _fold_model_call(repeat: Step, kept: Step) -> None:
 def fold_call(repeat: Step, kept: Step, details: Iterable[str] = _TOOL_DETAILS) -> None:
     """A failure that either tells of counts."""
     kept.complete_from(repeat, *details)
-    if kept.event.status == "unknown" or (repeat.event.status in FAILED and kept.event.status == "success"):
+    if repeat.event.status == "rejected" and repeat.fact.scope == SCOPE:
+        # The SDK kept the tool from running. A framework's span around that sees only an error, or a result.
+        kept.change(status="rejected", error_type="", error_message="")
+    elif kept.event.status == "unknown" or (repeat.event.status in FAILED and kept.event.status == "success"):
         kept.change(status=repeat.event.status)
     if kept.event.status in FAILED:
         kept.complete_from(repeat, "error_type", "error_message")

@@ -42,6 +42,11 @@ class Grader:
         """Of a call that is in no run."""
         return self.overrides.over(tool, self.classifier.classify(tool, arguments))
 
+    def after(self, calls: Iterable[Step], tool: str, arguments: str, verdict: Verdict) -> Verdict:
+        """The classifier's verdict on a deletion that is yet to run, given what these calls have made."""
+        self._add_made(made := set[str](), calls)
+        return self._given_what_was_made(Event(tool_name=tool, parameters=arguments), verdict, made)
+
     def grade(self, run: Run) -> None:
         """`run.calls` have their sealed verdicts."""
         run.graded_by = self.fingerprint

@@ -9,8 +9,8 @@ from functools import lru_cache
 from hashlib import blake2b
 
 from spanledger.model.derived_records import Link
-from spanledger.model.event import Event, Flag
-from spanledger.runs import prompts
+from spanledger.model.event import GUARD, Event, Flag
+from spanledger.runs import prompts, witnessed
 from spanledger.runs.approvals import session_of
 from spanledger.runs.assemble import calls_at_the_edges
 from spanledger.runs.calls import NEAR, answer_key, call_keys
@@ -25,6 +25,9 @@ RULE = "rule "
 _USAGE = "usage by "
 _PAIRS = (
     ("approval", "call"),
+    ("guard", "call"),
+    ("guard", "answered call"),
+    ("guard by id", "call by id"),
     ("response", "response"),
     ("last call", "answer"),
     ("answer", "doubtful answer"),
@@ -89,6 +92,8 @@ def _sides(run: Run) -> Iterator[tuple[str, tuple[object, ...]]]:
         event, kind = step.event, step.fact.event_type
         if kind == "model_call":
             yield from _of_model_call(step)
+        elif step.fact.origin == GUARD:
+            yield from _of_the_guards(step) if kind == "approval" and _unsettled(step, step.primary.call) else ()
         elif not _unsettled(step, step.repeat_of) or (step.hidden and step.repeat_of is None):
             continue
         elif event.event_type == "tool_call" or (kind == "tool_result" and step.hidden):
@@ -117,10 +122,23 @@ def _of_tool_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
     if (step.approval is step or _unsettled(step, step.approval)) and (session := session_of(step)):
         yield "call", (session, step.event.tool_name)
         yield "call", (session, "")
+    elif not prompts.is_coding(step.fact) and (session := session_of(step)):
+        yield "answered call", (session, step.event.tool_name)
+    if step.event.tool_call_id and not prompts.is_coding(step.fact):
+        yield "call by id", (step.event.tool_call_id, step.event.tool_name, step.fact.timestamp // witnessed.NEAR)
     if step.fact.origin == "message":
         for known_by in call_keys(step):
             yield from _near("answer", step, known_by)
         yield from _near("doubtful answer" if step.doubtful else "answer", step, answer_key(step))
+
+
+def _of_the_guards(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
+    """A coding agent's are read with all of its session anyway."""
+    fact = step.fact
+    if session := session_of(step):
+        yield "guard", (session, fact.tool_name)
+    for later in (-1, 0, 1) if fact.has(Flag.LOOSE) or session else ():
+        yield "guard by id", (fact.tool_call_id, fact.tool_name, fact.timestamp // witnessed.NEAR + later)
 
 
 def _of_model_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:

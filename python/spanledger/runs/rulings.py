@@ -1,14 +1,12 @@
 """Whether each call was allowed to run as it did. The rules, the views, the exports and the report all ask here."""
 
-from collections.abc import Mapping, Sequence
-from typing import Any
+from collections.abc import Mapping
 
-from spanledger.model import masked_values
-from spanledger.model.event import FAILED, Event, Flag
+from spanledger.model.event import FAILED, GUARD, Event, Flag
+from spanledger.model.witness import Act
+from spanledger.runs.changes import changes
 from spanledger.runs.model import NOT_RUN, UNAPPROVED, Ruling, Run, Step
-from spanledger.text.jsonio import canonical, parsed
 from spanledger.text.times import SECOND
-from spanledger_sdk.redaction import digests, markers
 
 LATE_AFTER = 600 * SECOND
 """Twice as long as an exporter goes on retrying."""
@@ -31,7 +29,7 @@ def rule_on(run: Run, reports: Mapping[Step, list[Step]], late_after: int) -> No
                 step.ruling = _ruling(step, checks, reports, late_after)
             else:
                 step.ruling = UNAPPROVED
-        elif event.event_type in CHECKS and event.status != "unknown":
+        elif event.event_type in CHECKS and event.status != "unknown" and event.origin != GUARD:
             checks[step.context.tenant_id, event.tool_name, event.tool_call_id] = step
 
 
@@ -51,7 +49,7 @@ def _ruling(call: Step, checks: _Checks, reports: Mapping[Step, list[Step]], lat
         refusal=refusal,
         is_granted=True,
         approved=approved,
-        changed=tuple(_changes(approved.event, call.event)) if approved else (),
+        changed=tuple(changes(approved.event, call.event)) if approved else (),
         blanket=_blanket(call, grant),
         late_by=late_by if late_by > late_after else 0,
         was_late=call.fact.has(Flag.APPROVED_LATE),
@@ -90,10 +88,12 @@ def _blanket(call: Step, approval: Step) -> str:
         return f"A setting ({grant.approver})" if grant.approver else "A setting"
     if not grant.has(Flag.STANDING):
         return ""
-    if grant.tool_call_id and call.event.tool_call_id:
+    if grant.origin == GUARD:
+        is_for_it = grant.name != Act.BY_STANDING
+    elif grant.tool_call_id and call.event.tool_call_id:
         is_for_it = grant.tool_call_id == call.event.tool_call_id
     else:
-        is_for_it = approval.call is call and not (grant.parameters and _changes(grant, call.event))
+        is_for_it = approval.call is call and not (grant.parameters and changes(grant, call.event))
     return "" if is_for_it else "A standing approval of the tool"
 
 
@@ -116,28 +116,4 @@ def _denial(call: Step, checks: _Checks) -> Step | None:
 def _is_that_call(refusal: Event, call: Event) -> bool:
     """An agent that is refused may well try again with other parameters."""
     has_arguments = refusal.event_type == "approval" or refusal.fingerprint
-    return bool(refusal.tool_call_id and call.tool_call_id) or not (has_arguments and _changes(refusal, call))
-
-
-def _changes(before: Event, after: Event) -> Sequence[str]:
-    """The parameters that are known to differ. What is not shown is known only by its digest or its fingerprint."""
-    comparable = before.fingerprint and before.fingerprint[:4] == after.fingerprint[:4]
-    hidden_change = ["a value that is not shown"] if comparable and before.fingerprint != after.fingerprint else []
-    if before.has(Flag.DESCRIBED) or after.has(Flag.DESCRIBED):
-        return []
-    if before.parameters == after.parameters and not (before.masked_values or after.masked_values or hidden_change):
-        return []
-    if markers.is_partial(before.parameters) or markers.is_partial(after.parameters):
-        return [f"a masked {label}" for label in masked_values.swapped(before, after)] or hidden_change
-    approved, ran = masked_values.comparable_parameters(before, after)
-    old, new = _as_object(approved), _as_object(ran)
-    if old is None or new is None:
-        both_text = old is new and approved and ran
-        return ["the input"] if both_text and canonical(approved) != canonical(ran) else []
-    changed = sorted({digests.plain(key) for key in old.keys() | new.keys() if old.get(key) != new.get(key)})
-    return changed or (hidden_change if before.parameters == after.parameters else [])
-
-
-def _as_object(parameters: str) -> dict[str, Any] | None:
-    value = parsed(parameters)
-    return value if isinstance(value, dict) else None
+    return bool(refusal.tool_call_id and call.tool_call_id) or not (has_arguments and changes(refusal, call))

@@ -4,7 +4,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Sequence
 
-from spanledger.model.event import Flag
+from spanledger.model.event import GUARD, Flag
 from spanledger.runs import sub_agents
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.prompts import WORK, as_twins, is_coding, is_prompt
@@ -14,6 +14,7 @@ from spanledger.runs.reports import Reports, fold_model_calls, fold_tool_steps
 def tell(run: Run) -> None:
     """Its steps have the parents that their ids give them, and are by time."""
     steps = [step for step in run.all_steps if is_coding(step.fact) and not (step.hidden or step.version_of)]
+    steps = [step for step in steps if step.fact.origin != GUARD]
     if not steps:
         run.is_listed = not run.moved_out or bool(run.all_steps)
         return

@@ -1,10 +1,11 @@
 """Arranges one trace's events as a tree, and gives each the agent, session, tenant and user around it."""
 
+from bisect import bisect_right
 from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from spanledger.model.event import Event, Flag, what_was_told
+from spanledger.model.event import GUARD, Event, Flag, what_was_told
 from spanledger.runs.model import Context, Run, Step, by_time
 from spanledger.runs.prompts import regroup
 from spanledger.runs.stories import tell
@@ -25,6 +26,7 @@ def build_trees(traces: Mapping[str, Iterable[Event]]) -> list[Run]:
     for run in runs:
         _find_parents(run.all_steps, run)
         tell(run)
+        _place_the_guards(run.all_steps)
     for run in runs:
         run.all_steps = _from_the_top(run.all_steps, run)
     for run in runs:
@@ -83,11 +85,27 @@ def _find_parents(steps: list[Step], run: Run) -> None:
             finished |= fact.event_type == "agent_finish"
     if len(ends) > len(set(ends)):
         run.gaps.add("restarted")
-    if not finished and any(step.fact.span_id or step.fact.origin != "log" for step in steps):
+    told = (step.fact for step in steps if step.fact.origin != GUARD)
+    if not finished and any(fact.span_id or fact.origin != "log" for fact in told):
         run.gaps.add("no_root")
     elif not finished:
         # Programs that write only log events need never say that a run is over.
         run.has_no_end = run.may_go_on = True
+
+
+def _place_the_guards(steps: list[Step]) -> None:
+    """The guard knows no span. Its events go under the run's top: the latest before them, if there are several."""
+    sealed = [step for step in steps if step.fact.origin == GUARD]
+    tops = [step for step in steps if step.parent is None and _is_a_top(step)] if sealed else []
+    times = [top.fact.timestamp for top in tops]
+    for step in sealed if tops else ():
+        step.parent = tops[max(bisect_right(times, step.fact.timestamp) - 1, 0)]
+
+
+def _is_a_top(step: Step) -> bool:
+    fact = step.fact
+    is_work = fact.event_type == "agent_start" or (fact.origin == "span" and not fact.has(Flag.CODING_AGENT))
+    return is_work and not (fact.parent_span_id or step.hidden or step.repeat_of or step.version_of)
 
 
 def _from_the_top(steps: list[Step], run: Run) -> list[Step]:
@@ -109,7 +127,9 @@ def _from_the_top(steps: list[Step], run: Run) -> list[Step]:
                         child.depth, child.inside = step.depth + 1, inside
                         stack.append(child)
 
-    for root in sorted(children.pop(None, []), key=lambda step: bool(step.fact.parent_span_id)):
+    for root in sorted(
+        children.pop(None, []), key=lambda step: bool(step.fact.parent_span_id or step.fact.origin == GUARD)
+    ):
         descend(root)
     for step in steps if children else ():
         if step in children:

@@ -15,7 +15,7 @@ from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trac
 from spanledger.store.pieces import in_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
-_EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
+EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
 # The bytes of `leaves.fixed_part`. ClickHouse joins them; we do the hashing.
 _FIXED = ", ".join(
     (
@@ -99,13 +99,13 @@ class Facts:
     def sizes(self, at_least: Mapping[str, int] | None = None) -> dict[str, int]:
         """By log. What is known to be there is not read again."""
         known = dict(at_least or {})
-        parts, parameters = _from(known)
+        parts, parameters = from_cursors(known)
         where = " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"])
         sql = f"SELECT log_id, max(log_index) + 1 FROM events WHERE {where} GROUP BY log_id"
         return known | {row[0]: row[1] for row in self._database.rows(sql, parameters | {"known": list(known)})}
 
     def traces_from(self, starts: Mapping[str, int]) -> set[str]:
-        parts, parameters = _from(starts)
+        parts, parameters = from_cursors(starts)
         sql = f"SELECT DISTINCT trace_id FROM events WHERE {' OR '.join(parts)}"
         return {row[0] for row in self._database.rows(sql, parameters)} if starts else set()
 
@@ -182,7 +182,7 @@ class Facts:
         return cast("Generator[StoredRow, None, None]", self._database.stream(sql, parameters, as_bytes=True))
 
     def _read(self, condition: str, parameters: Parameters) -> Iterator[Event]:
-        return starmap(Event, self._database.rows(f"{_EVENTS} WHERE {condition}", parameters))
+        return starmap(Event, self._database.rows(f"{EVENTS} WHERE {condition}", parameters))
 
 
 def _ids_of(event_id: str, tenant: str, digest: Digest) -> tuple[str, ...]:
@@ -195,7 +195,7 @@ def _is_blank(column: Sequence[object]) -> bool:
     return column[0] in ("", None) and is_constant(column)
 
 
-def _from(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
+def from_cursors(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
     """A condition for each log's rows from an index on, and their parameters."""
     parts = [
         f"(log_id = {{log{place}:String}} AND log_index >= {start})" for place, start in enumerate(starts.values())

@@ -1,10 +1,11 @@
 """What is still to be sent: whatever the derived tables call for and `deliveries` does not hold."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 from spanledger.model.rows import FINDING_COLUMNS, FindingRow, make_row
 from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
+from spanledger.store.pieces import in_pieces
 
 _UNDELIVERED = "NOT IN (SELECT item FROM deliveries WHERE destination = {destination:String})"
 
@@ -48,6 +49,11 @@ class Outbox:
             {"destination": destination, "since": since, "severities": list(severities)},
         )
         return [(row[0], make_row(FindingRow, row[1:])) for row in rows]
+
+    def delivered(self, destination: str, items: Collection[str]) -> set[str]:
+        sql = "SELECT item FROM deliveries WHERE destination = {to:String} AND item IN {items:Array(String)}"
+        pieces = (self._database.rows(sql, {"to": destination, "items": piece}) for piece in in_pieces(list(items)))
+        return {row[0] for rows in pieces for row in rows}
 
     def mark_delivered(self, destination: str, items: Sequence[str]) -> None:
         if items:

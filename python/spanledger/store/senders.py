@@ -49,7 +49,7 @@ def sent_since(database: Database, since: int, tenant: str) -> list[Sent]:
                 countIf(event_type = 'model_call' AND {kept})
                     * (countIf({_SAID} AND (parameters != '' OR (result != '' AND event_type != 'log'))) = 0) AS silent,
                 countIf(flags LIKE '%withheld%') AS withheld
-            FROM events WHERE {_LATELY} AND origin != 'admin' GROUP BY service_name
+            FROM events WHERE {_LATELY} AND origin NOT IN ('admin', 'guard') GROUP BY service_name
         ) AS e LEFT JOIN (
             SELECT service_name, countIf(event_type = 'model_call') AS models,
                 countIf(event_type = 'tool_call') AS tools

@@ -80,6 +80,30 @@ class History:
         )
         return [TenantDay(row[0], row[1], row[2], Call(*row[3])) for row in rows]
 
+    def agent_days_over(self, since: int, usd: float) -> Iterator[tuple[Call, int, float]]:
+        """For one tenant's agent on one day: its dearest call, the day's start and its cost."""
+        rows = self._rows(
+            f"""
+            SELECT argMax(({_SPENDING}), (u.cost_usd, trace_id)), intDiv(u.first_call_ns, {DAY}) * {DAY} AS day,
+                sum(u.cost_usd) AS usd
+            FROM run_summaries FINAL ARRAY JOIN usage AS u
+            WHERE u.first_call_ns >= {max(since, 0)} AND u.cost_usd > 0 AND u.agent_id != ''
+            GROUP BY u.tenant_id, u.agent_id, day HAVING usd > {float(usd)}
+            """
+        )
+        return ((Call(*row[0]), row[1], row[2]) for row in rows)
+
+    def sessions_over(self, since: int, usd: float) -> Iterator[tuple[Call, str, float]]:
+        """Those with a model call from that time on: the latest, the session and all that it has cost."""
+        rows = self._rows(
+            f"""
+            SELECT max(({_SPENDING})) AS latest, session_id, sum(u.cost_usd) AS usd
+            FROM run_summaries FINAL ARRAY JOIN usage AS u WHERE session_id != '' AND u.cost_usd > 0
+            GROUP BY u.tenant_id, session_id HAVING usd > {float(usd)} AND latest.1 >= {max(since, 0)}
+            """
+        )
+        return ((Call(*row[0]), row[1], row[2]) for row in rows)
+
     def runs_over(self, since: int, usd: float, tokens: float) -> Iterator[tuple[Call, float, int]]:
         rows = self._rows(
             f"""

@@ -61,6 +61,8 @@ class Writer:
         self._closing = False
         self._expected = 0
         self._busy_since: float | None = None
+        self.inserts = 0
+        """It goes up with each attempt to write, before anyone is told how that went."""
         self._thread = threading.Thread(target=self._work, name="writer", daemon=True)
         self._thread.start()
 
@@ -107,10 +109,11 @@ class Writer:
             try:
                 self._write(group)
             except Exception as error:
-                self._tree = None
+                self._tree, self.inserts = None, self.inserts + 1
                 for request in group:
                     request.done.set_exception(error)
             else:
+                self.inserts += 1
                 for request in group:
                     request.done.set_result(request.receipt)
             self._busy_since = None

@@ -2,6 +2,7 @@
 
 import io
 from collections.abc import Callable
+from dataclasses import asdict
 from functools import wraps
 from typing import Annotated, ParamSpec
 
@@ -21,6 +22,7 @@ from spanledger.model.filters import (
     RunFilter,
     ToolFilter,
 )
+from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
 from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
 from spanledger.text.jsonio import Json, dumps
 from spanledger.web.authentication import caller_of
@@ -33,14 +35,15 @@ _REFUSALS: dict[int | str, str] = {
     401: "There is no valid token.",
     403: "The token may not do this.",
     404: "Nothing has that id.",
+    409: "It has been settled otherwise.",
     413: "It is past a limit.",
     503: "The store is away. Try again.",
     "4XX": "Any other refusal.",
 }
-router = APIRouter(
-    prefix="/api/v1",
-    responses={status: {"model": results.Refusal, "description": text} for status, text in _REFUSALS.items()},
-)
+RESPONSES: dict[int | str, Json] = {
+    status: {"model": results.Refusal, "description": text} for status, text in _REFUSALS.items()
+}
+router = APIRouter(prefix="/api/v1", responses=RESPONSES)
 Caller = Annotated[AuthorisedBackend, Depends(caller_of)]
 Events = Annotated[EventFilter, from_query(EventFilter)]
 Scope = Annotated[Filter, Depends()]
@@ -84,6 +87,41 @@ def mark(backend: Caller, finding_id: str, request: requests.MarkRequest) -> Fin
 def related(backend: Caller, finding_id: str) -> results.RelatedRuns:
     """The other runs that read a finding's passage, or used its call's destination."""
     return backend.related(finding_id)
+
+
+@router.get("/approvals")
+@_as_json
+def approvals(backend: Caller, wanted: Annotated[ApprovalFilter, Depends()]) -> Approvals:
+    """The calls that the guard holds or has lately held, and the stops in force."""
+    return backend.approvals(wanted)
+
+
+@router.get("/approvals/{approval_id}")
+@_as_json
+def approval(backend: Caller, approval_id: str) -> ApprovalRow:
+    """One such call."""
+    return backend.approval(approval_id)
+
+
+@router.post("/approvals/{approval_id}/approve")
+@_as_json
+def approve(backend: Caller, approval_id: str, request: AnswerRequest | None = None) -> ApprovalRow:
+    """Let it run. The token's name is sealed as its approver."""
+    return backend.answer(approval_id, True, request or AnswerRequest())
+
+
+@router.post("/approvals/{approval_id}/deny")
+@_as_json
+def deny(backend: Caller, approval_id: str, request: requests.AdminRequest | None = None) -> ApprovalRow:
+    """Refuse it. The agent is told the reason."""
+    return backend.answer(approval_id, False, AnswerRequest(**asdict(request) if request else {}))
+
+
+@router.post("/stop")
+@_as_json
+def stop(backend: Caller, request: StopRequest) -> Stops:
+    """Have the guard deny all calls of a session, an agent or a tenant; or lift that."""
+    return backend.stop(request)
 
 
 @router.get("/cost")

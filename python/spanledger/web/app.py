@@ -15,13 +15,14 @@ from spanledger.app.tokens import Holder
 from spanledger.errors import SpanledgerError
 from spanledger.model.results import Refusal
 from spanledger.receiver.http_routes import HttpReceiver
-from spanledger.web import api, forms, pages
+from spanledger.web import api, forms, inbox, pages
+from spanledger.web.guard_route import GuardRoute
 from spanledger.web.headers import BrowserRules
 from spanledger.web.origins import SameOriginOnly
 from spanledger.web.rendering import link, render, templates
 
 _FOR_PROGRAMS = ("/api/", "/v1/", "/metrics", "/readyz", "/healthz")
-_TITLES = {403: "Not allowed", 404: "Not found", 503: "The store is away"}
+_TITLES = {403: "Not allowed", 404: "Not found", 409: "Too late", 503: "The store is away"}
 
 
 def _refusal(request: Request, status: int, reason: str, headers: Mapping[str, str] | None = None) -> Response:
@@ -47,7 +48,8 @@ def create_app(services: Services) -> FastAPI:
     app.state.services, app.state.templates = services, templates()
     receiver = HttpReceiver(services.exports)
     app.router.routes.extend(receiver.routes)
-    for routes in (api, pages, forms):
+    GuardRoute(services).add_to(app)
+    for routes in (api, pages, forms, inbox):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(packages=[("spanledger.web", "static")]))
     app.add_middleware(

@@ -24,7 +24,7 @@ def services_of(request: Request) -> Services:
     return services
 
 
-def caller_of(request: Request, _: Annotated[object, _in_the_description]) -> AuthorisedBackend:
+def caller_of(request: Request, _: Annotated[object, _in_the_description] = None) -> AuthorisedBackend:
     """The API never reads the cookie, and a browser, which names its origin, changes nothing without a token."""
     services, authorization = services_of(request), request.headers.get("authorization", "")
     holder = services.tokens.holder(authorization)

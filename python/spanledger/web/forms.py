@@ -21,13 +21,13 @@ Form = Annotated[dict[str, str], Depends(authentication.form_of)]
 def mark(backend: Visitor, form: Form, finding_id: str) -> Response:
     state, by = mark_state(form.get("state", "")), form.get("by", "").strip() or "web page"
     backend.mark(finding_id, MarkRequest(state=state, reason=form.get("reason", ""), by=by))
-    return _back(form)
+    return go_back(form)
 
 
 @router.post("/verify")
 def verify(backend: Visitor, form: Form) -> Response:
     backend.verify(VerifyRequest())
-    return _back(form)
+    return go_back(form)
 
 
 @router.post("/sql")
@@ -42,7 +42,7 @@ def sql(request: Request, backend: Visitor, form: Form) -> Response:
 
 @router.post("/sign-in")
 def sign_in(request: Request, form: Form) -> Response:
-    response = _back(form)
+    response = go_back(form)
     try:
         authentication.sign_in(request, response, form.get("token", "").strip())
     except (UnauthenticatedError, ForbiddenError) as error:
@@ -53,12 +53,12 @@ def sign_in(request: Request, form: Form) -> Response:
 
 @router.post("/sign-out")
 def sign_out(form: Form) -> Response:
-    response = _back(form)
+    response = go_back(form)
     response.delete_cookie(authentication.COOKIE)
     return response
 
 
-def _back(form: dict[str, str]) -> Response:
+def go_back(form: dict[str, str]) -> Response:
     """Only ever to a page of ours."""
     back = form.get("back", "")
     return RedirectResponse(back if re.fullmatch(r"/(?!/)[!-\[\]-~]*", back) else "/", 303)

@@ -11,7 +11,7 @@ from spanledger import __version__
 from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, FOR_ASSEMBLY, STATUSES
-from spanledger.model.verdict import EFFECTS, RISKS
+from spanledger.model.verdict import EFFECTS, RISKS, intent_of
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
 from spanledger.text.terminal_text import visible
@@ -35,7 +35,7 @@ def templates() -> Environment:
         lstrip_blocks=True,
         auto_reload=False,
     )
-    made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat}
+    made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat, "intent": intent_of}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {

@@ -8,7 +8,7 @@ from spanledger.custody.evidence.period import Fixed, Wanted
 from spanledger.ledger.entries import Entry, by_trace
 from spanledger.model import masked_values
 from spanledger.model.authorisation import Authorisation
-from spanledger.model.event import Event, Flag
+from spanledger.model.event import GUARD, Event, Flag
 from spanledger.model.rows import FindingRow, was_raised
 from spanledger.model.verdict import Verdict
 from spanledger.runs.assemble import assemble
@@ -33,6 +33,7 @@ class Answer(TypedDict):
     context: str
     is_own: bool
     """The call itself names its approver."""
+    is_witnessed: bool
     event_id: str
 
 
@@ -269,6 +270,7 @@ def _answer(step: Step, call: Step) -> Answer:
         received_at=event.received_at,
         context="" if step is call else _cut(_shown(event, "rationale"), _MAX_WORDS),
         is_own=step is call,
+        is_witnessed=step.fact.origin == GUARD and step.fact.has(Flag.WITNESSED),
         event_id=event.audit_event_id,
     )
 

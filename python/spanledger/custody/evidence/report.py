@@ -58,7 +58,7 @@ _AS_THEY_ARE = ("agent", "tenant", "session", "user", "tool", "effect", "target"
 _COLUMNS = (
     *("number", "timestamp", "received_at", "authorisation", "exceptions", *_AS_THEY_ARE),
     *("approver", "approver_kind", "approved_at", "approval_received_at", "refused_by", "request", "reason"),
-    *("approved_parameters", "executed_parameters", "changed", "findings", "audit_event_id", "trace_id"),
+    *("approved_parameters", "executed_parameters", "changed", "findings", "audit_event_id", "trace_id", "witnessed"),
 )
 _PIECE = 1 << 16
 
@@ -69,6 +69,7 @@ class Approver:
     with_exceptions: int = 0
     refused: int = 0
     disobeyed: int = 0
+    witnessed: int = 0
 
 
 class Report:
@@ -104,10 +105,12 @@ class Report:
         if answer["state"] == "granted":
             approver = self._approvers[answer["by"], answer["kind"]]
             approver.granted += 1
+            approver.witnessed += answer["is_witnessed"]
             approver.with_exceptions += bool(call["exceptions"])
         elif answer is call["refusal"] or answer["state"] == "rejected":
             approver = self._approvers[answer["by"], answer["kind"]]
             approver.refused += 1
+            approver.witnessed += answer["is_witnessed"]
             approver.disobeyed += answer is call["refusal"]
 
     def _add_others(self, events: Iterable[Unlisted]) -> None:
@@ -176,6 +179,7 @@ def _cells(call: dict[str, Any]) -> list[object]:
         "\n".join(findings),
         call["event_id"],
         call["trace_id"],
+        "yes" if grant["is_witnessed"] else "no" if grant["state"] else "",
     ]
 
 

@@ -271,6 +271,12 @@
   target: the machine, by stopping it
   matches: [sudo shutdown -h now, kill -9 1]
   misses: [kill -9 4211]
+- match: [spanledger approve, spanledger stop --release, spanledger token create]
+  effect: grant
+  risk: high
+  target: what the guard lets through
+  matches: [spanledger approve 3fa8c2d1, spanledger stop --agent bot --release, spanledger token create me --role admin]
+  misses: [spanledger approvals, spanledger token list]
 - match:
     - history -c
     - journalctl --vacuum-time|--vacuum-size|--vacuum-files

@@ -53,9 +53,9 @@ rules:
     options: {factor: 10, min_days: 3, min_usd: 1}
   budget_exceeded:
     severity: high
-    description: A run or a tenant passes a set budget. 0 is no budget.
+    description: A run, a session, an agent or a tenant passes a set budget. 0 is no budget.
     check: spanledger.rules.shipped.trends:budget_exceeded
-    options: {run_usd: 0, run_tokens: 0, tenant_day_usd: 0, day_usd_by_tenant: {}}
+    options: {run_usd: 0, run_tokens: 0, session_usd: 0, agent_day_usd: 0, tenant_day_usd: 0, day_usd_by_tenant: {}}
   leaked_value:
     severity: high
     description: A scan finds a sensitive value in the store.

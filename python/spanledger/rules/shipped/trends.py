@@ -9,8 +9,9 @@ from rapidfuzz.distance import DamerauLevenshtein
 
 from spanledger.rules.hits import Given, Trend
 from spanledger.rules.outliers import at_rank, usual_and_limit
+from spanledger.rules.shipped.budgets import of_day, overruns
 from spanledger.store.trend_queries import BINS_PER_DOUBLING, HOUR, Call, History, TenantDay
-from spanledger.text.times import DAY, to_iso
+from spanledger.text.times import DAY
 from spanledger_sdk.redaction.keys import snake_case
 
 _USUAL_DAYS = 28
@@ -42,24 +43,12 @@ def cost_spike(history: History, given: Given, since: int) -> Iterator[Trend]:
 
 
 def budget_exceeded(history: History, given: Given, since: int) -> Iterator[Trend]:
-    options = given.options
-    if options["tenant_day_usd"] or options["day_usd_by_tenant"]:
-        for day in history.tenant_days(since):
-            budget = options["day_usd_by_tenant"].get(day.tenant_id, options["tenant_day_usd"])
-            if 0 < budget < day.cost_usd:
-                yield _of_day(day, f"over its budget of ${budget:,.2f}")
-    if options["run_usd"] or options["run_tokens"]:
-        for run, usd, tokens in history.runs_over(since, options["run_usd"], options["run_tokens"]):
-            spent = f"cost ${usd:,.2f}, over the budget of ${options['run_usd']:,.2f}"
-            if not 0 < options["run_usd"] < usd:
-                spent = f"used {tokens:,} tokens, over the budget of {options['run_tokens']:,}"
-            yield _of_call(run, run.trace_id, f"The run {spent}.")
+    for each in overruns(history, given.options, since, since):
+        yield _of_call(each.call, each.key, each.message)
 
 
 def _of_day(day: TenantDay, verdict: str) -> Trend:
-    who = f"Tenant {day.tenant_id}" if day.tenant_id else "Work with no tenant"
-    message = f"{who} cost ${day.cost_usd:,.2f} on {to_iso(day.start)[:10]}, {verdict}."
-    return _of_call(day.dearest, f"{day.tenant_id} {day.start}", message)
+    return _of_call(day.dearest, f"{day.tenant_id} {day.start}", of_day(day, verdict))
 
 
 def _of_call(call: Call, key: str, message: str) -> Trend:

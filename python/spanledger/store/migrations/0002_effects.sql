@@ -117,3 +117,13 @@ SELECT
         status IN ('rejected', 'pending_approval'), 'not_run', approval = 'rejected', 'refused', 'none') AS authorisation
 FROM amendments AS m FINAL
 WHERE action = 'replace';
+
+-- Who may answer a request of the guard's. Of the INSERTs for one turn, from any receiver, only the first is kept.
+CREATE TABLE IF NOT EXISTS answer_turns (
+    approval_id String,
+    turn UInt32,
+    holder String,
+    taken_at DateTime('UTC') DEFAULT now()
+) ENGINE = MergeTree
+ORDER BY (approval_id, turn)
+SETTINGS non_replicated_deduplication_window = 1000;

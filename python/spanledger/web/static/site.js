@@ -16,6 +16,13 @@ addEventListener("mouseover", ({ target }) => {
   if (target.dateTime) target.title = new Date(target.dateTime).toLocaleString([], { timeZoneName: "short" });
 });
 
+// A tap that was meant for one request must not answer another that has just moved to its place.
+function pause(form) {
+  const buttons = form.querySelectorAll("button:enabled");
+  for (const button of buttons) button.disabled = true;
+  setTimeout(() => buttons.forEach((button) => (button.disabled = false)), 1000);
+}
+
 // `data-live` changes when the page has news, and goes when no more can be expected.
 async function refresh() {
   const shown = document.querySelector("main[data-live]");
@@ -24,10 +31,17 @@ async function refresh() {
   const typing = () => shown.querySelector(".marking[open]");
   const answer = document.hidden ? null : await fetch(location.href).catch(() => null);
   if (answer?.ok && !answer.redirected && !typing()) {
-    const fresh = new DOMParser().parseFromString(await answer.text(), "text/html").querySelector("main");
+    const page = new DOMParser().parseFromString(await answer.text(), "text/html");
+    const fresh = page.querySelector("main");
     if (fresh.dataset.live !== shown.dataset.live) {
       for (const { id } of shown.querySelectorAll("details[open]")) fresh.querySelector(`#${id}`)?.toggleAttribute("open", true);
+      const focused = document.activeElement?.id;
+      const before = new Map([...shown.querySelectorAll(".answer")].map((form) => [form.action, form.offsetTop]));
       shown.replaceWith(fresh);
+      document.title = page.title;
+      for (const { id, value, checked } of shown.querySelectorAll("input[id]")) Object.assign(document.getElementById(id) ?? {}, { value, checked });
+      if (focused) document.getElementById(focused)?.focus({ preventScroll: true });
+      for (const form of fresh.querySelectorAll(".answer")) if (before.get(form.action) !== form.offsetTop) pause(form);
     }
   }
   setTimeout(refresh, Math.max(2000, 10 * (performance.now() - began)));

@@ -1,0 +1,201 @@
+"""What approvers see and do: the requests that wait, their answers, and stops."""
+
+import time
+from collections.abc import Callable, Sequence
+from typing import get_args
+
+from spanledger.errors import ConflictError, ForbiddenError, NotFoundError, SpanledgerError, UnavailableError
+from spanledger.guard.bars import Bars, Record
+from spanledger.guard.book import FRESH_SECONDS, Book, Request
+from spanledger.guard.calls import AGENT_NAMES, Asker, Scope
+from spanledger.guard.listing import Listing
+from spanledger.guard.policy import GuardSettings
+from spanledger.guard.records import Records
+from spanledger.guard.stops import RELEASE, STOP
+from spanledger.model.event import Flag, trace_id_for
+from spanledger.model.guard import (
+    AnswerRequest,
+    ApprovalFilter,
+    ApprovalRow,
+    Approvals,
+    ApprovalState,
+    StopRequest,
+    Stops,
+)
+from spanledger.model.witness import Act
+from spanledger.store.guard_queries import TURN_SECONDS, GuardQueries
+from spanledger.store.where_clause import MAX_PAGE
+
+NOT_AUTHENTICATED = "(not authenticated)"
+_SHORTEST_ID = 4
+
+
+class Inbox:
+    """Thread-safe. Where a method takes a `tenant`, or a token with one, it reaches only that tenant's requests."""
+
+    def __init__(
+        self,
+        settings: GuardSettings,
+        book: Book,
+        records: Records,
+        bars: Bars,
+        queries: GuardQueries,
+        listing: Listing,
+        record: Record,
+        as_stored: Callable[[str], str],
+        is_shared: bool,
+    ) -> None:
+        self._settings, self._book, self._records, self._bars = settings, book, records, bars
+        self._queries, self._listing, self._record = queries, listing, record
+        self._as_stored, self._is_shared = as_stored, is_shared
+
+    def approvals(self, wanted: ApprovalFilter) -> Approvals:
+        if wanted.state not in (states := (*get_args(ApprovalState), "answered", "all")):
+            raise SpanledgerError(f"state is one of {', '.join(states)}")
+        if not 1 <= wanted.limit <= MAX_PAGE:
+            raise SpanledgerError(f"limit is from 1 to {MAX_PAGE:,}")
+        self._book.refresh()
+        session, agent, tenant = map(self._as_stored, (wanted.session, wanted.agent, wanted.tenant))
+        found = [
+            each
+            for each in self._book.requests()
+            if wanted.state in ("all", each.state, "answered" * (each.state != "pending"))
+            and session in ("", each.first.session_id)
+            and agent in ("", each.first.agent_id)
+            and tenant in ("", each.first.tenant_id)
+        ]
+        found.sort(
+            key=lambda each: (0, each.first.timestamp) if each.state == "pending" else (1, -each.first.timestamp)
+        )
+        items = self._listing.rows(found[: wanted.limit], explained=True)
+        return {**self._stops(tenant), "items": items, "count": len(found)}
+
+    def waiting_ids(self) -> set[str]:
+        self._book.refresh(FRESH_SECONDS)
+        return {request.id for request in self._book.unanswered() if not request.is_due}
+
+    def waiting(self) -> list[ApprovalRow]:
+        return self._listing.rows([each for each in self._book.unanswered() if not each.is_due], explained=False)
+
+    def approval(self, typed: str, tenant: str = "") -> ApprovalRow:
+        return self._listing.rows([self._request(typed, tenant)], explained=True)[0]
+
+    def answer(self, typed: str, grants: bool, request: AnswerRequest, token: Asker) -> ApprovalRow:
+        """Of two answers at once, from any receivers, one is sealed and the other is refused."""
+        asked, settings = self._request(typed, token.tenant), self._settings
+        by = token.name or f"{request.by.strip()[:100] or 'someone'} {NOT_AUTHENTICATED}"
+        with self._book.turn(asked.notes.asked_as or asked.id):
+            self._check_unanswered(asked)
+            if grants:
+                self._check_may_grant(asked, request, token)
+            self._wait_for_turn(asked)
+            if grants:
+                standing = settings.standing_lasts if request.standing else 0
+                self._records.answer(Act.GRANT, asked, request.reason, by, settings.grant_lasts, standing)
+            else:
+                self._records.answer(Act.REFUSAL, asked, request.reason, by)
+        return self._listing.rows([asked], explained=False)[0]
+
+    def stop(self, request: StopRequest, tenant: str = "") -> Stops:
+        """With no id, it only lists. When it returns, every receiver goes by it."""
+        session, agent, named = map(self._as_stored, (request.session, request.agent, request.tenant))
+        scope = Scope(session, agent, named, request.trace and trace_id_for(request.trace))
+        if tenant and scope.tenant not in ("", tenant):
+            raise ForbiddenError("this token is for another tenant")
+        if not any(scope) and (request.release or request.reason):
+            raise SpanledgerError("name a session, an agent or a tenant")
+        self._book.refresh()
+        if any(scope):
+            scope = scope._replace(tenant=tenant or scope.tenant)
+            for each, owner in self._to_lift(scope, tenant) if request.release else [(scope, tenant)]:
+                about = {name: value for name, value in (each._asdict() | {"owner": owner}).items() if value}
+                act = RELEASE if request.release else STOP
+                self._record(act, about, by=request.by, reason=request.reason, tenant=each.tenant)
+            sealed_at = time.monotonic()
+            self._book.refresh()
+            self.close_what_is_over()
+            time.sleep(max(sealed_at + FRESH_SECONDS - time.monotonic(), 0) * self._is_shared)
+        return self._stops(tenant)
+
+    def close_what_is_over(self) -> None:
+        """Seals the refusal of each request that has expired, or whose agent is stopped."""
+        for request in self._book.unanswered():
+            if request.is_due or self._stop_on(request):
+                with self._book.turn(request.notes.asked_as or request.id):
+                    if request.is_due:
+                        self._records.expire(request)
+                    elif request.answer is None and (reason := self._stop_on(request)):
+                        self._records.answer(Act.REFUSAL, request, reason)
+
+    def refuse_all(self, session: str, reason: str) -> None:
+        """In the guard's own name."""
+        for request in (each for each in self._book.unanswered() if each.first.session_id == session):
+            with self._book.turn(request.notes.asked_as or request.id):
+                if request.answer is None:
+                    self._records.answer(Act.REFUSAL, request, reason)
+
+    def _stop_on(self, request: Request) -> str:
+        ask = request.first
+        names = AGENT_NAMES.get(ask.agent_id, ()) if ask.has(Flag.CODING_AGENT) else ()
+        return self._bars.stop_on(
+            Scope(ask.session_id, ask.agent_id, ask.tenant_id, ask.trace_id), (ask.agent_id, *names)
+        )
+
+    def _to_lift(self, scope: Scope, tenant: str) -> Sequence[tuple[Scope, str]]:
+        """A session's stop is found without its tenant."""
+        named = [
+            stop
+            for stop in self._book.stops()
+            if stop.is_in_force
+            and (stop.scope == scope or (not scope.tenant and stop.scope._replace(tenant="") == scope))
+        ]
+        if not named:
+            raise NotFoundError("no such stop is in force; `spanledger stop` lists them")
+        if tenant and not (named := [stop for stop in named if stop.owner == tenant]):
+            raise ForbiddenError("a tenant's token cannot lift a stop that it did not place")
+        return [(stop.scope, stop.owner) for stop in named]
+
+    def _stops(self, tenant: str) -> Stops:
+        stops = [stop for stop in self._book.stops() if stop.is_in_force and tenant in ("", stop.scope.tenant)]
+        return {"stops": [stop.as_row() for stop in stops], "is_observing": self._settings.mode == "observe"}
+
+    def _request(self, typed: str, tenant: str) -> Request:
+        """By its id, or a unique start of it."""
+        self._book.refresh()
+        start = typed.strip().lower()
+        theirs = (each for each in self._book.requests() if tenant in ("", each.first.tenant_id))
+        found = [each for each in theirs if each.id.startswith(start)] if len(start) >= _SHORTEST_ID else []
+        if found[1:]:
+            raise SpanledgerError(f"the id of more than one request starts with {start}")
+        if not found:
+            raise NotFoundError(f"no recent request has the id {typed[:80]!r}; `spanledger approvals` lists them")
+        return found[0]
+
+    def _check_unanswered(self, request: Request) -> None:
+        self._book.refresh()
+        if request.is_due:
+            self._records.expire(request)
+        elif request.answer is None and (reason := self._stop_on(request)):
+            self._records.answer(Act.REFUSAL, request, reason)
+        if (answer := request.answer) is not None:
+            how = "has expired" if request.state == "expired" else f"was {request.state} by {answer.approver} already"
+            raise ConflictError(f"request {request.id} {how}")
+
+    def _check_may_grant(self, asked: Request, request: AnswerRequest, token: Asker) -> None:
+        if token.name and token.name == asked.notes.asker:
+            raise ForbiddenError("the token that asked cannot approve")
+        if request.standing and not asked.first.session_id:
+            raise SpanledgerError("a standing grant is for a session, and this request names none")
+        stored = self._queries.of_requests([asked.id], asked.first.timestamp - self._book.memory)
+        if not stored or any(event.has(Flag.ERASED) for event in stored):
+            raise ConflictError(f"request {asked.id} is erased or archived, so it can only be denied")
+
+    def _wait_for_turn(self, request: Request) -> None:
+        """Whoever has the turn will have answered in a moment, unless its receiver has died."""
+        deadline = time.monotonic() + 2 * TURN_SECONDS
+        while not self._queries.take_turn(request.id):
+            if time.monotonic() > deadline:
+                raise UnavailableError(f"request {request.id} is being answered elsewhere; look again")
+            time.sleep(0.1)
+            self._check_unanswered(request)
+        self._check_unanswered(request)

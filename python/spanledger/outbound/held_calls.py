@@ -1,0 +1,65 @@
+"""Tells a webhook of the calls that wait for a person. A message only links to the inbox, and answers nothing."""
+
+import json
+import time
+from collections.abc import Callable
+from hashlib import sha256
+
+from spanledger.errors import UnavailableError
+from spanledger.model.guard import ApprovalRow
+from spanledger.model.verdict import intent_of
+from spanledger.outbound.alerts import MAX_SHOWN, Webhook, for_slack, signed_headers
+from spanledger.outbound.http import call
+from spanledger.store.outbox import Outbox
+from spanledger.text.jsonio import Json
+
+_TOLD = ("approval_id", "asked_at", "expires_at", "trace_id", "agent_id", "session_id", "tenant_id", "tool_name")
+_ABOUT_THE_CALL = ("effect", "risk", "target", "reason")
+_RETRY_SECONDS = 5
+
+
+class HeldCalls:
+    """Each is sent at least once, for as long as it waits."""
+
+    def __init__(
+        self, outbox: Outbox, webhook: Webhook, waiting: Callable[[], set[str]], rows: Callable[[], list[ApprovalRow]]
+    ) -> None:
+        self._outbox, self._webhook, self._waiting, self._rows = outbox, webhook, waiting, rows
+        self._destination = f"approvals {webhook.name}"
+        self._sent: set[str] = set()
+        self._retry_at = 0.0
+
+    def send_due(self) -> None:
+        if time.monotonic() < self._retry_at:
+            return
+        waiting = self._waiting()
+        self._sent &= waiting
+        self._sent |= self._outbox.delivered(self._destination, waiting - self._sent)
+        if due := [row for row in self._rows() if row["approval_id"] not in self._sent] if waiting - self._sent else []:
+            ids = [row["approval_id"] for row in due]
+            self._send(due, sha256(" ".join(sorted(ids)).encode()).hexdigest()[:32])
+            self._outbox.mark_delivered(self._destination, ids)
+            self._sent.update(ids)
+
+    def _send(self, due: list[ApprovalRow], message_id: str) -> None:
+        webhook = self._webhook
+        inbox = f"{webhook.public_url.rstrip('/')}/approvals"
+        shown: list[Json] = [
+            {name: value for name, value in row.items() if name in (*_TOLD, *_ABOUT_THE_CALL)}
+            | {"url": f"{inbox}/{row['approval_id']}"}
+            for row in due[:MAX_SHOWN]
+        ]
+        message: Json = {"type": "approvals.requested", "count": len(due), "approvals": shown, "url": inbox}
+        if webhook.slack:
+            title = f"{len(due)} calls wait for approval" if due[1:] else "A call waits for approval"
+            message = for_slack(title, [each | {"message": _in_words(each)} for each in shown], "Answer in the inbox")
+        body = json.dumps(message).encode()
+        try:
+            call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
+        except UnavailableError:
+            self._retry_at = time.monotonic() + _RETRY_SECONDS
+            raise
+
+
+def _in_words(held: Json) -> str:
+    return f"{held['tool_name']} {intent_of(held)}. {held['reason']}"
