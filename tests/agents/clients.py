@@ -7,7 +7,7 @@ from pathlib import Path
 
 from tests.agents import apis
 from tests.agents.script import Call, Turn
-from tests.support.program import PATIENCE, ROOT
+from tests.support.program import PATIENCE, ROOT, command
 
 
 def write(path, content):
@@ -31,6 +31,11 @@ class Client:
             # Should the rule against `git push` fail, git must not find a repository further up.
             "GIT_CEILING_DIRECTORIES": str(folder),
         }
+
+    def connect(self, url, *options, **env):
+        """In the client's environment, as a variable such as CODEX_HOME in ours would point at real settings."""
+        words = command("connect", self.name, "--write", "--url", url, *options)
+        subprocess.run(words, cwd=self.work, env=self.environment | env, check=True, timeout=PATIENCE)
 
     def ask(self, prompt, resume=False):
         program, *arguments = self.command(prompt, resume)
@@ -103,7 +108,11 @@ prefix_rule(pattern = ["rm", "-rf", "./data"], decision = "allow")
         write(self.home / ".codex/rules/default.rules", rules)
 
     def command(self, prompt, resume):
-        return ["codex", "exec", "--skip-git-repo-check", *(["resume", "--last"] if resume else []), prompt]
+        options = ["--skip-git-repo-check"]
+        if (self.home / ".codex/hooks.json").exists():
+            # Codex skips a hook until a person has trusted it in the terminal.
+            options.append("--dangerously-bypass-hook-trust")
+        return ["codex", "exec", *options, *(["resume", "--last"] if resume else []), prompt]
 
     def read(self, name, **outcome):
         return self.shell(f"cat {name}", **outcome)

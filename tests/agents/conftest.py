@@ -1,5 +1,4 @@
 import socket
-import subprocess
 from types import SimpleNamespace
 
 import pytest
@@ -7,7 +6,7 @@ import pytest
 from tests.agents import scenario
 from tests.agents.clients import CLIENTS
 from tests.agents.model import Model
-from tests.support.program import PATIENCE, Serving, command, run
+from tests.support.program import Serving, run
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -15,12 +14,6 @@ def _only_loopback():
     others = [name for _, name in socket.if_nameindex() if name != "lo"]
     if others:
         pytest.fail(f"the clients could reach a network through {', '.join(others)}: use `make test-agents`")
-
-
-def connect_client(client, url):
-    """In the client's environment, as a variable such as CODEX_HOME in ours would point at real settings."""
-    words = command("connect", client.name, "--write", "--url", url)
-    subprocess.run(words, cwd=client.work, env=client.environment, check=True, timeout=PATIENCE)
 
 
 @pytest.fixture(scope="session", params=CLIENTS, ids=lambda client: client.name)
@@ -31,7 +24,7 @@ def played(request, tmp_path_factory):
     scenario.furnish(client.work)
     with Model(client.api, scenario.scripts(client)) as model, Serving(data) as server:
         client.set_up(model.url)
-        connect_client(client, server.url)
+        client.connect(server.url)
         scenario.play(client)
         assert server.terminate() == 0
     return SimpleNamespace(client=client, model=model, data=data, log=server.log)
