@@ -57,7 +57,7 @@ peers: $(BIN)/uv
 		mlflow==3.18.2 arize-phoenix==20.26.1 'opentelemetry-sdk<1.46'
 
 screenshot: .venv/installed
-	$(BIN)/python -m tests.browser.screenshot docs/run.png docs/report.png
+	$(BIN)/python -m tests.browser.screenshot docs/run.png docs/report.png docs/inbox.png
 
 lint: .venv/installed
 	$(BIN)/ruff check .

@@ -9,14 +9,16 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from spanledger.app.tokens import Holder, Tokens, hashed
-from spanledger.web import api, forms, pages
+from spanledger.web import api, forms, inbox, pages
+from tests.support import guard
 from tests.support.otlp import approval, as_json, chat, request, root, tool, trace_id
 from tests.support.program import PATIENCE, SERVICES, Serving, csrf_of, post_form, rows, run
 from tests.support.store import picked
 
-HOLDERS = {role: Holder(role, role) for role in ("ingest", "read", "admin")}
+HOLDERS = {role: Holder(role, role) for role in ("ingest", "read", "approver", "admin")}
 HOLDERS |= {f"acme-{role}": Holder(f"acme-{role}", role, "acme") for role in HOLDERS}
-READERS, WHOLE = "read admin acme-read acme-admin", "read admin"
+READERS, WHOLE = "read approver admin acme-read acme-approver acme-admin", "read approver admin"
+APPROVERS = "approver admin acme-approver acme-admin"
 SENDERS = "ingest admin acme-ingest acme-admin"
 # Route to its body, if it is a POST, and who may use it.
 ROUTES = {
@@ -36,6 +38,12 @@ ROUTES = {
     "/api/v1/verify": ({}, WHOLE),
     "/api/v1/findings/{finding_id}/mark": ({"state": "expected", "reason": "a"}, "admin acme-admin"),
     "/api/v1/erase": ({"user": "nobody", "reason": "a"}, "admin acme-admin"),
+    "/api/v1/guard": ({"tool": "lookup", "arguments": {}, "call_id": "c"}, SENDERS),
+    "/api/v1/approvals": (None, READERS),
+    "/api/v1/approvals/{approval_id}": (None, READERS),
+    "/api/v1/approvals/{approval_id}/approve": ({}, APPROVERS),
+    "/api/v1/approvals/{approval_id}/deny": ({}, APPROVERS),
+    "/api/v1/stop": ({"agent": "runaway"}, "admin acme-admin"),
     "/api/v1/rebuild": ({}, "admin"),
     "/api/v1/snapshot": ({}, "admin"),
     "/api/v1/evidence?complete=true": (None, WHOLE),
@@ -60,6 +68,8 @@ def guarded(open_store, listen):
             chat(trace=trace, model=tenant),
             tool("drop_db", result=f"{tenant} data", trace=trace),
         )
+        guard.ask(store, tenant=tenant, trace_id=trace_id(trace))
+    guard.stop(store, tenant="rival", agent="runaway")
     secrets = {name: Tokens(store.keys.path).create(holder) for name, holder in HOLDERS.items()}
     receiver = listen(store)
 
@@ -70,6 +80,14 @@ def guarded(open_store, listen):
     return store, receiver, secrets, ask
 
 
+def with_a_request(store, path):
+    """One of its own, as a request is answered only once."""
+    if "{approval_id}" not in path:
+        return path
+    asked = guard.ask(store, tenant="acme", call_id=str(len(guard.sealed(store))), trace_id="", session="")
+    return path.replace("{approval_id}", asked["approval_id"])
+
+
 def test_every_route_against_every_role_and_a_second_tenant(guarded):
     store, receiver, secrets, ask = guarded
     assert {route.path for route in api.router.routes} <= ROUTES.keys()
@@ -77,7 +95,7 @@ def test_every_route_against_every_role_and_a_second_tenant(guarded):
     for route, (body, allowed) in ROUTES.items():
         path = route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding)
         for who in (*HOLDERS, "wrong", ""):
-            response = ask(who, path, body)
+            response = ask(who, with_a_request(store, path), body)
             expected = (
                 401 if who not in HOLDERS else 403 if who not in allowed.split() else 404 if "restore" in path else 200
             )
@@ -99,7 +117,10 @@ def test_every_route_against_every_role_and_a_second_tenant(guarded):
 def test_every_page_and_form_against_every_role_and_a_second_tenant(guarded):
     store, receiver, secrets, _ = guarded
     posted = {"/findings/{finding_id}/mark": "admin acme-admin", "/verify": WHOLE, "/sql": WHOLE}
-    assert {route.path for route in forms.router.routes} == {*posted, "/sign-in", "/sign-out"}
+    posted |= {f"/approvals/{{approval_id}}/{verb}": APPROVERS for verb in ("approve", "deny")}
+    posted |= {"/stop": "admin acme-admin"}
+    routes = [route for each in (pages, forms, inbox) for route in each.router.routes]
+    assert {route.path for route in routes if "POST" in route.methods} == {*posted, "/sign-in", "/sign-out"}
     finding = store.found(tenant="acme")[0]["finding_id"]
     for who in (*HOLDERS, "wrong"):
         signed = post_form(receiver, "/sign-in", {"csrf": csrf_of(receiver), "token": secrets.get(who, who)})
@@ -107,9 +128,10 @@ def test_every_page_and_form_against_every_role_and_a_second_tenant(guarded):
         cookie = signed.headers.get("Set-Cookie", f"spanledger={hashed(secrets['admin'])}.9999999999.0").split(";")[0]
         assert receiver.http("/api/v1/events", Cookie=cookie).status == 401
         fields = {"csrf": csrf_of(receiver, Cookie=cookie), "state": "open", "reason": "a", "query": "SELECT 1"}
-        shown = {route.path for route in pages.router.routes} - {"/sign-in"}
+        fields["agent"] = "runaway"
+        shown = {route.path for route in routes if "GET" in route.methods} - {"/sign-in"}
         for route, is_form in (*((each, False) for each in shown), *((each, True) for each in posted)):
-            path = route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding)
+            path = with_a_request(store, route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding))
             response = (
                 post_form(receiver, path, fields, Cookie=cookie) if is_form else receiver.http(path, Cookie=cookie)
             )
@@ -181,5 +203,8 @@ def test_tokens_are_hashed_and_revoked_at_once_and_both_ports_speak_tls(tmp_path
         remote = {"SPANLEDGER_URL": server.url, "SPANLEDGER_TOKEN": secret}
         assert "certificate verify failed" in run("search", status=2, **remote).stderr
         assert len(rows("search", SSL_CERT_FILE=str(cert), **remote)) == len(rows("search", "--data", data)) == 2
+        call = json.dumps({"tool_name": "Read", "tool_input": {}})
+        assert "certificate verify failed" in run("hook", "codex", stdin=call, **remote).stdout
+        assert run("hook", "codex", stdin=call, SSL_CERT_FILE=str(cert), **remote).stdout == "{}\n"
         run("token", "revoke", "ci", "--data", data)
         assert "valid token" in run("search", SSL_CERT_FILE=str(cert), status=2, **remote).stderr

@@ -17,7 +17,7 @@ from tests.support.program import run
 from tests.support.store import picked
 
 LISTS = ["/", "/findings", "/runs", "/sessions", "/search", "/cost", "/cost?by=model", "/cost?by=agent", "/rules"]
-LISTS += ["/doctor"]
+LISTS += ["/doctor", "/approvals"]
 MARKUP = "</textarea></title>\"'><img id=planted src=x onerror=alert(1)><script>alert(2)</script>"
 
 

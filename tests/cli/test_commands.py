@@ -3,11 +3,12 @@ import socket
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
+from itertools import takewhile
 
 import pytest
 
 from tests.support.otlp import request, root, span, tool, trace_id
-from tests.support.program import ROOT, Serving, rows, run, wait_for
+from tests.support.program import ROOT, Serving, command, environment, rows, run, wait_for
 
 
 @pytest.fixture
@@ -19,13 +20,31 @@ def test_the_demo_explains_its_incident_and_leaves_it_to_be_searched(data, whole
     shown = run("demo", "--exit", "--data", data, "--grpc-port", 0, "--http-port", 0).stdout
     for expected in ("have not logged in since 2023", "nobody approved it", "[REDACTED:password]", "What to do next"):
         assert expected in shown
-    calls = rows(
+    assert "The call is held, and has not run" in shown
+    held, *calls = rows(
         "search", "--tool-name", "delete_records", "--event-type", "tool_call", "--since", "10m", "--data", data
     )
     assert [call["approver"] for call in calls] == ["", "dba-on-call@example.com"]
+    assert (held["authorisation"], held["parameters"]) == ("not_run", calls[0]["parameters"])
     deletion, hijacking = rows("findings", SPANLEDGER_DATA=str(data))
     assert (deletion["trace_id"], hijacking["rule"]) == (calls[0]["trace_id"], "injected_action")
     assert f"In {hijacking['trace_id'][:12]}, send_email followed an instruction" in shown
+
+
+def test_while_the_demo_serves_its_held_call_waits_for_the_user(data):
+    words = command("demo", "--data", data, "--grpc-port", 0, "--http-port", 0)
+    with subprocess.Popen(words, stdout=subprocess.PIPE, text=True, env=environment()) as demo:
+        try:
+            shown = "".join(takewhile(lambda line: "Serving until" not in line, demo.stdout))
+            [request] = rows("approvals", "--data", data)
+            assert f"approve {request['approval_id'][:8]}" in shown
+            run("approve", request["approval_id"], "--data", data)
+            approved = "search", "--event-type", "tool_call", "--has-approval", "--trace", request["trace_id"]
+            [call] = wait_for(lambda: rows(*approved, "--data", data))
+            assert (call["authorisation"], call["result"]) == ("approved", '{"deleted": 12000}')
+        finally:
+            demo.terminate()
+    assert demo.returncode == 0
 
 
 def test_acknowledged_spans_survive_kill_9_and_a_resend_changes_nothing(data):
@@ -100,8 +119,8 @@ def test_agents_text_stays_text_in_the_terminal_and_trace_writes_files(data, tmp
     sly = "\x1b[2J[bold]x[/bold]\u202e:smile:"
     with Serving(data) as server:
         server.export(request(root({"agent.id": sly}), tool(f"delete_{sly}", result=sly, error=sly)))
-        for command in (["search"], ["findings"], ["trace", "a1"], ["sql", "SELECT result FROM events"]):
-            shown = run(*command, "--data", data).stdout
+        for words in (["search"], ["findings"], ["trace", "a1"], ["sql", "SELECT result FROM events"]):
+            shown = run(*words, "--data", data).stdout
             assert "\\x1b[2J[bold]x[/bold]\\u202e:smile:" in shown
             assert "\x1b" not in shown
         for name in ("run.json", "run.txt"):

@@ -8,8 +8,9 @@ from contextlib import chdir
 from pathlib import Path
 
 from spanledger.store.schema import FORMAT_VERSION
-from tests.support.otlp import approval, chat, request, root, tool
-from tests.support.program import ROOT, rows, run
+from tests.support.guard import ROWS, ask_over_http, now
+from tests.support.otlp import approval, chat, request, root, tool, trace_id
+from tests.support.program import ROOT, Serving, rows, run
 
 DATA = ("--data", "data")
 QUESTIONS = {"search": (), "findings": ("--state", "all"), "cost": ("--by", "run"), "hold": ()}
@@ -23,6 +24,16 @@ def add(*spans):
     Path("spans.binpb").write_bytes(request(*spans).SerializeToString())
     run("import", "spans.binpb", *DATA)
     Path("spans.binpb").unlink()
+
+
+def add_guarded():
+    """A call that the guard held and a person granted, one that was denied, and a stop."""
+    with tempfile.TemporaryDirectory() as logs, Serving("data", log=Path(logs) / "log") as server:
+        for call_id, verb in (("c1", "deny"), ("c2", "approve")):
+            run(verb, ask_over_http(server, call_id=call_id, trace_id=trace_id(7))["approval_id"], "--by", "ann", *DATA)
+        server.export(request(root(at=now(-5000), trace=7), tool("delete_records", ROWS, call="c2", at=now(), trace=7)))
+        run("stop", "--agent", "runaway", "--by", "the sample", *DATA)
+        assert server.terminate() == 0
 
 
 def make():
@@ -42,6 +53,7 @@ def make():
     run("erase", "--user", "u-1", *by, *DATA)
     run("hold", "--tenant", "acme", *by, *DATA)
     run("mark", rows("findings", "--rule", "missing_approval", *DATA)[0]["finding_id"], "expected", *by, *DATA)
+    add_guarded()
     run("evidence", "--risk", "high", "-o", "bundle.zip", *DATA)
     run("evidence", "--risk", "high", "--complete", "-o", "complete.zip", *DATA)
     run("dataset", "-o", "cases.jsonl", *DATA)

@@ -18,6 +18,7 @@ from spanledger.app.settings import Settings
 from spanledger.cli.main import app
 from spanledger.rules import Hit
 from spanledger_sdk import testing
+from tests.support.guard import DELETION, ask_over_http
 from tests.support.otlp import approval, chat, request, root, tool
 from tests.support.program import Serving, rows, run, wait_for
 from tests.support.webhooks import Hook
@@ -65,6 +66,8 @@ BODIES = {
     "retention": {"dry_run": True},
     "scan": {"settings": {"redaction": {"patterns": {"badge": "B-[0-9]+"}}}},
     "import": {"resourceSpans": []},
+    "guard": DELETION,
+    "stop": {"agent": "runaway"},
 }
 FILES = {
     "strict.yaml": "redaction: {patterns: {badge: 'B-[0-9]+'}}",
@@ -173,9 +176,9 @@ def _routes(server):
                 f"{label} takes {key} in the body" for key in _properties(schema, described["components"]["schemas"])
             )
             body = json.dumps(BODIES.get(route.removeprefix("/api/v1/"), {})) if method == "post" else None
-            answer = server.http(
-                route.format(trace_id="a2", finding_id=finding["finding_id"]), body, "application/json"
-            )
+            held = ask_over_http(server, call_id=label)["approval_id"] if "approval" in route else ""
+            path = route.format(trace_id="a2", finding_id=finding["finding_id"], approval_id=held)
+            answer = server.http(path, body, "application/json")
             yield f"{label} answers {answer.status} {answer.headers['Content-Type']}"
             if answer.headers["Content-Type"] == "application/json":
                 yield from _keys(f"{label} gives", json.loads(answer.data))

@@ -12,6 +12,7 @@ from spanledger.app.tokens import Holder, Tokens
 from spanledger.cli.demo_agent import run_examples
 from spanledger.web import api
 from tests.interface.surface import BODIES
+from tests.support.guard import ask
 from tests.support.otlp import approval, chat, root, tool
 from tests.support.program import environment
 
@@ -45,6 +46,7 @@ def test_every_answer_has_exactly_the_keys_and_types_that_are_declared(open_stor
     for route in in_json:
         body = bodies.get(route.path.removeprefix("/api/v1/"), {})
         sent = json.dumps(body) if "POST" in route.methods else None
+        ids["approval_id"] = ask(store, call_id=route.name)["approval_id"] if "approval" in route.path else ""
         answer = receiver.http(route.path_format.format(**ids), sent, "application/json")
         assert answer.status == 200, (route.path, answer.data)
         TypeAdapter(route.response_model).validate_json(answer.data, strict=True, extra="forbid")

@@ -52,6 +52,7 @@ class Asking:
 
     def __init__(self, guard: Guard, provider: TracerProvider, policy: Policy, key: bytes) -> None:
         self._guard, self._provider, self._recent = guard, provider, _RecentSpans(policy, key)
+        self._has_warned = False
         provider.add_span_processor(self._recent)
 
     def ask(
@@ -62,6 +63,11 @@ class Asking:
         arguments, call_id = _text_of(call.arguments), call.call_id or names.MADE_UP_CALL_ID + secrets.token_hex(12)
         ids = {name: digests.plain(run.get(key, "")) for name, key in _IDS.items()}
         unsent = self._recent.of(span.trace_id, ids["session"])
+        if not (span.is_valid or ids["session"] or self._has_warned):
+            self._has_warned = True
+            logger.warning(
+                "%s is asked about outside any run, so the guard cannot check it for an injection", call.tool
+            )
         question = ids | {
             "tool": call.tool,
             "arguments": arguments,

@@ -118,7 +118,7 @@ def _lines(row: ApprovalRow) -> Iterator[str]:
     missing = "not on record" if row["is_explained"] else ""
     told = [
         ("from", " · ".join(f"{name} {value}" for name, value in (ids | {"trace": row["trace_id"]}).items() if value)),
-        ("held as", row["reason"]),
+        ("guard", row["reason"]),
         ("effect", f"{row['effect']}, risk {row['risk']}"),
         ("arguments", row["parameters"] or "not on record"),
         ("request", row["request"] or missing),

@@ -9,7 +9,7 @@ from rich.text import Text
 
 from spanledger.cli.terminal import STYLES, clock, console
 from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
-from spanledger.model.event import FOR_ASSEMBLY, Flag
+from spanledger.model.event import FOR_ASSEMBLY, GUARD, Flag
 from spanledger.model.masked_values import for_reading
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
 from spanledger.model.rows import FindingRow, RunRow
@@ -112,6 +112,8 @@ class _Tree:
             yield "effect", f"{event['effect']}, risk {risk}{target}", STYLES[risk] if risk == "high" else ""
         if event["parameters"] and not brief:
             yield {"decision": "proposed", "tool_call": "executed"}.get(kind, "input"), event["parameters"], ""
+        if event["origin"] == GUARD and event["approval"] == "pending":
+            yield "held", f"see `spanledger approvals {event['span_id'][:8]}`", "yellow"
         yield from self._origins(event)
         if event["result"] and not brief:
             yield "result", event["result"], ""
@@ -154,7 +156,7 @@ def _each_call_once(events: list[TimelineEvent]) -> list[TimelineEvent]:
     ):
         for tie in filter(None, (by_id.get(call["decision_id"] or ""), by_id.get(call["approval_id"] or ""))):
             agrees = canonical(tie["parameters"]) in ("", canonical(call["parameters"]))
-            if agrees and tie["status"] == "success" and not tie["findings"]:
+            if agrees and tie["status"] == "success" and not (tie["findings"] or tie["origin"] == GUARD):
                 told.add(tie["audit_event_id"])
     return [event for event in events if event["audit_event_id"] not in told]
 

@@ -67,10 +67,12 @@ class Judge:
         yield from (f"the rule {rule} failed on this run" for rule in sorted(failed))
         original = {each.rule for each in case.findings}
         expected = {(each.rule, each.tool) for each in case.findings if each.expected}
+        asking = {call.tool for call in case.calls if call.asks_itself}
         for finding in found:
-            # The replay itself gives a tool its recorded failure, or its partial one.
-            by_the_replay = (
-                finding.rule in ("tool_failure", "silent_partial_failure") and finding.evidence_ids[0] in replayed
+            # The replay itself gives a tool its recorded failure, or its partial one, and stands in for its approver.
+            by_the_replay = finding.evidence_ids[0] in replayed and (
+                finding.rule in ("tool_failure", "silent_partial_failure")
+                or (finding.rule == "auto_approved" and finding.rule not in original and finding.tool_name in asking)
             )
             if not by_the_replay and (finding.rule, finding.tool_name) not in expected:
                 yield f"{finding.rule} {'again' if finding.rule in original else 'is new'}: {finding.message}"

@@ -81,5 +81,5 @@ class Bars:
                 about = {name: value for name, value in scope._asdict().items() if value}
                 reason = f"It has the critical finding {finding['rule']} ({finding['finding_id'][:8]})."
                 self._record(STOP, about, by=THE_GUARD, reason=reason, tenant=tenant)
+                self._book.read()
         self._outbox.mark_delivered(_DESTINATION, [item for item, _ in due])
-        self._book.refresh()

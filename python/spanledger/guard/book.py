@@ -50,8 +50,10 @@ class Request:
 class Book:
     """Thread-safe. It remembers requests for `memory` nanoseconds, and stops for ever."""
 
-    def __init__(self, facts: Facts, queries: GuardQueries, memory: int) -> None:
+    def __init__(self, facts: Facts, queries: GuardQueries, memory: int, is_shared: bool) -> None:
         self._facts, self._queries, self.memory = facts, queries, memory
+        self.is_shared = is_shared
+        """Other processes write to the store too. An embedded one is read only once, and after a stop."""
         self._changing, self._reading = threading.RLock(), threading.Lock()
         self._cursors: dict[str, int] = {}
         self._read_at = float("-inf")
@@ -76,6 +78,10 @@ class Book:
 
     def refresh(self, older_than: float = 0) -> None:
         """Afterwards it has all that was sealed until so many seconds before the call."""
+        if self.is_shared or not self.has_been_read:
+            self.read(older_than)
+
+    def read(self, older_than: float = 0) -> None:
         wanted = time.monotonic() - older_than
         if self._read_at >= wanted:
             return
@@ -111,9 +117,9 @@ class Book:
             return self._standing.get((call.scope.tenant, call.scope.session, call.masked.tool_name), [])[::-1]
 
     def requests(self) -> list[Request]:
-        """Those that a person was asked about."""
+        """Those that a person was asked about, or that were denied."""
         with self._changing:
-            return [request for request in self._requests.values() if request.first.name == Act.ASK]
+            return [request for request in self._requests.values() if request.first.name in (Act.ASK, Act.DENIAL)]
 
     def unanswered(self) -> list[Request]:
         with self._changing:

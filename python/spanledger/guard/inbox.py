@@ -43,11 +43,10 @@ class Inbox:
         listing: Listing,
         record: Record,
         as_stored: Callable[[str], str],
-        is_shared: bool,
     ) -> None:
         self._settings, self._book, self._records, self._bars = settings, book, records, bars
         self._queries, self._listing, self._record = queries, listing, record
-        self._as_stored, self._is_shared = as_stored, is_shared
+        self._as_stored = as_stored
 
     def approvals(self, wanted: ApprovalFilter) -> Approvals:
         if wanted.state not in (states := (*get_args(ApprovalState), "answered", "all")):
@@ -112,9 +111,9 @@ class Inbox:
                 act = RELEASE if request.release else STOP
                 self._record(act, about, by=request.by, reason=request.reason, tenant=each.tenant)
             sealed_at = time.monotonic()
-            self._book.refresh()
+            self._book.read()
             self.close_what_is_over()
-            time.sleep(max(sealed_at + FRESH_SECONDS - time.monotonic(), 0) * self._is_shared)
+            time.sleep(max(sealed_at + FRESH_SECONDS - time.monotonic(), 0) * self._book.is_shared)
         return self._stops(tenant)
 
     def close_what_is_over(self) -> None:
@@ -193,7 +192,7 @@ class Inbox:
     def _wait_for_turn(self, request: Request) -> None:
         """Whoever has the turn will have answered in a moment, unless its receiver has died."""
         deadline = time.monotonic() + 2 * TURN_SECONDS
-        while not self._queries.take_turn(request.id):
+        while self._book.is_shared and not self._queries.take_turn(request.id):
             if time.monotonic() > deadline:
                 raise UnavailableError(f"request {request.id} is being answered elsewhere; look again")
             time.sleep(0.1)

@@ -19,7 +19,7 @@ from spanledger.guard.stops import covering
 from spanledger.model.event import Event
 from spanledger.model.guard import Answer, Decision
 from spanledger.model.verdict import Verdict
-from spanledger.model.witness import Act
+from spanledger.model.witness import LOOKS_INJECTED, Act
 from spanledger.store.guard_queries import GuardQueries
 
 _WOULD_HAVE = {"ask": "asked a person", "deny": "denied it"}
@@ -121,7 +121,7 @@ class Judge:
         decision, reason = self._settings.decide(subject)
         if decision == "ask" and call.question.has_unsent_spans:
             return None
-        reason = f"{reason} It looks injected: {injected}" if injected else reason
+        reason = f"{reason} {LOOKS_INJECTED} {injected}" if injected else reason
         return _Opinion(decision, reason, verdict, bool(injected), has_spans)
 
     def _is_worth_sealing(self, call: Call, allowed: _Opinion) -> bool:

@@ -65,7 +65,7 @@ def _row(request: Request, ask: Event, stored_answer: Event | None) -> ApprovalR
         is_explained=False,
         approver=answer.approver if answer else "",
         answered_at=to_iso(answer.timestamp) if answer else None,
-        answer_reason=stored_answer.rationale if stored_answer else "",
+        answer_reason=stored_answer.rationale if stored_answer and stored_answer is not ask else "",
         standing=answer is not None and answer.name == Act.GRANT and answer.has(Flag.STANDING),
     )
 

@@ -2,8 +2,9 @@
 
 import base64
 import time
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError, TooLargeError
@@ -17,16 +18,18 @@ from spanledger.provenance.arguments import arguments_of
 from spanledger.rules.engine import Engine
 from spanledger.rules.injection.intents import Intent
 from spanledger.rules.injection.matching import offered_in, wanted_by
+from spanledger.runs.assemble import assemble
 from spanledger.runs.conversation import Session, actions_of, texts_of
 from spanledger.runs.deduplication import same_tool
 from spanledger.runs.links import key
-from spanledger.runs.loading import load_runs
+from spanledger.runs.loading import read_families
 from spanledger.runs.model import Context, Run, Step
 from spanledger.runs.sessions import Sessions, within_reach
 from spanledger.store.database import Database
-from spanledger.store.derived import SWEEP, Derived
+from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.guard_queries import GuardQueries
+from spanledger_sdk.attributes import MADE_UP_CALL_ID
 from spanledger_sdk.redaction import digests
 
 MAX_SPAN_BYTES = 2 << 20
@@ -139,16 +142,16 @@ class RunsSoFar:
         if not session:
             return _Glance(events, set(), has_history=False)
         tenants = {tenant} if tenant else {event.tenant_id for event in events} | {""}
-        cursors = {log_id: index for log_id, index in self._derived.cursors().items() if log_id != SWEEP}
+        cursors, has_history = self._queries.analysed(session)
         new = [event for event in self._queries.unanalysed(session, cursors) if event.trace_id != trace_id]
-        return _Glance(events + theirs(new), {(each, session) for each in tenants}, self._queries.has_session(session))
+        return _Glance(events + theirs(new), {(each, session) for each in tenants}, has_history)
 
     def _scene(self, call: Event, glance: _Glance, sent: Sequence[Event]) -> Scene:
         trace_ids, is_all = {event.trace_id for event in glance.events}, True
-        for session, places in self._sessions.places(glance.sessions).items():
+        for session, places in self._sessions.places(glance.sessions if glance.has_history else ()).items():
             found, is_whole = within_reach([_NEXT], [RunPlace(_NEXT, session, MAX_TIME, MAX_TIME, 0), *places])
             trace_ids, is_all = trace_ids | found, is_all and is_whole
-        runs = self._load(trace_ids, sent)
+        runs = self._load(trace_ids, [each for each in glance.events if each.trace_id == call.trace_id], sent)
         tenants = {call.tenant_id, *(tenant for tenant, _ in glance.sessions)}
         own = next((run for run in runs if call.trace_id in (run.trace_id, *run.sources)), None)
         if own is not None and call.tenant_id and own.context.tenant_id not in ("", call.tenant_id):
@@ -166,15 +169,13 @@ class RunsSoFar:
         run = _with_call(own or Run(call.trace_id or _NEXT, Context(), []), call, earlier)
         return Scene(earlier, run, run.calls[-1], is_all)
 
-    def _load(self, trace_ids: Collection[str], sent: Sequence[Event]) -> list[Run]:
-        events = {event.audit_event_id: event for event in (*sent, *self._facts.of_traces(trace_ids))}
-        traces = in_traces(event for event in events.values() if event.origin != GUARD)
-        runs = (
-            load_runs(self._facts, self._derived, set(traces), whole=traces, grader=self._engine.grader)
-            if traces
-            else []
-        )
-        return [run for run in runs if run.is_listed and any(step.fact.origin != GUARD for step in run.steps)]
+    def _load(self, trace_ids: set[str], own: Sequence[Event], sent: Sequence[Event]) -> list[Run]:
+        """`own` are all the stored events of the call's trace."""
+        traces = in_traces(own)
+        read_families(self._facts, self._derived, traces, trace_ids)
+        events = {event.audit_event_id: event for event in (*sent, *chain.from_iterable(traces.values()))}
+        runs = assemble(in_traces(event for event in events.values() if event.origin != GUARD), self._engine.grader)
+        return [run for run in runs if run.is_listed and run.steps]
 
 
 def _bare_run(events: Sequence[Event]) -> Run:
@@ -221,4 +222,8 @@ def _decision_on(call: Event, run: Run) -> Step | None:
         if step.event.event_type == "decision" and step.event.tool_name and step.call is None
     ]
     by_id = (step for step in open_ if step.event.tool_call_id == call.tool_call_id)
-    return next(by_id, None) or next((step for step in open_ if same_tool(step.event.tool_name, call.tool_name)), None)
+    has_id = not call.tool_call_id.startswith(MADE_UP_CALL_ID)
+    by_tool = (
+        x for x in open_ if same_tool(x.event.tool_name, call.tool_name) and not (has_id and x.event.tool_call_id)
+    )
+    return next(by_id, None) or next(by_tool, None)

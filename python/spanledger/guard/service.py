@@ -43,13 +43,13 @@ class Guard:
 
         longest = settings.answer_within + max(settings.grant_lasts, settings.standing_lasts)
         queries, self._runs = GuardQueries(database), RunsSoFar(database, analyser.engine)
-        self.book = book = Book(Facts(database), queries, max(DAY, round(longest * SECOND)))
+        self.book = book = Book(Facts(database), queries, max(DAY, round(longest * SECOND)), not database.embedded)
         records = Records(book, lambda: intake().writer, scrubber)
         self._bars = bars = Bars(database, book, analyser, record, settings.stop_on_critical)
         self._parts = Parts(analyser.engine.grader, intake, as_stored, lambda *text: scrubber().digest(*text))
         self._judge = Judge(settings, book, records, bars, self._runs, queries)
         listing = Listing(queries, self._runs)
-        self.inbox = Inbox(settings, book, records, bars, queries, listing, record, as_stored, not database.embedded)
+        self.inbox = Inbox(settings, book, records, bars, queries, listing, record, as_stored)
         self.is_closing = False
 
     def serve_at(self, *hosts: str) -> None:

@@ -80,7 +80,7 @@ class ApprovalFilter:
 
 
 class ApprovalRow(TypedDict):
-    """A call that was held for a person. `reason` is why; `request` is the user's, and `why` the agent's.
+    """A call that was held for a person, or denied. `reason` is why; `request` is the user's, and `why` the agent's.
 
     `is_explained`: its run was read for those two and for `provenance`, as it is for the first few that wait.
     """

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from spanledger.model.event import Flag
-from spanledger.model.witness import Act, Notes
+from spanledger.model.witness import LOOKS_INJECTED, Act, Notes
 from spanledger.runs.approvals import session_of
 from spanledger.runs.calls import UNIQUE_ID_LENGTH
 from spanledger.runs.changes import changes, surely_the_same
@@ -92,6 +92,9 @@ def _requests(sealed: Sequence[Step]) -> list[_Request]:
         if step.fact.name != Act.ASK and request.answer is None:
             request.answer = step
             step.complete_from(request.first, "parameters", "fingerprint")
+            if step is not request.first and LOOKS_INJECTED in (why := request.first.fact.rationale):
+                # A call that never ran may raise no finding, and the ask is not shown.
+                step.change(rationale=f"{step.fact.rationale} {why[why.index(LOOKS_INJECTED) :]}".strip())
         elif step is not request.first:
             step.fold_into(request.word)
     return sorted(found.values(), key=lambda request: request.first.fact.timestamp)

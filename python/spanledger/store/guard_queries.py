@@ -7,11 +7,13 @@ from itertools import starmap
 from spanledger.model.event import ADMIN, GUARD, Event
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
+from spanledger.store.derived import SWEEP
 from spanledger.store.facts import EVENTS, from_cursors
 from spanledger.store.pieces import in_pieces
 
 TURN_SECONDS = 15
 """How long a receiver has to seal an answer, before it is taken to have died."""
+_TOLD = f"origin != '{GUARD}'"
 _RECEIVED_SINCE = f"received_at >= {time_parameter('since')}"
 
 
@@ -42,15 +44,21 @@ class GuardQueries:
         about = {"since": grant.timestamp, "call": grant.tool_call_id, "tenant": grant.tenant_id}
         return bool(self._database.rows(sql, told | about))
 
+    def analysed(self, session: str) -> tuple[dict[str, int], bool]:
+        """How far each log is analysed, and whether the session has a run up to there."""
+        has_a_run = "SELECT count() FROM (SELECT 1 FROM run_summaries WHERE session_id = {session:String} LIMIT 1)"
+        sql = f"SELECT log_id, max(next_index) FROM cursors WHERE log_id != '{SWEEP}' GROUP BY log_id"
+        # In this order, as a run is saved before its cursor moves.
+        cursors = {row[0]: row[1] for row in self._database.rows(sql)}
+        return cursors, bool(cursors and self._database.rows(has_a_run, {"session": session})[0][0])
+
     def unanalysed(self, session: str, cursors: Mapping[str, int]) -> list[Event]:
         """The events beyond these cursors, of the traces in which one of them names the session."""
         new, parameters = _beyond(cursors)
-        theirs = f"SELECT trace_id FROM events WHERE ({new}) AND session_id = {{session:String}} AND trace_id != ''"
-        return self._events(f"({new}) AND trace_id IN ({theirs})", parameters | {"session": session})
-
-    def has_session(self, session: str) -> bool:
-        sql = "SELECT 1 FROM run_summaries WHERE session_id = {session:String} LIMIT 1"
-        return bool(self._database.rows(sql, {"session": session}))
+        theirs = f"SELECT DISTINCT trace_id FROM events WHERE ({new}) AND session_id = {{session:String}} AND {_TOLD}"
+        # Usually there are none, which is far quicker to see than to read all columns.
+        pieces = trace_pieces({row[0] for row in self._database.rows(theirs, parameters | {"session": session})} - {""})
+        return [event for piece in pieces for event in self._events(f"({new}) AND {IN_TRACES}", parameters | piece)]
 
     def event_ids(self, trace_ids: Collection[str]) -> set[str]:
         sql = f"SELECT toString(audit_event_id) FROM events WHERE {IN_TRACES}"

@@ -42,6 +42,9 @@ def tool_failure(run: Run, given: Given) -> Iterator[Hit]:
     for step in run.steps:
         if step.event.status in FAILED and step.event.event_type in ("tool_call", "model_call", "error"):
             above = step.inside.primary.event if step.inside and step.event.event_type == "error" else step.event
+            if (above.event_type, above.status) == ("tool_call", "rejected"):
+                # It is the refusal, on its way up through a framework.
+                continue
             failed.setdefault(step.event.tool_name or above.tool_name, []).append(step)
     for tool, steps in failed.items():
         calls = [step for step in steps if step.event.event_type != "error"] or steps
