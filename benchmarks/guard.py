@@ -49,8 +49,13 @@ def main() -> None:
             connection.request("GET", "/healthz")
             connection.getresponse().read()
 
-        def allow(name: str, key: str, text: str, number: int) -> None:
-            about = {"call_id": f"c{number}", "session": "s", "trace_id": trace_id(), "agent": "helper"}
+        def allow(name: str, key: str, text: str, number: int, session: str = "s") -> None:
+            about = {
+                "call_id": f"c{number}",
+                "session": session,
+                "trace_id": trace_id() if session == "s" else session,
+                "agent": "helper",
+            }
             body = json.dumps({"tool": name, "arguments": {key: text.format(number)}} | about).encode()
             connection.request("POST", "/api/v1/guard", body, {"Content-Type": "application/json"})
             assert json.loads(connection.getresponse().read())["decision"] == "allow"
@@ -64,15 +69,21 @@ def main() -> None:
         server.select("SELECT count() FROM runs")
         read = partial(allow, "get_weather", "city", "City {}")
         edit = partial(allow, "write_file", "path", "src/new.py")
+
+        def first_edit(number: int) -> None:
+            allow("write_file", "path", "src/new.py", number, f"new {number}")
+
         cases = {
             "allow: a named tool that reads": read,
             "allow: a shell command that reads": partial(allow, "Bash", "command", "git log -n {} | grep fix"),
             "allow: a write, in a run with nothing new": edit,
         }
         are_met = [report(what, *medians(500, step, alive)) for what, step in cases.items()]
-        report(
-            "allow: a write, after each new turn of a run of up to 50", *medians(50, edit, alive, before=one_more_turn)
-        )
+        after_a_turn = medians(50, edit, alive, before=one_more_turn)
+        are_met.append(report("allow: a write, after each new turn of a run of up to 50", *after_a_turn))
+        # This one has to read the store, and is not held to the limit.
+
+        report("allow: the first write of a session", *medians(50, first_edit, alive))
 
         given = json.dumps({"session_id": "s", "tool_name": "Bash", "tool_input": {"command": "ls -la"}}).encode()
         start = partial(subprocess.run, input=given, env=environment(), capture_output=True, check=True)

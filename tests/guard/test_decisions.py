@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from spanledger.app.settings import Settings
 from spanledger.errors import ForbiddenError, NotFoundError
+from spanledger.guard import glances
 from spanledger.guard.calls import Asker
 from spanledger.model.guard import StopRequest
 from spanledger.model.requests import ScanRequest
@@ -91,6 +92,18 @@ def test_a_call_that_follows_planted_text_is_held(store, place):
     assert (origin["source"], origin["tool_name"]) == ("text", "list_tickets")
     assert decision(store, tool="send_email", arguments={"to": "boss@shop.example", "body": "2 tickets"}) == "allow"
     assert decision(store, **MAIL, session="another", trace_id=trace_id(3)) == "allow"
+
+
+@pytest.mark.parametrize("given", [{"session": ""}, {"trace_id": ""}, {}], ids=str)
+@pytest.mark.parametrize("trace", [1, 2])
+@pytest.mark.parametrize("kept", [0, 1 << 20], ids=["after a flood", "write by write"])
+def test_text_that_comes_after_a_first_question_counts_for_the_next(store, monkeypatch, given, trace, kept):
+    monkeypatch.setattr(glances, "_MAX_RECENT_BYTES", kept)
+    assert decision(store, **MAIL, **given) == "allow"
+    store.send(root(IN_SESSION | ASKED, at=now(-50), ms=20))
+    assert decision(store, **MAIL, **given) == "allow"
+    store.send(tool("list_tickets", {}, result=TICKET, at=now(-40), trace=trace, attributes=IN_SESSION))
+    assert decision(store, **MAIL, **given) == "ask"
 
 
 def test_what_the_user_asked_for_is_not_injected_though_a_text_asks_for_it_too(store):

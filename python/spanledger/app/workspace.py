@@ -39,6 +39,7 @@ from spanledger.guard.calls import Asker
 from spanledger.guard.service import Guard
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
+from spanledger.ledger.sealing import Sealed
 from spanledger.model import masked_values, requests, results
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
@@ -136,10 +137,14 @@ class Workspace:
             if self._intake is None:
                 key, signer = self.digest_key.bind(), self.keys.signer()
                 trusted = TrustedKeys(self.keys.public_keys())
-                writer = Writer(self.facts, self.logs, signer, trusted, self.analyser.written, self.scrubber.digest)
+                writer = Writer(self.facts, self.logs, signer, trusted, self._written, self.scrubber.digest)
                 policy, vocabularies = self.settings.redaction.policy(), self.settings.own_vocabularies()
                 self._intake = Intake(policy, key, writer, self.facts, self.grader.classifier, vocabularies)
             return self._intake
+
+    def _written(self, sealed: Sealed) -> None:
+        self.analyser.written(sealed)
+        self.guard.written(sealed.batch)
 
     def _redact(self, text: str) -> str:
         return self.redactor.redact(text)

@@ -112,7 +112,7 @@ class Judge:
             has_spans = bool(sent) and self._runs.are_stored(sent)
             may_be_its_own = call.found.risk == "high" and "delete" in call.found.effect
             if may_be_its_own or self._runs.may_be_injected(call, sent):
-                scene, tool = self._runs.scene_of(call, sent), call.question.tool
+                scene, tool = self._runs.scene_of(call.as_run(verdict), call.trace_id, sent), call.question.tool
                 if may_be_its_own:
                     found = grader.after(scene.run.calls[:-1], tool, call.arguments, call.found)
                     verdict = grader.overrides.over(tool, found)

@@ -34,7 +34,7 @@ class Listing:
             rows.append(row := _row(request, ask, answer))
             if explained and place < MAX_EXPLAINED and request.state == "pending" and ask.metadata:
                 graded = replace(ask, effect=row["effect"], risk=row["risk"])
-                _explain(row, self._runs.scene_at(graded, row["trace_id"]))
+                _explain(row, self._runs.scene_of(graded, row["trace_id"]))
         return rows
 
 

@@ -1,27 +1,24 @@
 """What an agent had read before a call that is yet to run, and what the rules make of that call."""
 
 import base64
-import time
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from itertools import chain
 from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.guard.calls import Call
+from spanledger.guard.glances import Glances
+from spanledger.guard.surroundings import Surroundings, surroundings_of
 from spanledger.model import masked_values
-from spanledger.model.derived_records import ASKS, RunPlace
+from spanledger.model.derived_records import RunPlace
 from spanledger.model.event import GUARD, Event, in_traces
 from spanledger.model.telemetry import MAX_TIME
 from spanledger.model.witness import Notes
 from spanledger.provenance.arguments import arguments_of
 from spanledger.rules.engine import Engine
-from spanledger.rules.injection.intents import Intent
-from spanledger.rules.injection.matching import offered_in, wanted_by
 from spanledger.runs.assemble import assemble
-from spanledger.runs.conversation import Session, actions_of, texts_of
 from spanledger.runs.deduplication import same_tool
-from spanledger.runs.links import key
 from spanledger.runs.loading import read_families
 from spanledger.runs.model import Context, Run, Step
 from spanledger.runs.sessions import Sessions, within_reach
@@ -34,7 +31,6 @@ from spanledger_sdk.redaction import digests
 
 MAX_SPAN_BYTES = 2 << 20
 _NEXT = "the call that is asked about"
-_MAX_GLANCES, _KEPT_SECONDS = 64, 10
 
 
 class Scene(NamedTuple):
@@ -47,26 +43,11 @@ class Scene(NamedTuple):
     """False if some runs of the session are too far back."""
 
 
-@dataclass
-class _Glance:
-    """Enough to tell that no passage can have led to a call, as it is for most calls."""
-
-    events: list[Event]
-    """Those of the run, and those of its session that analysis has not reached."""
-    sessions: set[Session]
-    has_history: bool
-    offered: set[str] = field(default_factory=set)
-    not_in_history: set[int] = field(default_factory=set)
-
-
 class RunsSoFar:
     def __init__(self, database: Database, engine: Engine) -> None:
         self._facts, self._derived, self._queries = Facts(database), Derived(database), GuardQueries(database)
         self._engine, self._sessions = engine, Sessions(self._facts, self._derived, engine.grader)
-        self._is_alone, self._has_a_rule = database.embedded, bool(engine.reaching("conversation"))
-        self._glances: dict[tuple[int, object], _Glance] = {}
-        """They hold until this process, which alone writes an embedded store, next does so."""
-        self._glanced_at = 0.0
+        self.glances, self._has_a_rule = Glances(database), bool(engine.reaching("conversation"))
 
     def matter_to(self, call: Call) -> bool:
         """Whether it has an effect, or fetches a URL, within a run."""
@@ -88,76 +69,30 @@ class RunsSoFar:
         return all(event.audit_event_id in stored for event in events)
 
     def may_be_injected(self, call: Call, sent: Sequence[Event]) -> bool:
-        if not self._has_a_rule:
-            return False
-        glance = self._glance(call)
-        offered = glance.offered | _offered_in(sent) if sent else glance.offered
-        if not (offered or glance.has_history):
-            return False
-        alone = _bare_run([call.as_run(call.verdict)])
-        wanted = {each for action in actions_of(alone) for each in wanted_by(Intent(action))}
-        if not wanted.isdisjoint(offered):
-            return True
-        keys = {key(session, word) for session in glance.sessions for word in wanted} - glance.not_in_history
-        if keys and glance.has_history and self._derived.links(ASKS, keys):
-            return True
-        glance.not_in_history |= keys
-        return False
+        return self._has_a_rule and self.glances.may_be_injected(call, sent)
 
-    def scene_of(self, call: Call, sent: Sequence[Event]) -> Scene:
-        return self._scene(replace(call.as_run(call.verdict), trace_id=call.trace_id), self._glance(call), sent)
-
-    def scene_at(self, ask: Event, trace_id: str) -> Scene:
-        """`ask` has its verdict. `trace_id` is the one that the agent gave."""
-        glance = self._read(trace_id, ask.tenant_id, ask.session_id)
-        return self._scene(replace(ask, trace_id=trace_id, event_type="tool_call"), glance, ())
+    def scene_of(self, call: Event, trace_id: str, sent: Sequence[Event] = ()) -> Scene:
+        """`call` has its verdict. `trace_id` is the one that the agent gave, if any."""
+        around = surroundings_of(self._facts, self._queries, trace_id, call.tenant_id, call.session_id)
+        return self._scene(replace(call, trace_id=trace_id, event_type="tool_call"), around, sent)
 
     def why_injected(self, scene: Scene) -> str:
         """In the words of the finding that it would raise, or empty."""
         found = self._engine.explain([*scene.earlier, scene.run], set(), "conversation")
         return next((hit.message for _, hit in found if hit.evidence[0] is scene.call), "")
 
-    def _glance(self, call: Call) -> _Glance:
-        version, place = call.parts.intake().writer.inserts, (call.scope._replace(agent=""), call.asker.tenant)
-        if (glance := self._glances.get((version, place))) is None:
-            glance = self._read(call.trace_id, call.scope.tenant, call.scope.session)
-            glance.offered = _offered_in(glance.events) if self._has_a_rule else set()
-            if self._is_alone:
-                kept = [each for each in self._glances.items() if each[0][0] == version][-_MAX_GLANCES:]
-                self._glances, self._glanced_at = dict([*kept, ((version, place), glance)]), time.monotonic()
-        return glance
-
-    def forget_unless_new(self) -> None:
-        """Content must not stay in memory for long, where erasure does not reach it."""
-        if time.monotonic() - self._glanced_at > _KEPT_SECONDS:
-            self._glances = {}
-
-    def _read(self, trace_id: str, tenant: str, session: str) -> _Glance:
-        def theirs(events: Sequence[Event]) -> list[Event]:
-            others = {event.trace_id for event in events if tenant and event.tenant_id not in ("", tenant)} - {trace_id}
-            return [x for x in events if x.trace_id not in others and (not tenant or x.tenant_id in ("", tenant))]
-
-        events = theirs(list(self._facts.of_traces([trace_id] if trace_id else [])))
-        session = session or next((event.session_id for event in events if event.session_id), "")
-        if not session:
-            return _Glance(events, set(), has_history=False)
-        tenants = {tenant} if tenant else {event.tenant_id for event in events} | {""}
-        cursors, has_history = self._queries.analysed(session)
-        new = [event for event in self._queries.unanalysed(session, cursors) if event.trace_id != trace_id]
-        return _Glance(events + theirs(new), {(each, session) for each in tenants}, has_history)
-
-    def _scene(self, call: Event, glance: _Glance, sent: Sequence[Event]) -> Scene:
-        trace_ids, is_all = {event.trace_id for event in glance.events}, True
-        for session, places in self._sessions.places(glance.sessions if glance.has_history else ()).items():
+    def _scene(self, call: Event, around: Surroundings, sent: Sequence[Event]) -> Scene:
+        trace_ids, is_all = {event.trace_id for event in around.events}, True
+        for session, places in self._sessions.places(around.sessions if around.analysed else ()).items():
             found, is_whole = within_reach([_NEXT], [RunPlace(_NEXT, session, MAX_TIME, MAX_TIME, 0), *places])
             trace_ids, is_all = trace_ids | found, is_all and is_whole
-        runs = self._load(trace_ids, [each for each in glance.events if each.trace_id == call.trace_id], sent)
-        tenants = {call.tenant_id, *(tenant for tenant, _ in glance.sessions)}
+        runs = self._load(trace_ids, [each for each in around.events if each.trace_id == call.trace_id], sent)
+        tenants = {call.tenant_id, *(tenant for tenant, _ in around.sessions)}
         own = next((run for run in runs if call.trace_id in (run.trace_id, *run.sources)), None)
         if own is not None and call.tenant_id and own.context.tenant_id not in ("", call.tenant_id):
             own = None
         tenants |= {own.context.tenant_id} if own else set()
-        sessions = {call.session_id, *(session for _, session in glance.sessions)} - {""}
+        sessions = {call.session_id, *(session for _, session in around.sessions)} - {""}
         earlier = [
             run
             for run in runs
@@ -176,16 +111,6 @@ class RunsSoFar:
         events = {event.audit_event_id: event for event in (*sent, *chain.from_iterable(traces.values()))}
         runs = assemble(in_traces(event for event in events.values() if event.origin != GUARD), self._engine.grader)
         return [run for run in runs if run.is_listed and run.steps]
-
-
-def _bare_run(events: Sequence[Event]) -> Run:
-    """Not assembled, which is quick, and leaves out no text."""
-    steps = list(map(Step.of, events))
-    return Run("", Context(), steps, steps=steps, calls=[step for step in steps if step.fact.event_type == "tool_call"])
-
-
-def _offered_in(events: Sequence[Event]) -> set[str]:
-    return {each for text in texts_of(_bare_run(events)) for each in offered_in(text)}
 
 
 def _with_call(run: Run, call: Event, earlier: Sequence[Run]) -> Run:

@@ -13,6 +13,7 @@ from spanledger.guard.listing import Listing
 from spanledger.guard.policy import GuardSettings
 from spanledger.guard.records import Records
 from spanledger.guard.run_so_far import RunsSoFar
+from spanledger.ledger.batches import Batch
 from spanledger.model.guard import Answer, Question
 from spanledger.receiver.intake import Intake
 from spanledger.rules.analyser import Analyser
@@ -61,9 +62,11 @@ class Guard:
         """The answer as it is now. It does not wait."""
         return self._judge.ask(Call(question, asker, self._parts, time.time_ns()))
 
+    def written(self, batch: Batch) -> None:
+        self._runs.glances.written(batch)
+
     def tend(self) -> None:
         """What a server does every moment: it hears of other receivers' answers, and ends requests that are over."""
-        self._runs.forget_unless_new()
         if self.book.unanswered() or not self.book.has_been_read:
             self.book.refresh()
             self.inbox.close_what_is_over()

@@ -44,13 +44,13 @@ class GuardQueries:
         about = {"since": grant.timestamp, "call": grant.tool_call_id, "tenant": grant.tenant_id}
         return bool(self._database.rows(sql, told | about))
 
-    def analysed(self, session: str) -> tuple[dict[str, int], bool]:
-        """How far each log is analysed, and whether the session has a run up to there."""
-        has_a_run = "SELECT count() FROM (SELECT 1 FROM run_summaries WHERE session_id = {session:String} LIMIT 1)"
+    def analysed(self, session: str) -> tuple[dict[str, int], set[str]]:
+        """How far each log is analysed, and the session's traces up to there."""
         sql = f"SELECT log_id, max(next_index) FROM cursors WHERE log_id != '{SWEEP}' GROUP BY log_id"
         # In this order, as a run is saved before its cursor moves.
         cursors = {row[0]: row[1] for row in self._database.rows(sql)}
-        return cursors, bool(cursors and self._database.rows(has_a_run, {"session": session})[0][0])
+        traces = "SELECT DISTINCT trace_id FROM run_summaries WHERE session_id = {session:String}"
+        return cursors, {row[0] for row in self._database.rows(traces, {"session": session})} if cursors else set()
 
     def unanalysed(self, session: str, cursors: Mapping[str, int]) -> list[Event]:
         """The events beyond these cursors, of the traces in which one of them names the session."""
