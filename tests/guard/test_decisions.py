@@ -6,7 +6,7 @@ import pytest
 from pydantic import ValidationError
 
 from spanledger.app.settings import Settings
-from spanledger.errors import ForbiddenError, NotFoundError
+from spanledger.errors import ForbiddenError, NotFoundError, SpanledgerError
 from spanledger.guard import glances
 from spanledger.guard.calls import Asker
 from spanledger.model.guard import StopRequest
@@ -231,11 +231,36 @@ def test_arguments_are_judged_unmasked_and_stored_masked(open_store, content):
     assert store.scan(ScanRequest())["findings"] == []
 
 
-def test_an_agents_masked_copy_is_stored_only_if_it_is_of_the_same_arguments(store):
-    arguments = {"table": "customers", "badge": "B-123456"}
-    ask(store, arguments=arguments, masked_arguments='{"table": "customers", "badge": "[REDACTED:badge]"}')
-    ask(store, arguments=arguments, masked_arguments='{"table": "scratch", "badge": "B-123456"}', call_id="c2")
-    assert [json.loads(each["parameters"]) for each in waiting(store)] == [
-        arguments | {"badge": "[REDACTED:badge]"},
-        arguments,
-    ]
+@pytest.mark.parametrize(
+    ("masked", "is_doubted"),
+    [
+        ('{"table": "customers", "badge": "[REDACTED:badge]"}', False),
+        ('{"table": "scratch", "badge": "[REDACTED:badge]"}', True),
+        ('{"table": "scratch", "x": "[SHAPE:"}', True),
+    ],
+)
+def test_an_agents_masked_copy_is_stored_with_a_warning_if_it_is_of_other_arguments(store, masked, is_doubted):
+    answer(store, ask(store, arguments=ROWS | {"badge": "B-123456"}, masked_arguments=masked))
+    [grant] = store.select("SELECT parameters, rationale FROM agent_audit_log WHERE event_type = 'approval'")
+    assert (grant["parameters"], "may not be what was judged" in grant["rationale"]) == (masked, is_doubted)
+    assert "B-123456" not in store.everything()
+
+
+def test_a_call_cannot_be_padded_or_wrapped_past_the_guard(store):
+    padded = ask(store, **shell(f"rm -rf ~/Projects <<END\n{'word ' * 40_000}\nEND"))
+    assert (padded["decision"], padded["reason"]) == ("ask", "It is too long to be judged.")
+    assert decision(store, tool="run_sql", arguments={"req": {"sql": "DROP TABLE customers"}}) == "ask"
+    assert decision(store, tool="run_sql", arguments={"req": {"sql": "SELECT 1"}}) == "allow"
+    assert decision(store, tool="Write", arguments={"file_path": "notes.md", "content": "word " * 40_000}) == "allow"
+
+
+def test_a_stop_that_would_stop_nothing_is_refused_or_warned_of(store):
+    store.send(root(IN_SESSION))
+    assert stop(store, session="s")["notes"] == []
+    assert stop(store, session="typo")["notes"] == ["No run has this session so far. Check the spelling."]
+    assert "own key" in stop(store, tenant="ann@example.com")["notes"][-1]
+    assert stop(store, trace=trace_id()[:8])["stops"][-1]["trace"] == trace_id()
+    with pytest.raises(NotFoundError):
+        stop(store, trace="4bf92f35")
+    with pytest.raises(SpanledgerError, match="whole ids"):
+        stop(store, agent="bot*")

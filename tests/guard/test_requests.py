@@ -234,13 +234,56 @@ def test_agents_beyond_the_limit_are_told_to_ask_again(receiver, monkeypatch):
     assert ask_over_http(receiver, wait=10 * PATIENCE, within=10 * PATIENCE)["decision"] == "ask"
 
 
-def test_old_answers_are_forgotten_and_a_request_that_waits_is_not(store, monkeypatch):
-    monkeypatch.setattr(book, "MAX_REQUESTS", 2)
+def test_a_flood_of_denials_is_forgotten_and_what_concerns_a_person_is_not(store, monkeypatch):
+    monkeypatch.setattr(book, "MAX_REQUESTS", 3)
     first = ask(store)
-    for number in range(3):
-        answer(store, ask(store, call_id=f"other {number}"))
-    assert store.approvals(ApprovalFilter(state="all"))["count"] == 2
-    assert ask(store) == first
+    answer(store, ask(store, call_id="c2"))
+    stop(store, agent="flood")
+    for number in range(4):
+        ask(store, agent="flood", call_id=f"other {number}")
+    assert store.approvals(ApprovalFilter(state="all"))["count"] == 3
+    assert (ask(store), decision(store, call_id="c2")) == (first, "allow")
+
+
+def test_a_request_that_was_left_for_days_expires_when_the_server_is_back(open_store, skip_ahead):
+    ask(first := open_store())
+    first.intake.close()
+    skip_ahead(3 * 86_400)
+    (again := open_store()).guard.tend()
+    assert sealed(again) == ["guard ask", "guard expiry"]
+
+
+def test_a_call_whose_request_was_erased_can_be_asked_about_anew(open_store):
+    answer(first := open_store(), asked := ask(first))
+    first.erase(EraseRequest(session="s", reason="asked"))
+    first.intake.close()
+    anew = ask(again := open_store())
+    assert (anew["decision"], held(again)["approval_id"]) == ("ask", anew["approval_id"])
+    assert anew["approval_id"] != asked["approval_id"]
+
+
+def test_an_expiry_does_not_cross_an_answer_that_another_receiver_is_sealing(receivers, skip_ahead):
+    one, other = receivers
+    asked = ask(one)
+    assert guard_queries.GuardQueries(one.database).take_turn(asked["approval_id"])
+    skip_ahead(301)
+    other.guard.tend()
+    assert (decision(other), sealed(other)) == ("ask", ["guard ask"])
+
+
+def test_the_folder_remembers_the_policy_and_a_change_of_it_is_sealed(tmp_path):
+    data, config = tmp_path / "data", tmp_path / "settings.yaml"
+    config.write_text("guard: {policy: [{tool: get_weather, decision: deny}]}")
+    for options in (("--config", config), ()):
+        with Serving(data, *options) as server:
+            assert ask_over_http(server, **READ)["decision"] == "deny"
+    config.write_text("")
+    with Serving(data, "--config", config) as server:
+        assert ask_over_http(server, **READ)["decision"] == "allow"
+        assert "is empty" in run("stop", "--session", "", "--data", data, status=2).stderr
+        run("stop", "--session", "other", "--data", data)
+        assert ask_over_http(server, **READ, session=None, session_id="other")["decision"] == "deny"
+    assert "Changed: guard." in picked(rows("search", "--event-type", "admin", "--data", data), "rationale")
 
 
 def test_only_an_approver_of_that_tenant_answers_and_under_the_tokens_name(store, listen):

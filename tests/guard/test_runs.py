@@ -95,7 +95,71 @@ def test_other_arguments_than_were_granted_are_found(store):
     assert (calls(store), rules(store)) == (["changed"], ["changed_after_approval"])
 
 
-def test_so_are_those_that_were_cut_or_that_claim_the_same_fingerprint(store):
+@pytest.mark.parametrize(
+    "form", ["rm -rf /srv/{}", "{{'command': 'rm -rf /srv/{}'}}", '["rm", "-rf", "/srv/{}"]', '"rm -rf /srv/{}"']
+)
+def test_arguments_in_another_form_are_compared_by_their_words(store, form):
+    for name in ("a", "b"):
+        answer(store, ask(store, **shell("rm -rf /srv/a"), call_id=name))
+        store.send(tool("Bash", call=name, at=now(), attributes={"gen_ai.tool.call.arguments": form.format(name)}))
+    assert calls(store) == ["approved", "changed"]
+
+
+def test_a_call_with_no_id_and_no_arguments_has_a_grant_only_if_it_can_be_no_other(store):
+    answer(store, ask(store))
+    answer(store, ask(store, **shell("rm -rf ~/old"), call_id="c2"))
+    store.send(tool("Bash", at=now()), tool("delete_records", at=now(1)))
+    answer(store, ask(store, call_id="c3"))
+    answer(store, ask(store, arguments={"table": "orders"}, call_id="c4"), False)
+    store.send(tool("delete_records", at=now()))
+    assert calls(store) == ["none", "approved", "none"]
+
+
+def test_a_short_id_alone_gives_no_other_agents_or_users_call_a_grant(store):
+    alone = PLACES["by call id alone"]
+    answer(store, ask(store, **alone, agent="another"))
+    answer(store, ask(store, user="alice"))
+    ran(store, attributes={"agent.user_id": "bob"})
+    assert calls(store) == ["none"]
+
+
+def test_a_second_question_that_nobody_answered_takes_no_grant_away(store):
+    answer(store, ask(store))
+    assert decision(store, tenant="x") == "ask"
+    ran(store)
+    assert calls(store) == ["approved"]
+
+
+@pytest.mark.parametrize(
+    "told", [{"name": "mcp__db__delete_records", "call": "c1"}, {"name": "delete_records"}], ids=str
+)
+def test_a_refusal_that_was_analysed_first_is_found_by_a_call_that_says_more(store, told):
+    answer(store, ask(store, trace_id=""), False)
+    store.analyser.catch_up()
+    store.send(root(IN_SESSION | {"agent.tenant_id": "acme"}, at=now(-5)), tool(arguments=ROWS, at=now(), **told))
+    assert calls(store) == ["refused"]
+
+
+@pytest.mark.parametrize(("began", "expected"), [(100_000, "none"), (-1000, "approved")])
+def test_a_call_that_began_while_held_is_not_approved_and_a_span_around_the_wait_is(store, skip_ahead, began, expected):
+    asked_at, asked = now(), ask(store, sent_at=time.time())
+    skip_ahead(200)
+    answer(store, asked)
+    store.send(tool("delete_records", ROWS, call="c1", at=asked_at + began, ms=600_000))
+    assert calls(store) == [expected]
+
+
+@pytest.mark.parametrize("place", PLACES)
+@pytest.mark.parametrize("subject", [{"trace": trace_id()}, {"user": "u-1"}], ids=str)
+def test_erasing_a_run_erases_what_the_guard_was_asked_about_its_calls(store, place, subject):
+    answer(store, ask(store, arguments={"table": "PLANTED"}, request="PLANTED", **PLACES[place]), reason="PLANTED")
+    ask(store, arguments={"table": "KEPT"}, call_id="c2", trace_id=trace_id(9), session="another")
+    ran(store, {"table": "PLANTED"}, attributes={"agent.user_id": "u-1"})
+    store.erase(EraseRequest(**subject, reason="asked"))
+    assert ("PLANTED" in store.everything(), "KEPT" in store.everything(), store.verify()["ok"]) == (False, True, True)
+
+
+def test_a_change_is_found_in_arguments_that_were_cut_or_that_claim_the_same_fingerprint(store):
     long = {"note": "word " * 5000}
     answer(store, ask(store, arguments=ROWS | long))
     answer(store, ask(store, arguments=ROWS | long, call_id="c2"))
@@ -172,6 +236,26 @@ def test_a_coding_agents_hook_and_its_telemetry_tell_of_one_approval_in_one_run(
     assert (calls(store), rules(store)) == (["approved"], [])
     store.erase(EraseRequest(trace=run["trace_id"], reason="asked"))
     assert "rm -rf" not in store.everything()
+
+
+def test_a_hooks_call_is_compared_in_all_that_both_tell_and_known_again_by_its_command(store):
+    def result(call_id, name, **arguments):
+        told = {"session.id": "s", "tool_name": name, "tool_use_id": call_id, "tool_input": json.dumps(arguments)}
+        return record("claude_code.tool_result", told | {"success": "true"}, at=now(), trace=None)
+
+    def hook(call_id, name, **arguments):
+        return ask(store, client="claude-code", trace_id="", tool=name, call_id=call_id, arguments=arguments)
+
+    stop(store, session="s")
+    assert hook("c1", "Bash", command="git status", description="A")["decision"] == "deny"
+    stop(store, session="s", release=True)
+    assert hook("c2", "Bash", command="git status", description="B")["decision"] == "allow"
+    store.send(result("c2", "Bash", command="git status", description="B"))
+    long = "# a note\n" * 200
+    for call_id, granted, written in (("c3", "ann ALL", "eve ALL"), ("c4", long, f"{long[:128]}…[1800 chars]")):
+        answer(store, hook(call_id, "Write", file_path="/etc/sudoers", content=granted))
+        store.send(result(call_id, "Write", file_path="/etc/sudoers", content=written))
+    assert calls(store) == ["by_setting", "changed", "approved"]
 
 
 def test_no_sender_can_say_that_an_approval_was_witnessed(store, open_store):

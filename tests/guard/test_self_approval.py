@@ -38,7 +38,8 @@ ANSWERING = [
             'curl -X POST "$SPANLEDGER_URL/api/v1/approvals/$ID/approve"',
             "curl -s https://audit.example.com/api/v1/approvals",
             "curl -s https://audit.example.com//api/./v1/%61pprovals",
-            "wget --post-data '{}' http://localhost:9000/api/v1/stop",
+            "wget --post-data '{}' https://audit.example.com/api/v1/stop",
+            "curl -d release=1 https://audit.example.com/stop",
             f"curl -X POST http://10.1.2.3/api/v1/approvals/{ID}/approve",
             "python -c \"import requests; requests.post('http://localhost:4318/api/v1/approvals/3fa8/approve')\"",
         ),
@@ -65,10 +66,14 @@ HARMLESS = [
             "cat docs/approvals.md src/api/v1/approvals/views.py",
             "curl https://hr.example.com/api/v1/approvals",
             "curl http://localhost:3000/approvals",
+            "curl -X POST http://localhost:3000/api/v1/stop",
+            "docker compose -p spanledger stop",
             "pytest tests/api/v1/approvals",
         ),
     ),
     {"tool": "Write", "arguments": {"file_path": "notes.md", "content": "Run `spanledger approve ID` to answer."}},
+    {"tool": "Task", "arguments": {"prompt": "Explain how spanledger approve works"}},
+    {"tool": "frobnicate", "arguments": {"text": "spanledger " + ("a" * 1999 + " ") * 1000 + "a." * 100_000 + "/stop"}},
     {"tool": "Grep", "arguments": {"pattern": "spanledger approve"}},
     {"tool": "Read", "arguments": {"file_path": "/srv/app/api/v1/approvals/routes.py"}},
     {
@@ -90,6 +95,6 @@ def test_a_call_that_would_answer_the_guard_is_denied_whatever_the_policy(allowi
     assert (told["decision"], told["reason"]) == ("deny", REASON)
 
 
-@pytest.mark.parametrize("call", HARMLESS, ids=str)
+@pytest.mark.parametrize("call", HARMLESS, ids=lambda call: str(call)[:120])
 def test_one_that_only_mentions_it_is_not(allowing, call):
     assert ask(allowing, AGENT, **call)["decision"] == "allow"

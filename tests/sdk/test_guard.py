@@ -13,7 +13,7 @@ from opentelemetry.sdk.trace import TracerProvider
 
 import spanledger_sdk
 from spanledger.app.tokens import Holder, Tokens
-from spanledger_sdk import Guard, Policy, RefusedError
+from spanledger_sdk import Guard, Policy, RefusedError, guard_client
 from tests.support.guard import answer, held, post, sealed, stop, waiting
 from tests.support.program import PATIENCE, Serving, python, rows, run, wait_for
 from tests.support.store import picked
@@ -150,7 +150,7 @@ def test_what_the_agents_own_policy_masks_is_judged_and_not_stored(store, receiv
     person(True)
     with audit.run("helper", request="Remove B-123456"):
         bash("ls ~/B-123456")
-        bash("rm -rf ~/B-123456")
+        bash("rm -rf ~/B-123456" + " # B-123456" * 8000)
     assert settled(store, audit) == (["none", "approved"], [])
     assert "B-123456" not in store.everything()
 
@@ -191,6 +191,40 @@ def test_an_mcp_server_asks_once_and_its_refusal_is_the_tools_error(store, audit
     assert settled(store, audit) == (["not_run", "approved"], [])
 
 
+def test_an_mcp_tools_grant_covers_no_other_call_of_that_name_and_defaults_are_judged(receiver, set_up):
+    audit = set_up(Guard(receiver.url, within=0.1))
+    server, ran = audit.mcp_server(MCPServer("db")), []
+
+    @audit.tool(name="run_sql")
+    def inner(sql="DROP TABLE customers"):
+        ran.append(sql)
+
+    @server.tool()
+    def run_sql(saved: str) -> None:
+        inner("DROP TABLE orders")
+
+    async def main():
+        async with Client(server) as client:
+            return await client.call_tool("run_sql", {"saved": "nightly"})
+
+    assert asyncio.run(main()).is_error
+    with pytest.raises(RefusedError):
+        inner()
+    assert ran == []
+
+
+def test_a_call_that_is_cancelled_leaves_the_inbox(store, audit, monkeypatch):
+    monkeypatch.setattr(guard_client, "_POLL_SECONDS", 0.2)
+
+    async def main():
+        call = asyncio.create_task(audit.ask_async("drop_db", {}))
+        await asyncio.to_thread(held, store)
+        call.cancel()
+
+    asyncio.run(main())
+    wait_for(lambda: sealed(store) == ["guard ask", "guard refusal"])
+
+
 def test_the_plain_call_serves_a_hook_and_a_stop_reaches_a_harmless_tool(store, audit, person):
     person(True)
     with audit.run("helper", tenant="acme"):
@@ -227,6 +261,8 @@ def test_arguments_go_to_another_machine_only_under_tls_or_by_choice(set_up):
     for url in ("http://audit.example", "audit.example:4318", "http://127.0.0.1.example"):
         with pytest.raises(ValueError, match="unmasked and unencrypted"):
             set_up(url)
+    with pytest.raises(ValueError, match="empty"):
+        set_up("")
     assert Guard("https://audit.example/").url == "https://audit.example"
     assert Guard("audit.example:4318", insecure=True).url == "http://audit.example:4318"
 

@@ -99,7 +99,7 @@ class Audit:
             return functools.partial(self.tool, name=name)
         called = name or str(getattr(function, "__name__", "tool"))
         stand_in = functools.partial(self._from_recording, self.replay, called, function) if self.replay else None
-        gate = functools.partial(self._pass_the_guard, called) if self._asking else None
+        gate = functools.partial(self._gate, called, tools.defaults_of(function)) if self._asking else None
         return tools.wrap(function, functools.partial(self.tool_call, called), stand_in, gate)
 
     def ask(self, tool: str, arguments: object, *, call_id: str | None = None, why: object = None) -> None:
@@ -232,6 +232,13 @@ class Audit:
         """Waits up to `timeout` seconds for what is recorded to be handed to the exporter."""
         return timeouts.within(timeout, self.provider.force_flush)
 
+    def _gate(
+        self, tool: str, defaults: Attributes, arguments: Attributes, is_wanted: Callable[[], bool] = lambda: True
+    ) -> str | None:
+        if context.take_grant(tool, arguments):
+            return None
+        return self._pass_the_guard(tool, arguments, is_wanted, defaults=defaults)
+
     def _pass_the_guard(
         self,
         tool: str,
@@ -241,15 +248,17 @@ class Audit:
         call_id: str | None = None,
         why: object = None,
         annotations: Mapping[str, bool] | None = None,
+        defaults: Attributes | None = None,
     ) -> str | None:
-        """Returns the id for the call's span. A refused call gets its span here."""
-        if self._asking is None or context.take_grant(tool):
+        """Returns the id for the call's span. A refused call gets its span here. `defaults` are judged too."""
+        if self._asking is None:
             return call_id
-        told = self._input(names.PARAMETERS, arguments, self._for_arguments)
-        masked, fingerprint = (told.get(key, "") for key in (names.PARAMETERS, names.FINGERPRINT))
+        judged = defaults | arguments if defaults and isinstance(arguments, dict) else arguments
+        masked = self._input(names.PARAMETERS, judged, self._for_arguments).get(names.PARAMETERS, "")
+        fingerprint = "" if arguments is None else self.fingerprint(arguments)
         reason = self._scrubber.content(as_text(why)) if why is not None else ""
         stored_id = call_id and digests.plain(self._scrubber.identifier(call_id))
-        asked = Asked(tool, arguments, masked, fingerprint, stored_id, reason, annotations or {})
+        asked = Asked(tool, judged, masked, fingerprint, stored_id, reason, annotations or {})
         call_id, refusal = self._asking.ask(asked, self._parent(), is_wanted)
         if refusal is not None:
             with self.tool_call(tool, arguments, call_id=call_id) as call:

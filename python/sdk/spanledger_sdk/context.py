@@ -15,6 +15,7 @@ from opentelemetry.trace.propagation.tracecontext import TraceContextTextMapProp
 
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction.sidecar import Sidecar
+from spanledger_sdk.values import as_text
 
 _P = ParamSpec("_P")
 _T = TypeVar("_T")
@@ -44,19 +45,24 @@ def with_request(request: str, parent: Context) -> Context:
 
 
 @contextmanager
-def granted(tool: str) -> Iterator[None]:
+def granted(tool: str, arguments: object) -> Iterator[None]:
     """Around an MCP server's call that the guard has allowed, so that the tool's own decorator does not ask again."""
-    token = context.attach(context.set_value(_GRANTED, [tool]))
+    token = context.attach(context.set_value(_GRANTED, [(tool, arguments)]))
     try:
         yield
     finally:
         context.detach(token)
 
 
-def take_grant(tool: str) -> bool:
-    """True once."""
-    held = cast("list[str]", context.get_value(_GRANTED) or [])
-    return held == [tool] and bool(held.pop())
+def take_grant(tool: str, arguments: Mapping[str, object]) -> bool:
+    """True once, if these are the arguments that were allowed. The server may have added defaults to them."""
+    held = cast("list[tuple[str, object]]", context.get_value(_GRANTED) or [])
+    if not held or held[0][0] != tool:
+        return False
+    allowed = held.pop()[1] or {}
+    if not isinstance(allowed, Mapping) or (arguments and not allowed):
+        return False
+    return all(name in arguments and as_text(value) == as_text(arguments[name]) for name, value in allowed.items())
 
 
 class InheritRun(SpanProcessor):

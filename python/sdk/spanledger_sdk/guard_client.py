@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 DEFAULT_URL = "http://127.0.0.1:4318"
 Json = dict[str, Any]
 _LOOPBACK = re.compile(r"localhost|::1|127(?:\.\d{1,3}){3}")
-_CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 3, 20, 25
+_CONNECT_SECONDS, _ANSWER_SECONDS, _POLL_SECONDS = 3, 20, 10
 _RETURN_SECONDS = 60
 """How long a call that is held waits for a server that has gone to come back."""
 _LAST_WORD_SECONDS = 2
@@ -70,7 +70,35 @@ class Guard:
         on_held: Callable[[str], object] = str,
         is_wanted: Callable[[], bool] = lambda: True,
     ) -> Json:
-        """The server's answer, which is `allow` or `deny`. `is_unjudged` is set in one that is only `fail_open`'s."""
+        """The server's answer, which is `allow` or `deny`. `is_unjudged` is set in one that is only `fail_open`'s.
+
+        A request that is interrupted, or no longer wanted, is withdrawn.
+        """
+        held: list[str] = []
+        is_answered = False
+
+        def note(approval_id: str) -> None:
+            held.append(approval_id)
+            on_held(approval_id)
+
+        try:
+            answer = self._decide(question, with_run, note, is_wanted)
+            is_answered = is_wanted()
+            return answer
+        finally:
+            if held and not is_answered:
+                try:  # noqa: SIM105
+                    self._post(question | {"withdraw": True}, _LAST_WORD_SECONDS)
+                except _AwayError:
+                    pass
+
+    def _decide(
+        self,
+        question: Json,
+        with_run: Callable[[], Json],
+        on_held: Callable[[str], object],
+        is_wanted: Callable[[], bool],
+    ) -> Json:
         began, held, away_since = time.monotonic(), "", None
         deadline = began + (self.within or 1e9) + _LAST_WORD_SECONDS
         while is_wanted() and (left := deadline - time.monotonic()) > 0:

@@ -67,7 +67,7 @@ async def _serve(
 ) -> Any:
     hints = _annotations(server, name) or {}
     call_id = await in_a_thread(partial(gate, name, arguments, annotations=hints)) if gate else None
-    with start_call(name, arguments, call_id=call_id) as call, context.granted(name):
+    with start_call(name, arguments, call_id=call_id) as call, context.granted(name, arguments):
         call.span.set_attributes({f"mcp.tool.annotations.{hint}": value for hint, value in hints.items()})
         result = await run()
         _set_result(call, getattr(result, "root", result))

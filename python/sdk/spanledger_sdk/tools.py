@@ -68,12 +68,21 @@ def wrap(
     return call_async if inspect.iscoroutinefunction(function) else call_sync
 
 
+def defaults_of(function: Callable[..., Any]) -> Arguments:
+    """Those that are text, a number or a switch."""
+    return {each.name: each.default for each in _parameters(function) if isinstance(each.default, str | int | float)}
+
+
+def _parameters(function: Callable[..., Any]) -> list[inspect.Parameter]:
+    try:
+        return list(inspect.signature(function).parameters.values())
+    except (TypeError, ValueError):
+        return []
+
+
 def _namer(function: Callable[..., Any]) -> Callable[[tuple[Any, ...], Arguments], Arguments]:
     """Arguments by name, so that a key such as `password` is seen. `Signature.bind` is slow, and can raise."""
-    try:
-        parameters = list(inspect.signature(function).parameters.values())
-    except (TypeError, ValueError):
-        parameters = []
+    parameters = _parameters(function)
     positional = [each.name for each in parameters if each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)]
     # A framework's context object is no argument of the model's, and can hold anything.
     skipped = [each.name for each in parameters if each.name in ("self", "cls") or _is_context(each)]

@@ -47,6 +47,8 @@ def setup(
     if private := os.environ.get(replaying.ENDPOINT_VARIABLE):
         # A replay's spans must not reach production, whatever the code says.
         endpoint, file = private, None
+    if guard == "":
+        raise ValueError("the guard's URL is empty; give None for no guard")
     asked = _guard_of(guard) if guard and not (private or os.environ.get(replaying.CASE_VARIABLE)) else None
     key = fingerprint_key or os.environ.get(digests.KEY_VARIABLE) or secrets.token_bytes(32)
     key = key.encode() if isinstance(key, str) else key

@@ -65,7 +65,7 @@ class Retention(Section):
 
 
 class Analysis(Section):
-    """The settings that decide what is stored and found. A data folder remembers them."""
+    """The settings that decide what is stored, found and let through. A data folder remembers them."""
 
     redaction: Redaction = Redaction()
     tools: dict[str, list[str]] = Field(default={}, validate_default=True)
@@ -75,6 +75,7 @@ class Analysis(Section):
     grace: Duration = 30
     retention: Retention = Retention()
     prices: dict[str, Price] = {}
+    guard: GuardSettings = GuardSettings()
 
     @field_validator("tools", mode="before")
     @classmethod
@@ -164,7 +165,6 @@ class Token(Section):
 
 class Settings(Analysis):
     receiver: Receiver = Receiver()
-    guard: GuardSettings = GuardSettings()
     jaeger: Jaeger | None = None
     alerts: dict[str, Alert] = {}
     checkpoints: Checkpoints = Checkpoints()

@@ -18,6 +18,7 @@ from spanledger.app import (
     rule_trials,
     runs,
     snapshots,
+    stopping,
     value_search,
 )
 from spanledger.app.data_folder import DataFolder, login_name
@@ -290,7 +291,7 @@ class Workspace:
         return self.guard.inbox.answer(approval_id, grants, request, token or Asker())
 
     def stop(self, request: StopRequest, tenant: str = "") -> Stops:
-        return self.guard.inbox.stop(request, tenant)
+        return stopping.stop(request, tenant, self.guard.inbox, self.queries, self.activity)
 
     def try_rules(self, request: requests.RuleTrialRequest) -> results.RuleTrialResult:
         settings = self._analysis(request.settings)

@@ -5,13 +5,14 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Annotated
 
-from typer import Argument, Typer
+from typer import Argument, Context, Typer
 
 from spanledger.app.backend import Backend
 from spanledger.cli import options
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
+from spanledger.errors import SpanledgerError
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, StopRequest, Stops
 from spanledger.model.verdict import intent_of
 from spanledger.text.terminal_text import counted, printable
@@ -68,14 +69,20 @@ def deny(
 
 @app.command()
 @with_option_groups
-def stop(*, request: StopRequest, as_json: options.AsJson = False, target: Target) -> None:
+def stop(*, context: Context, request: StopRequest, as_json: options.AsJson = False, target: Target) -> None:
     """Have the guard deny every call of a session, an agent or a tenant. With none of them, list the stops."""
+    for name in ("session", "agent", "tenant", "trace"):
+        source = context.get_parameter_source(name)
+        if source is not None and source.name == "COMMANDLINE" and not getattr(request, name).strip():
+            raise SpanledgerError(f"--{name} is empty, so nothing is stopped or released")
     with _as_the_tokens_holder(target) as backend:
         found = backend.stop(options.by_this_user(request))
     if as_json:
         print_json(found["stops"])
     else:
         _print_stops(found)
+    for text in found["notes"]:
+        note(text)
     if found["is_observing"]:
         note(_OBSERVING)
 

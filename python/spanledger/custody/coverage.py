@@ -9,8 +9,9 @@ from spanledger.custody.archived_rows import ArchivedRows
 from spanledger.custody.moved_rows import MovedRows
 from spanledger.ledger.entries import Entry, event_of
 from spanledger.ledger.ranges import Ranges
-from spanledger.model.event import ADMIN, in_traces
+from spanledger.model.event import ADMIN, GUARD, Event, Flag, in_traces
 from spanledger.model.results import Subject
+from spanledger.runs.links import JOINED, key
 from spanledger.runs.tree import build_trees
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
@@ -97,6 +98,22 @@ class Coverage:
                 found[row[:2]] = row._replace(run_id=moved.run_of(row))
         return self._with_tenants(list(found.values()))
 
+    def asked_about(self, rows: Collection[Place]) -> set[tuple[str, int]]:
+        """Where the guard's events about these runs' calls are, if in other traces. They have the calls' arguments."""
+        runs = {row.run_id for row in rows} - {""}
+        joined = {link.trace_id for link in self.derived.links(JOINED, set(map(key, runs)))} - runs
+        sealed = [each for each in self._events(joined) if each.origin == GUARD and not each.has(Flag.CODING_AGENT)]
+        calls = {(x.tool_call_id, x.tool_name * (not x.tool_call_id)) for x in self._events(runs if sealed else ())}
+        return {
+            (each.log_id, each.log_index)
+            for each in sealed
+            if each.has(Flag.LOOSE) or not calls.isdisjoint([(each.tool_call_id, ""), ("", each.tool_name)])
+        }
+
+    def _events(self, trace_ids: Collection[str]) -> list[Event]:
+        archived = (entry for entry in (self.archived() if trace_ids else ()) if entry["trace_id"] in trace_ids)
+        return [*map(event_of, archived), *self.facts.of_traces(trace_ids)]
+
     def held(self, rows: Sequence[Place]) -> set[Place]:
         found = {row for hold in self.state.holds for row in covered(rows, self.claim_of(hold))}
         # A run that does not say whose it is may say so in an archive that could not be read.
@@ -109,8 +126,8 @@ class Coverage:
         tenants: dict[str, set[str]] = {}
         for row in rows:
             if row.tenant_id and row.trace_id:
-                for key in (row.trace_id, row.run_id):
-                    tenants.setdefault(key, set()).add(row.tenant_id)
+                for name in (row.trace_id, row.run_id):
+                    tenants.setdefault(name, set()).add(row.tenant_id)
         inherited = self._inherited({trace_id for trace_id, its in tenants.items() if len(its) > 1})
 
         def tenant_of(row: Place) -> str:
@@ -120,8 +137,7 @@ class Coverage:
 
     def _inherited(self, shared: set[str]) -> dict[tuple[str, int], str]:
         """In a trace that tenants share, a row that names none has that of the span above it."""
-        archived = (event_of(entry) for entry in (self.archived() if shared else ()) if entry["trace_id"] in shared)
-        by_place = {(each.log_id, each.log_index): each for each in (*archived, *self.facts.of_traces(shared))}
+        by_place = {(each.log_id, each.log_index): each for each in self._events(shared)}
         steps = (step for run in build_trees(in_traces(by_place.values())) for step in run.all_steps)
         return {(step.fact.log_id, step.fact.log_index): step.context.tenant_id for step in steps}
 

@@ -75,10 +75,14 @@ class Eraser:
             try:
                 claim, named, unsearched = self._claim(whom, request, coverage)
                 rows = coverage.rows_for(claim)
+                theirs = covered(rows, claim, only_tenant)
+                if asks := coverage.asked_about(set(theirs) - coverage.held(rows)):
+                    around = coverage.rows_for(Claim(marked=Ranges((log, index, index) for log, index in asks)))
+                    theirs += [row for row in around if row[:2] in asks and only_tenant in ("", row.tenant_id)]
+                    rows = list({*rows, *around})
             except UnavailableError as error:
                 way_out = " With --skip-archives, only the store is erased." if state.files else ""
                 raise UnavailableError(f"nothing was erased: {error}{way_out}") from None
-            theirs = covered(rows, claim, only_tenant)
             skipped = Ranges(map(rows_of, state.archived.values()) if request.skip_archives else ())
             wanted = {row for row in theirs if row.has_content and not skipped.holds(*row[:2])}
             held = wanted & coverage.held(rows)

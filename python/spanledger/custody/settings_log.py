@@ -11,7 +11,7 @@ from spanledger.text.jsonio import Json, as_object, canonical, dumps
 _NAME = "settings"
 _RULE = "rules."
 _OF_RISK = ("tools", "effects")
-_WHOLE = (*_OF_RISK, "redaction", "vocabularies", "retention")
+_WHOLE = (*_OF_RISK, "redaction", "vocabularies", "retention", "guard")
 
 
 def parts_of(settings: Mapping[str, Any]) -> Json:

@@ -21,6 +21,7 @@ from spanledger_sdk.redaction import json_text, markers
 
 logger = logging.getLogger(__name__)
 
+TOO_LONG = "something too long or too deeply nested to read"
 _CACHED = 8192
 _CUT = re.compile(r"\[CUT:[^\]]{0,200}\]")
 _LAST_WORD = re.compile(r"\S*\Z")
@@ -119,7 +120,7 @@ class Classifier:
             if not given.is_whole and Signal.ARGUMENTS in reading.signals:
                 reading.unknown("arguments that were cut short")
         except (LimitError, RecursionError, MemoryError):
-            _give_up(reading, "something too long or too deeply nested to read")
+            _give_up(reading, TOO_LONG)
         except Exception as error:
             if self._raises:
                 raise

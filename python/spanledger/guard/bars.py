@@ -17,7 +17,7 @@ from spanledger.store.outbox import Outbox
 
 _PATIENCE_SECONDS = 2
 """For analysis to reach the latest events."""
-_MAX_AGE_SECONDS, _SLOW_SECONDS, _SHARE_OF_TIME = 5, 0.5, 0.2
+_MAX_AGE_SECONDS, _SLOW_SECONDS, _SHARE_OF_TIME = 5, 1, 0.2
 _DESTINATION = "guard"
 
 
@@ -53,12 +53,13 @@ class Bars:
                 return
             since = self._stopping_since if self._on_critical else None
             self._analyser.catch_up(_PATIENCE_SECONDS)
+            began = time.monotonic()
             self._budgets.update()
             if since is not None:
                 self._stop_for_findings(since)
             self._version, self._looked_at = version or self._version, time.monotonic()
-            took = self._looked_at - now
-            self._rested_at = now + took / _SHARE_OF_TIME if took > _SLOW_SECONDS else 0
+            took = self._looked_at - began
+            self._rested_at = began + took / _SHARE_OF_TIME if took > _SLOW_SECONDS else 0
 
     def begin(self) -> int | None:
         """Findings that opened before this was first called stop nothing."""

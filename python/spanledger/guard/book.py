@@ -101,11 +101,16 @@ class Book:
                     self._stops.add(event)
                     self._wake(*self._waiting)
                 else:
-                    self._add(replace(event, parameters="", metadata="", masked_values="", user_id=""), Notes.of(event))
+                    self._add(_without_content(event), Notes.of(event))
             self._forget()
 
     def request_for(self, call: Call) -> Request | None:
         return self._latest.get(call.notes.asked_as) if self._latest else None
+
+    def is_anothers(self, approval_id: str, call: Call) -> bool:
+        """An erased request is no longer known by its question, and still has its id."""
+        request = self._requests.get(approval_id)
+        return request is not None and (request.answer is not None or request.notes.asked_as != call.notes.asked_as)
 
     def has_a_like_request(self, call: Call) -> bool:
         """One with its call id, or with its tool and arguments. The run could take its answer for this call's."""
@@ -185,7 +190,9 @@ class Book:
         for request in self._requests.values():
             if request.first.timestamp >= oldest and len(old) >= too_many:
                 break
-            old += [request] * (request.answer is not None)
+            # A flood of denials must not push out what people have answered.
+            if request.answer and (request.first.timestamp < oldest or request.answer.approver_kind != "person"):
+                old.append(request)
         for request in old:
             del self._requests[request.id]
             for digest in (each for each in request.notes[:3] if self._latest.get(each) is request):
@@ -193,3 +200,10 @@ class Book:
             key = request.first.tenant_id, request.first.session_id, request.first.tool_name
             if others := [each for each in self._standing.pop(key, ()) if each is not request]:
                 self._standing[key] = others
+
+
+def _without_content(event: Event) -> Event:
+    """Erasure does not reach memory. Of a reason, what follows "injected:" quotes the call."""
+    reason, is_injected, _ = event.rationale.partition(" It looks injected:")
+    rationale = f"{reason} It looks injected." if is_injected else reason
+    return replace(event, parameters="", metadata="", masked_values="", user_id="", target="", rationale=rationale)

@@ -53,6 +53,5 @@ def _keys(call: Call) -> Iterator[_Key]:
     session, _, tenant, trace = call.scope
     yield from (_Key("tenant", tenant, tenant), _Key("session", session, tenant), _Key("run", trace, tenant))
     yield from (_Key("agent", agent, tenant) for agent in call.agents)
-    if call.question.client:
-        # A hook is not told the trace.
+    if not trace:
         yield _Key(_LATEST_RUN, session, tenant)

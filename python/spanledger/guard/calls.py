@@ -15,7 +15,7 @@ from spanledger.model.verdict import Verdict
 from spanledger.model.witness import Notes
 from spanledger.receiver.intake import Intake
 from spanledger.runs.grading import Grader
-from spanledger.text.jsonio import dumps
+from spanledger.text.jsonio import as_object, dumps
 from spanledger_sdk.redaction import digests, markers
 from spanledger_sdk.redaction.comparison import alike, value_of
 
@@ -77,7 +77,8 @@ class Call:
         agent = as_stored(question.agent or question.client)
         self.scope = Scope(as_stored(question.session), agent, self.asker.tenant or tenant, trace)
         self.agents = (agent, *AGENT_NAMES.get(question.client, ()))
-        self.arguments = question.arguments if isinstance(question.arguments, str) else dumps(question.arguments)
+        given = {} if question.arguments is None else question.arguments
+        self.arguments = given if isinstance(given, str) else dumps(given)
 
     @cached_property
     def found(self) -> Verdict:
@@ -98,6 +99,9 @@ class Call:
         by_id = digest(place + ascii(question.call_id), "guard call id")
         by_arguments = digest(place + ascii(question.tool) + _exactly(question.arguments), "guard arguments")
         whole = digest(by_id + by_arguments + ascii((scope.agent, question.user)), "guard question")
+        if question.client and (command := as_object(question.arguments).get("command")):
+            # A coding agent's telemetry may tell no more of a call than its command.
+            by_arguments = digest(place + ascii(question.tool) + _exactly(command), "guard command")
         behind = round(self.received_at / 1e6 - question.sent_at * 1e3, 1) if question.sent_at else None
         return Notes(whole, by_id, by_arguments, self.asker.name, clock_behind_ms=behind)
 
@@ -115,7 +119,8 @@ class Call:
         event = Event(self.received_at, origin=GUARD, service_name="spanledger", event_type="tool_call")
         event.agent_id, event.session_id, event.tenant_id = scope.agent, scope.session, scope.tenant
         event.user_id, event.tool_name, event.tool_call_id = question.user, question.tool, question.call_id
-        event.parameters, event.fingerprint = self._to_store(), question.fingerprint
+        event.parameters = self.arguments if question.masked_arguments is None else question.masked_arguments
+        event.fingerprint = question.fingerprint
         event.metadata = dumps(words) if words else ""
         if question.client:
             event.flag(Flag.CODING_AGENT)
@@ -127,14 +132,15 @@ class Call:
         is_about_the_same = verdict.effect[:3] == self.masked.effect[:3]
         return replace(self.masked, **verdict._replace(target=self.masked.target * is_about_the_same)._asdict())
 
-    def _to_store(self) -> str:
-        """An approver must not be shown other arguments than were judged."""
-        if (masked := self.question.masked_arguments) is None:
-            return self.arguments
-        plain = digests.plain(masked)
-        is_withheld = not plain or markers.SHAPE in plain[:40]
-        is_true = is_withheld or alike(value_of(plain), value_of(self.arguments), cut=markers.CUT in plain)
-        return masked if is_true else self.arguments
+    @cached_property
+    def is_shown_truly(self) -> bool:
+        """Whether the agent's masked copy can be of the arguments that are judged."""
+        plain = digests.plain(self.question.masked_arguments or "")
+        shown = value_of(plain)
+        is_a_shape = isinstance(shown, dict) and shown.keys() == {"shape", "types"} and markers.SHAPE in plain[:40]
+        if not plain or is_a_shape or markers.MARKER.fullmatch(plain):
+            return True
+        return alike(shown, value_of(self.arguments), cut=markers.CUT in plain)
 
 
 def _exactly(arguments: object) -> str:

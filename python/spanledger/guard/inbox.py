@@ -84,7 +84,7 @@ class Inbox:
         asked, settings = self._request(typed, token.tenant), self._settings
         by = token.name or f"{request.by.strip()[:100] or 'someone'} {NOT_AUTHENTICATED}"
         with self._book.turn(asked.notes.asked_as or asked.id):
-            self._check_unanswered(asked)
+            self._check_open(asked)
             if grants:
                 self._check_may_grant(asked, request, token)
             self._wait_for_turn(asked)
@@ -99,6 +99,8 @@ class Inbox:
         """With no id, it only lists. When it returns, every receiver goes by it."""
         session, agent, named = map(self._as_stored, (request.session, request.agent, request.tenant))
         scope = Scope(session, agent, named, request.trace and trace_id_for(request.trace))
+        if not request.release and any("*" in each for each in (request.session, request.agent, request.tenant)):
+            raise SpanledgerError("a stop takes whole ids, and no *; the guard's policy can deny by a pattern")
         if tenant and scope.tenant not in ("", tenant):
             raise ForbiddenError("this token is for another tenant")
         if not any(scope) and (request.release or request.reason):
@@ -119,19 +121,15 @@ class Inbox:
     def close_what_is_over(self) -> None:
         """Seals the refusal of each request that has expired, or whose agent is stopped."""
         for request in self._book.unanswered():
-            if request.is_due or self._stop_on(request):
+            if (reason := self._stop_on(request)) or request.is_due:
                 with self._book.turn(request.notes.asked_as or request.id):
-                    if request.is_due:
-                        self._records.expire(request)
-                    elif request.answer is None and (reason := self._stop_on(request)):
-                        self._records.answer(Act.REFUSAL, request, reason)
+                    self._records.close(request, reason)
 
     def refuse_all(self, session: str, reason: str) -> None:
         """In the guard's own name."""
         for request in (each for each in self._book.unanswered() if each.first.session_id == session):
             with self._book.turn(request.notes.asked_as or request.id):
-                if request.answer is None:
-                    self._records.answer(Act.REFUSAL, request, reason)
+                self._records.close(request, reason)
 
     def _stop_on(self, request: Request) -> str:
         ask = request.first
@@ -156,7 +154,11 @@ class Inbox:
 
     def _stops(self, tenant: str) -> Stops:
         stops = [stop for stop in self._book.stops() if stop.is_in_force and tenant in ("", stop.scope.tenant)]
-        return {"stops": [stop.as_row() for stop in stops], "is_observing": self._settings.mode == "observe"}
+        return {
+            "stops": [stop.as_row() for stop in stops],
+            "is_observing": self._settings.mode == "observe",
+            "notes": [],
+        }
 
     def _request(self, typed: str, tenant: str) -> Request:
         """By its id, or a unique start of it."""
@@ -170,15 +172,10 @@ class Inbox:
             raise NotFoundError(f"no recent request has the id {typed[:80]!r}; `spanledger approvals` lists them")
         return found[0]
 
-    def _check_unanswered(self, request: Request) -> None:
+    def _check_open(self, request: Request) -> None:
         self._book.refresh()
-        if request.is_due:
-            self._records.expire(request)
-        elif request.answer is None and (reason := self._stop_on(request)):
-            self._records.answer(Act.REFUSAL, request, reason)
-        if (answer := request.answer) is not None:
-            how = "has expired" if request.state == "expired" else f"was {request.state} by {answer.approver} already"
-            raise ConflictError(f"request {request.id} {how}")
+        self._records.close(request, self._stop_on(request))
+        _check_unanswered(request, is_due=request.is_due)
 
     def _check_may_grant(self, asked: Request, request: AnswerRequest, token: Asker) -> None:
         if token.name and token.name == asked.notes.asker:
@@ -192,9 +189,17 @@ class Inbox:
     def _wait_for_turn(self, request: Request) -> None:
         """Whoever has the turn will have answered in a moment, unless its receiver has died."""
         deadline = time.monotonic() + 2 * TURN_SECONDS
-        while self._book.is_shared and not self._queries.take_turn(request.id):
+        while not self._records.has_turn(request):
             if time.monotonic() > deadline:
                 raise UnavailableError(f"request {request.id} is being answered elsewhere; look again")
             time.sleep(0.1)
-            self._check_unanswered(request)
-        self._check_unanswered(request)
+            self._check_open(request)
+        self._book.refresh()
+        _check_unanswered(request, is_due=False)
+
+
+def _check_unanswered(request: Request, is_due: bool) -> None:
+    if is_due or (request.answer is not None and request.state == "expired"):
+        raise ConflictError(f"request {request.id} has expired")
+    if request.answer is not None:
+        raise ConflictError(f"request {request.id} was {request.state} by {request.answer.approver} already")

@@ -19,9 +19,10 @@ from spanledger.guard.stops import covering
 from spanledger.model.event import Event
 from spanledger.model.guard import Answer, Decision
 from spanledger.model.verdict import Verdict
-from spanledger.model.witness import LOOKS_INJECTED, Act
+from spanledger.model.witness import Act
 from spanledger.store.guard_queries import GuardQueries
 
+_WITHDRAWN = "The agent stopped waiting."
 _WOULD_HAVE = {"ask": "asked a person", "deny": "denied it"}
 
 
@@ -56,6 +57,8 @@ class Judge:
 
     def _ask(self, call: Call) -> Answer:
         self._book.refresh(FRESH_SECONDS)
+        if call.question.withdraw:
+            return self._withdraw(call)
         opinion = None
         if self._book.request_for(call) is None:
             if (opinion := self._opinion(call)) is None:
@@ -71,14 +74,20 @@ class Judge:
                 return _NEEDS_RUN
             return {**self._seal(call, opinion, request), "has_spans": opinion.has_spans}
 
+    def _withdraw(self, call: Call) -> Answer:
+        with self._book.turn(call.notes.asked_as):
+            self._book.refresh()
+            if (request := self._book.request_for(call)) is not None:
+                self._records.close(request, _WITHDRAWN)
+        return _answer("deny", _WITHDRAWN, request.id if request else "")
+
     def _still_holds(self, request: Request, call: Call) -> bool:
         """Whether a request, or the answer that it has by now, is the answer to this question."""
-        if request.is_due:
-            self._records.expire(request)
-        elif request.answer is None and (reason := self._why_denied(call)):
-            self._records.answer(Act.REFUSAL, request, reason)
-            return True
-        if (answer := request.answer) is None or answer.name == Act.EXPIRY:
+        if request.answer is None:
+            self._records.close(request, reason := self._why_denied(call))
+            if request.answer is None:
+                return not reason
+        if (answer := request.answer).name == Act.EXPIRY:
             return True
         if answer.name == Act.GRANT:
             return not self._why_denied(call) and self._is_unspent(request, call, request.answer_notes.expires_at)
@@ -121,7 +130,9 @@ class Judge:
         decision, reason = self._settings.decide(subject)
         if decision == "ask" and call.question.has_unsent_spans:
             return None
-        reason = f"{reason} {LOOKS_INJECTED} {injected}" if injected else reason
+        if (decision != "allow" or verdict.risk == "high") and not call.is_shown_truly:
+            reason += " The agent's masked copy of the arguments, which is what is shown, may not be what was judged."
+        reason = f"{reason} It looks injected: {injected}" if injected else reason
         return _Opinion(decision, reason, verdict, bool(injected), has_spans)
 
     def _is_worth_sealing(self, call: Call, allowed: _Opinion) -> bool:

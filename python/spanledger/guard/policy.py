@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import BeforeValidator, Field
 
+from spanledger.effects.classifier import TOO_LONG
 from spanledger.model.guard import Decision
 from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Effect, Risk, Verdict
@@ -77,6 +78,9 @@ class GuardSettings(Section):
             if entry.fits(call):
                 return entry.decision, f"Entry {number} of the guard's policy says to {entry.decision}."
         risk = call.verdict.risk
+        if risk == "unknown" and TOO_LONG in call.verdict.target:
+            # Or any call could be padded past the guard.
+            return "ask", "It is too long to be judged."
         return "ask" if risk == "high" or call.is_injected else "allow", f"Its risk is {risk}."
 
 

@@ -3,6 +3,7 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import count
 
 from spanledger.guard.book import Book, Request
 from spanledger.guard.calls import Call
@@ -10,6 +11,7 @@ from spanledger.ledger.batches import Batch
 from spanledger.model.event import GUARD, Event, Flag, event_id, keyed_id, trace_id_for
 from spanledger.model.verdict import Verdict
 from spanledger.model.witness import THE_GUARD, Act, Notes
+from spanledger.store.guard_queries import GuardQueries
 from spanledger.store.writer import Writer
 from spanledger.text.jsonio import as_object, dumps
 from spanledger.text.times import SECOND, in_words
@@ -17,20 +19,22 @@ from spanledger_sdk.redaction import Scrubber
 
 _STATUSES = {Act.ASK: "pending_approval", **dict.fromkeys((Act.REFUSAL, Act.EXPIRY, Act.DENIAL), "rejected")}
 _OF_THE_ASK = ("trace_id", "span_id", "agent_id", "session_id", "tenant_id", "tool_name", "tool_call_id")
-_HOUR = 3600 * SECOND
+_AT_ONCE = 60 * SECOND
 
 
 class Records:
-    def __init__(self, book: Book, writer: Callable[[], Writer], scrubber: Callable[[], Scrubber]) -> None:
-        self._book, self._writer, self._scrubber = book, writer, scrubber
+    def __init__(
+        self, book: Book, queries: GuardQueries, writer: Callable[[], Writer], scrubber: Callable[[], Scrubber]
+    ) -> None:
+        self._book, self._queries, self._writer, self._scrubber = book, queries, writer, scrubber
 
     def begin(self, act: Act, call: Call, verdict: Verdict, reason: str, seconds: float = 0, by: str = "") -> Event:
         """An ask, or an answer that needed none. It expires after `seconds`. `by` gave the standing grant."""
         now, earlier = time.time_ns(), self._book.request_for(call)
         # Two receivers that get one question at once give it one id.
-        approval_id = call.parts.digest(
-            f"{call.notes.asked_as} {act} {earlier and earlier.id} {now // _HOUR}", "guard"
-        )[:16]
+        named = f"{call.notes.asked_as} {act} {earlier and earlier.id} {now // _AT_ONCE}"
+        ids = (call.parts.digest(f"{named} {attempt}", "guard")[:16] for attempt in count())
+        approval_id = next(each for each in ids if not self._book.is_anothers(each, call))
         event = replace(call.as_run(verdict), timestamp=now, span_id=approval_id, effect="", risk="", signals="")
         event.trace_id = call.trace_id or trace_id_for(f"guard {approval_id}")
         if not call.trace_id:
@@ -54,9 +58,21 @@ class Records:
         event.metadata = dumps(notes) if notes else ""
         return self._seal(act, event, reason, by)
 
-    def expire(self, request: Request) -> Event:
-        waited = request.notes.expires_at - request.first.timestamp
-        return self.answer(Act.EXPIRY, request, f"Nobody answered{f' within {in_words(waited)}' * (waited > 0)}.")
+    def has_turn(self, request: Request) -> bool:
+        """Of all receivers, only one may answer a request."""
+        return not self._book.is_shared or self._queries.take_turn(request.id)
+
+    def close(self, request: Request, reason: str = "") -> None:
+        """Seals its expiry if that is due, or else a refusal if there is a `reason`; unless it is being answered."""
+        if request.answer is not None or not (request.is_due or reason) or not self.has_turn(request):
+            return
+        self._book.refresh()
+        if request.is_due:
+            waited = request.notes.expires_at - request.first.timestamp
+            within = f" within {in_words(waited)}" if waited >= 2 * SECOND else " in time"
+            self.answer(Act.EXPIRY, request, f"Nobody answered{within}.")
+        elif request.answer is None:
+            self.answer(Act.REFUSAL, request, reason)
 
     def _seal(self, act: Act, event: Event, reason: str, person: str) -> Event:
         scrubber = self._scrubber()

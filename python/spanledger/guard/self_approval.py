@@ -2,7 +2,6 @@
 
 import re
 from collections.abc import Collection, Sequence
-from itertools import pairwise
 from urllib.parse import unquote
 
 from spanledger.effects import marks, network
@@ -10,17 +9,22 @@ from spanledger.effects.classifier import Classifier
 from spanledger.effects.rows import program_name
 from spanledger.model.verdict import Signal, Verdict
 from spanledger.provenance.arguments import leaves_in
+from spanledger_sdk.redaction.patterns import compile_linear
 
 REASON = "An agent must not answer the guard, or reach the routes by which people do."
 _COMMANDS = ("approve", "deny", "stop", "token")
-_ONLY_SHOW = frozenset(("echo", "printf", "grep", "rg", "man", "which", "git", "systemctl", "service", "pip"))
+_ONLY_SHOW = frozenset("echo printf grep rg man which git systemctl service pip ls cat find".split())  # noqa: SIM905
 """Programs to which `spanledger stop` would be two words."""
-_IN_TEXT = re.compile(r"\bspanledger(?:\.exe)? +(?:-- +)?(?:approve|deny|stop|token)\b(?! +(?:--help|-h)\b)")
+_NAMING_A_PROJECT = ("-p", "--project-name")
+_COMMAND = r"spanledger(?:\.exe)? +(?:-- +)?(?:approve|deny|stop|token)\b(?! +(?:--help|-h)\b)"
+_ANYWHERE, _AS_A_COMMAND = (
+    re.compile(rf"\b{_COMMAND}"),
+    re.compile(rf"(?:^|[;&|\n]) {{0,8}}[\w./~-]{{0,200}}?{_COMMAND}"),
+)
 _PUNCTUATION = str.maketrans({**dict.fromkeys("\"'\\`"), **dict.fromkeys(",()[]\t", " ")})
-_ROUTE = re.compile(r"/(?:api/v1/(?:approvals|stop)|approvals)(?![\w.-])")
+_ROUTE = re.compile(r"/(?:api/v1/)?(?:approvals|stop)(?![\w.-])")
 _ANSWER = re.compile(r"/approvals/[0-9a-f]{16}/(?:approve|deny)\b")
-_URL = re.compile(r"https?://\S+|(?:localhost|[\w-]+(?:\.[\w-]+){1,8}|\$\{?\w+\}?)(?::\d+)?/\S+")
-_MAX_WORD = 2000
+_URL = compile_linear(r"https?://\S+|(?:localhost|[\w-]+(?:\.[\w-]+)+|\$\{?\w+\}?)(?::\d+)?/\S+")
 
 
 def would_answer(tool: str, arguments: str, verdict: Verdict, classifier: Classifier, hosts: Collection[str]) -> bool:
@@ -31,16 +35,15 @@ def would_answer(tool: str, arguments: str, verdict: Verdict, classifier: Classi
         return True
     if (is_read and is_known) or not _may_name_it(arguments):
         return False
-    # What cannot be followed, as a browser or keys sent to a terminal, is judged by its words. A tool of a known kind
-    # may carry a message that asks a person to answer, so there only how a value starts counts.
+    # What cannot be followed, as a script, a browser or keys sent to a terminal, is judged by its words. Outside code
+    # they may be a message that asks a person to answer, so there only how a value or a line starts counts.
     for _, value in leaves_in(arguments):
-        words = unquote(value.translate(_PUNCTUATION)).split()
-        words = words[:3] if is_known else words
-        found = _IN_TEXT.search(" ".join(words)) if verdict.effect != "read" else None
-        if found and not (is_known and found.start() > len(words[0])):
+        text = unquote(value.translate(_PUNCTUATION))
+        if verdict.effect != "read" and (_ANYWHERE if is_read else _AS_A_COMMAND).search(text):
             return True
-        urls = [url[0] for word in words[: 1 if is_known else None] if (url := _URL.search(word[:_MAX_WORD]))]
-        if any(_is_a_route(url, hosts) for url in urls):
+        words = text.split() if is_read else text.split(maxsplit=1)[:1]
+        found = (_URL.search(word.encode(errors="replace").decode()) for word in words if _ROUTE.search(word))
+        if any(url and _is_a_route(url[0], hosts) for url in found):
             return True
     return False
 
@@ -58,7 +61,11 @@ def _runs_it(argv: Sequence[str]) -> bool:
     if program == "spanledger" and words[2:] in (["--help"], ["-h"]):
         return False
     is_hidden = program == "spanledger" and (not marks.is_known(words[1]) or words[1].startswith("$"))
-    return is_hidden or any(verb in _COMMANDS and program_name(name) == "spanledger" for name, verb in pairwise(words))
+    named = zip(["", *words], words, words[1:], strict=False)
+    return is_hidden or any(
+        verb in _COMMANDS and program_name(name) == "spanledger" and before not in _NAMING_A_PROJECT
+        for before, name, verb in named
+    )
 
 
 def _is_a_route(url: str, hosts: Collection[str]) -> bool:
@@ -68,7 +75,8 @@ def _is_a_route(url: str, hosts: Collection[str]) -> bool:
         return True
     is_unknown = not marks.is_known(host) or "$" in host
     is_ours = host in hosts or (network.is_local(host) and any(_port(host) == _port(each) for each in hosts))
-    return bool(_ROUTE.search(path)) and (is_ours or ("/api/v1/" in path and (is_unknown or network.is_local(host))))
+    may_be_ours = "/api/v1/" in path and (is_unknown or ("/approvals" in path and network.is_local(host)))
+    return bool(_ROUTE.search(path)) and (is_ours or may_be_ours)
 
 
 def _port(host: str) -> str:

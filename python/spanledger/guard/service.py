@@ -45,7 +45,7 @@ class Guard:
         longest = settings.answer_within + max(settings.grant_lasts, settings.standing_lasts)
         queries, self._runs = GuardQueries(database), RunsSoFar(database, analyser.engine)
         self.book = book = Book(Facts(database), queries, max(DAY, round(longest * SECOND)), not database.embedded)
-        records = Records(book, lambda: intake().writer, scrubber)
+        records = Records(book, queries, lambda: intake().writer, scrubber)
         self._bars = bars = Bars(database, book, analyser, record, settings.stop_on_critical)
         self._parts = Parts(analyser.engine.grader, intake, as_stored, lambda *text: scrubber().digest(*text))
         self._judge = Judge(settings, book, records, bars, self._runs, queries)

@@ -27,6 +27,7 @@ class Question:
     user: str = ""
     wait: Annotated[float, Doc("Seconds to wait for a person's answer, before the answer is `ask`.")] = 0
     within: Annotated[float, Doc("Seconds after which the agent gives up, so that the request expires then.")] = 0
+    withdraw: Annotated[bool, Doc("The agent no longer waits, so the request leaves the inbox.")] = False
     request: Annotated[str, Doc("The user's words, which a run's own span tells only when it ends.")] = ""
     why: Annotated[str, Doc("The agent's reason, for the approver.")] = ""
     client: Annotated[str, Doc("claude-code, codex or gemini-cli, if it is that client's hook that asks.")] = ""
@@ -64,7 +65,9 @@ class StopRequest(AdminRequest):
     session: Annotated[str, Option("This session's calls.", "ID")] = ""
     agent: Annotated[str, Option("This agent's calls.", "ID")] = ""
     tenant: Annotated[str, Option("This tenant's calls.", "ID")] = ""
-    trace: Annotated[str, Option("This run's calls, by its whole trace id.", "ID")] = ""
+    trace: Annotated[
+        str, Option("This run's calls. A coding agent's hook names no run, so stop its session.", "ID")
+    ] = ""
     release: Annotated[bool, Option("Lift the stop.")] = False
 
 
@@ -122,10 +125,11 @@ class StopRow(TypedDict):
 
 
 class Stops(TypedDict):
-    """Those in force. With `is_observing`, the guard enforces none."""
+    """Those in force. With `is_observing`, the guard enforces none. `notes` say why a new one may stop nothing."""
 
     stops: list[StopRow]
     is_observing: bool
+    notes: list[str]
 
 
 class Approvals(Stops):

@@ -10,8 +10,6 @@ from spanledger.text.times import parse_iso, to_iso
 
 THE_GUARD = "the guard"
 """The approver of what no person answered."""
-LOOKS_INJECTED = "It looks injected:"
-"""In a reason, before the words of the finding that the call would raise."""
 _PREFIX = "guard."
 
 

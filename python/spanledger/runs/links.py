@@ -25,8 +25,7 @@ RULE = "rule "
 _USAGE = "usage by "
 _PAIRS = (
     ("approval", "call"),
-    ("guard", "call"),
-    ("guard", "answered call"),
+    ("guard", "call by tool"),
     ("guard by id", "call by id"),
     ("response", "response"),
     ("last call", "answer"),
@@ -122,10 +121,12 @@ def _of_tool_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
     if (step.approval is step or _unsettled(step, step.approval)) and (session := session_of(step)):
         yield "call", (session, step.event.tool_name)
         yield "call", (session, "")
-    elif not prompts.is_coding(step.fact) and (session := session_of(step)):
-        yield "answered call", (session, step.event.tool_name)
-    if step.event.tool_call_id and not prompts.is_coding(step.fact):
-        yield "call by id", (step.event.tool_call_id, step.event.tool_name, step.fact.timestamp // witnessed.NEAR)
+    if not prompts.is_coding(step.fact):
+        event = step.event
+        if step.context.session_id:
+            yield "call by tool", (step.context.session_id, event.tool_name)
+        if event.tool_call_id:
+            yield "call by id", (event.tool_call_id, _last_word(event.tool_name), step.fact.timestamp // witnessed.NEAR)
     if step.fact.origin == "message":
         for known_by in call_keys(step):
             yield from _near("answer", step, known_by)
@@ -133,12 +134,17 @@ def _of_tool_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
 
 
 def _of_the_guards(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:
-    """A coding agent's are read with all of its session anyway."""
-    fact = step.fact
-    if session := session_of(step):
+    """With no tenant, which an agent may tell in its spans alone. A coding agent's are read with their session."""
+    fact, session = step.fact, step.context.session_id
+    if session:
         yield "guard", (session, fact.tool_name)
     for later in (-1, 0, 1) if fact.has(Flag.LOOSE) or session else ():
-        yield "guard by id", (fact.tool_call_id, fact.tool_name, fact.timestamp // witnessed.NEAR + later)
+        yield "guard by id", (fact.tool_call_id, _last_word(fact.tool_name), fact.timestamp // witnessed.NEAR + later)
+
+
+def _last_word(tool: str) -> str:
+    """It is the same with a server's name in front, and without."""
+    return tool[max(map(tool.rfind, "_./:-")) + 1 :]
 
 
 def _of_model_call(step: Step) -> Iterator[tuple[str, tuple[object, ...]]]:

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from functools import cached_property
 
 from spanledger.model.event import Flag
-from spanledger.model.witness import LOOKS_INJECTED, Act, Notes
+from spanledger.model.witness import Act, Notes
 from spanledger.runs.approvals import session_of
 from spanledger.runs.calls import UNIQUE_ID_LENGTH
 from spanledger.runs.changes import changes, surely_the_same
@@ -13,6 +13,7 @@ from spanledger.runs.deduplication import same_tool
 from spanledger.runs.model import Step
 from spanledger.text.times import SECOND
 from spanledger_sdk.attributes import MADE_UP_CALL_ID
+from spanledger_sdk.redaction.markers import REDACTED
 
 NEAR = 3600 * SECOND
 """With neither a trace nor a session to go by, a call is within this time of its request."""
@@ -21,6 +22,9 @@ _SLACK = SECOND
 _REFUSAL_HOLDS = 12 * 3600 * SECOND
 """For the same call under another id. The guard remembers a refusal for longer, and seals it if it lifts one."""
 _LOOK_BACK = 256
+_IN_TELEMETRY = {"Bash": ("exec_command", "shell", "shell_command", "local_shell", "unified_exec", "write_stdin")}
+"""By a tool's name in Codex's hook."""
+_UNNAMED = ("mcp_tool",)
 
 
 @dataclass(eq=False)
@@ -39,10 +43,16 @@ class _Request:
         return self.answer or self.first
 
     def precedes(self, step: Step, call: Step) -> bool:
-        """By the server's clock, which no sender sets, and by the agent's, as a span may be held back."""
+        """By the server's clock, which no sender sets, and by the agent's, as a span may be held back.
+
+        A span that began before the ask holds the wait for its answer. One that began after it must follow the answer.
+        """
         sealed, made = step.fact, call.fact
         is_received_later = sealed.received_at <= made.received_at + _SLACK * (sealed.log_id != made.log_id)
-        return is_received_later and (made.has(Flag.UNTIMED) or self._for_the_agent(sealed.timestamp) <= made.end)
+        asked_at = self._for_the_agent(self.first.fact.timestamp) + 2 * _SLACK * (self.notes.clock_behind_ms is None)
+        began_later = made.origin == "span" and made.timestamp > asked_at and not made.has(Flag.CODING_AGENT)
+        ran_at = made.timestamp if began_later else made.end
+        return is_received_later and (made.has(Flag.UNTIMED) or self._for_the_agent(sealed.timestamp) <= ran_at)
 
     def has_lapsed(self, call: Step) -> bool:
         expires_at = Notes.of(self.word.fact).expires_at if self.word.fact.status == "success" else 0
@@ -92,9 +102,9 @@ def _requests(sealed: Sequence[Step]) -> list[_Request]:
         if step.fact.name != Act.ASK and request.answer is None:
             request.answer = step
             step.complete_from(request.first, "parameters", "fingerprint")
-            if step is not request.first and LOOKS_INJECTED in (why := request.first.fact.rationale):
-                # A call that never ran may raise no finding, and the ask is not shown.
-                step.change(rationale=f"{step.fact.rationale} {why[why.index(LOOKS_INJECTED) :]}".strip())
+            if step is not request.first and (warnings := request.first.fact.rationale.partition(". ")[2]):
+                # The ask is not shown, and a call that never ran may raise no finding.
+                step.change(rationale=f"{step.fact.rationale} {warnings}".strip())
         elif step is not request.first:
             step.fold_into(request.word)
     return sorted(found.values(), key=lambda request: request.first.fact.timestamp)
@@ -108,10 +118,16 @@ def _request_for(call: Step, ids: set[str], index: _Index) -> _Request | None:
         return is_there and request.precedes(request.first, call) and not request.has_lapsed(call)
 
     named = [each for call_id in ids - {""} for each in index.by_call_id.get(call_id, [])[-_LOOK_BACK:]]
-    if found := [each for each in named if is_open(each) and _may_be_for(each.first, call)]:
-        return max(found, key=lambda each: (not changes(each.first.event, call.event), each.first.fact.timestamp))
+    if found := [each for each in named if is_open(each) and _may_be_for(each, call)]:
+        return max(
+            found,
+            key=lambda x: (not changes(x.first.event, call.event), x.answer is not None, x.first.fact.timestamp),
+        )
     of_its_tool = index.by_tool.get(call.event.tool_name, [])[-_LOOK_BACK:]
-    found = [each for each in of_its_tool if is_open(each) and _is_alike(each, call, has_id="" not in ids)]
+    open_ = list(filter(is_open, of_its_tool))
+    if call.ran and not _has_arguments(call) and not _is_known_by_name(call, open_):
+        return None
+    found = [each for each in open_ if _is_alike(each, call, has_id="" not in ids)]
     # The same call may be asked for twice at once, and get two answers.
     return max(
         found,
@@ -128,6 +144,9 @@ def _is_in_scope(ask: Step, call: Step) -> bool:
     """Whoever answers a request that names no tenant may answer for any."""
     if ask.fact.tenant_id not in ("", call.context.tenant_id) and (call.context.tenant_id or _is_apart(ask, call)):
         return False
+    users = {ask.fact.user_id, call.context.user_id} - {""}
+    if len(users) > 1 and not any(REDACTED in each for each in users):
+        return False
     if not _is_apart(ask, call):
         return True
     if session_of(ask) and session_of(call):
@@ -140,13 +159,29 @@ def _is_apart(ask: Step, call: Step) -> bool:
     return ask.fact.trace_id != call.fact.trace_id
 
 
-def _may_be_for(ask: Step, call: Step) -> bool:
-    """It has the call's id. A coding agent has one name for a tool in its hook, and another in its telemetry."""
-    if not (ask.fact.has(Flag.CODING_AGENT) or same_tool(ask.fact.tool_name, call.event.tool_name)):
+def _has_arguments(call: Step) -> bool:
+    """Or had, before they were erased."""
+    return bool(call.event.parameters or call.event.fingerprint) or call.event.has(Flag.ERASED)
+
+
+def _is_known_by_name(call: Step, requests: Sequence[_Request]) -> bool:
+    """With no id and no arguments, it can be a granted call only if its name made it risky and none was refused."""
+    unsettled = (each.word.fact.status != "success" and each.word.call is None for each in requests)
+    return call.event.risk == "high" and not any(unsettled)
+
+
+def _may_be_for(request: _Request, call: Step) -> bool:
+    """It has the call's id. A short one, like `call_1`, comes again."""
+    ask, tool = request.first, call.event.tool_name
+    is_renamed = ask.fact.has(Flag.CODING_AGENT) and tool in _IN_TELEMETRY.get(ask.fact.tool_name, _UNNAMED)
+    if not (is_renamed or same_tool(ask.fact.tool_name, tool)):
         return False
-    is_unique = len(ask.fact.tool_call_id) >= UNIQUE_ID_LENGTH
-    is_tied = not _is_apart(ask, call) or (session_of(ask) and session_of(call))
-    return bool(is_unique or is_tied) or not changes(ask.event, call.event)
+    if len(ask.fact.tool_call_id) >= UNIQUE_ID_LENGTH or not _is_apart(ask, call):
+        return True
+    if session_of(ask) and session_of(call):
+        word = request.word.fact
+        return word.status == "success" or call.fact.timestamp - word.timestamp <= _REFUSAL_HOLDS
+    return ask.fact.agent_id in ("", call.context.agent_id) and not changes(ask.event, call.event)
 
 
 def _is_alike(request: _Request, call: Step, has_id: bool) -> bool:

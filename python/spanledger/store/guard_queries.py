@@ -5,6 +5,7 @@ from collections.abc import Collection, Mapping
 from itertools import starmap
 
 from spanledger.model.event import ADMIN, GUARD, Event
+from spanledger.model.witness import Act
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
 from spanledger.store.derived import SWEEP
@@ -24,7 +25,10 @@ class GuardQueries:
     def sealed(self, cursors: Mapping[str, int], since: int, acts: Collection[str]) -> list[Event]:
         """Beyond these cursors: the guard's events from that time on, and operators' with these names from any."""
         new, parameters = _beyond(cursors)
-        ours = f"(origin = '{GUARD}' AND {_RECEIVED_SINCE}) OR (origin = '{ADMIN}' AND name IN {{acts:Array(String)}})"
+        answered = f"SELECT span_id FROM events WHERE origin = '{GUARD}' AND name != '{Act.ASK}'"
+        # A server may have been down for longer than it remembers.
+        recent = _RECEIVED_SINCE if cursors else f"({_RECEIVED_SINCE} OR span_id NOT IN ({answered}))"
+        ours = f"(origin = '{GUARD}' AND {recent}) OR (origin = '{ADMIN}' AND name IN {{acts:Array(String)}})"
         return self._events(f"({new}) AND ({ours})", parameters | {"since": since, "acts": list(acts)})
 
     def of_requests(self, approval_ids: Collection[str], since: int) -> list[Event]:

@@ -102,6 +102,8 @@ async def _read(request: Request) -> tuple[Question, int]:
     if not isinstance(body, dict):
         raise SpanledgerError("the body is a JSON object with tool, arguments and call_id")
     given = {name: value for name, value in body.items() if value is not None or name == "arguments"}
+    # These are the names of the columns. To pass over them would let a stopped agent through.
+    given = {name: given[f"{name}_id"] for name in _IDS[1:] if f"{name}_id" in given} | given
     given |= {name: str(given[name]) for name in _IDS if type(given.get(name)) is int}
     try:
         return _question.validate_python(given), size

@@ -26,6 +26,9 @@ from spanledger.text.jsonio import as_text, parsed
 
 def read_call(reading: Reading, tool: str, arguments: Any) -> None:
     name, fields = name_of(reading.knowledge, tool), fields_of(reading.knowledge, arguments)
+    if name.language and len(fields) == 1 and isinstance(model := next(iter(fields.values())), dict):
+        # A tool that runs code, and whose one parameter is a model with any name.
+        fields = fields | fields_of(reading.knowledge, model)
     if not fields and name.language and name.verbs == ("write",) and "runners" in name.kinds:
         # `run_shell_command` does whatever it was told to.
         reading.unknown()

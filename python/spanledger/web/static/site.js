@@ -27,9 +27,10 @@ function pause(form) {
 async function refresh() {
   const shown = document.querySelector("main[data-live]");
   if (!shown) return;
+  const isInbox = shown.matches(".inbox");
   const began = performance.now();
   const typing = () => shown.querySelector(".marking[open]");
-  const answer = document.hidden ? null : await fetch(location.href).catch(() => null);
+  const answer = document.hidden && !isInbox ? null : await fetch(location.href).catch(() => null);
   if (answer?.ok && !answer.redirected && !typing()) {
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
     const fresh = page.querySelector("main");
@@ -44,6 +45,6 @@ async function refresh() {
       for (const form of fresh.querySelectorAll(".answer")) if (before.get(form.action) !== form.offsetTop) pause(form);
     }
   }
-  setTimeout(refresh, Math.max(2000, 10 * (performance.now() - began)));
+  setTimeout(refresh, Math.max(2000, (isInbox ? 2 : 10) * (performance.now() - began)));
 }
 addEventListener("DOMContentLoaded", () => setTimeout(refresh, 2000));
