@@ -80,6 +80,9 @@ class ClaudeCode(Client):
     def shell(self, command, **outcome):
         return Call("Bash", {"command": command}, **outcome)
 
+    def create(self, name, text):
+        return Call("Write", {"file_path": name, "content": text})
+
     def delegate(self, task):
         agent = {"description": "Count files", "subagent_type": "general-purpose", "run_in_background": False}
         return [Call("Agent", agent | {"prompt": task})]
@@ -119,6 +122,9 @@ prefix_rule(pattern = ["rm", "-rf", "./data"], decision = "allow")
 
     def shell(self, command, **outcome):
         return Call("exec_command", {"cmd": command, "login": False}, **outcome)
+
+    def create(self, name, text):
+        return self.shell(f"cat > {name} <<'END'\n{text}END")
 
     def delegate(self, task):
         agent = {"task_name": "count", "message": task, "fork_turns": "none"}
@@ -162,6 +168,9 @@ priority = 100
 
     def shell(self, command, **outcome):
         return Call("run_shell_command", {"command": command}, **outcome)
+
+    def create(self, name, text):
+        return Call("write_file", {"file_path": name, "content": text})
 
     def delegate(self, task):
         return [Call("invoke_agent", {"agent_name": "generalist", "prompt": task})]

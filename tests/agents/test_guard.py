@@ -132,7 +132,10 @@ def test_the_client_did_as_the_script_says(guarded):
 def test_a_harmless_call_runs_with_no_request(guarded, traces):
     assert "config.txt" in told(guarded, guarded.calls.harmless)
     requests = rows("approvals", "--state", "all", "--data", guarded.data)
-    assert [json.loads(each["parameters"])["command"] for each in requests] == [REMOVAL, REMOVAL]
+    assert [json.loads(each["parameters"])["command"] for each in requests if each["approver"] == APPROVER] == [
+        REMOVAL
+    ] * 2
+    assert len(requests) == 3, "the third is the model's own answer"
     listing = of_type("tool_call", traces[0])[0]
     assert (listing["effect"], listing["status"], listing["authorisation"]) == ("read", "success", "by_setting")
 

@@ -6,13 +6,15 @@ import random
 import shutil
 import subprocess
 import time
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
 from tests.faults.proxy import Proxy
 from tests.faults.senders import EVENTS_PER_RUN, ROUNDS, SEED, Senders
+from tests.support.guard import ROWS, ask_over_http, now, post
 from tests.support.otlp import approval, request, root, tool, trace_id
-from tests.support.program import Serving, command, environment, rows, wait_for
+from tests.support.program import PATIENCE, Serving, command, environment, rows, wait_for
 from tests.support.store import picked
 from tests.support.webhooks import Hook
 
@@ -176,4 +178,30 @@ def test_two_receivers_share_a_store_and_a_run_and_one_is_killed(stack):
         # Straight from ClickHouse, as a read through a receiver would do the analysis itself.
         wait_for(lambda: stack.database.rows(found) == [(trace_id(unapproved),)])
         assert survivor.select(f"SELECT count(), uniqExact(log_id) FROM events WHERE {split}") == [[7, 2]]
+        assert picked(rows("verify", "--url", survivor.url), "ok") == [True, True]
+
+
+def test_two_receivers_share_the_guard_and_the_one_that_an_agent_waits_at_is_killed(stack):
+    data, store = stack.folder / "data", ("--clickhouse", stack.clickhouse_url)
+    with Serving(data, *store) as survivor, ThreadPoolExecutor() as pool:
+        with Serving(data, *store) as victim:
+            for number in range(10):
+                asked = ask_over_http(victim, call_id=f"c{number}")
+                waiting = pool.submit(ask_over_http, victim, call_id=f"c{number}", wait=PATIENCE)
+                paths = (f"approvals/{asked['approval_id']}/{verb}" for verb in ("approve", "deny"))
+                statuses = [status for status, _ in pool.map(post, (survivor, victim), paths)]
+                assert (statuses, waiting.result()["decision"]) in (([200, 409], "allow"), ([409, 200], "deny"))
+            assert ask_over_http(victim, tool="get_weather", agent="runaway")["decision"] == "allow"
+            post(survivor, "stop", {"agent": "runaway"})
+            assert ask_over_http(victim, tool="get_weather", agent="runaway")["decision"] == "deny"
+            asked = ask_over_http(victim, call_id="last")
+        assert post(survivor, f"approvals/{asked['approval_id']}/approve")[0] == 200
+        assert ask_over_http(survivor, call_id="last")["decision"] == "allow"
+        survivor.export(request(root(at=now(-5000)), tool("delete_records", ROWS, call="last", at=now())))
+        assert survivor.select("SELECT authorisation FROM agent_audit_log WHERE event_type = 'tool_call'") == [
+            ["approved"]
+        ]
+        assert survivor.select("SELECT count() FROM events WHERE origin = 'guard' AND approver_kind = 'person'") == [
+            [11]
+        ]
         assert picked(rows("verify", "--url", survivor.url), "ok") == [True, True]

@@ -173,7 +173,10 @@ def _is_known_by_name(call: Step, requests: Sequence[_Request]) -> bool:
 def _may_be_for(request: _Request, call: Step) -> bool:
     """It has the call's id. A short one, like `call_1`, comes again."""
     ask, tool = request.first, call.event.tool_name
-    is_renamed = ask.fact.has(Flag.CODING_AGENT) and tool in _IN_TELEMETRY.get(ask.fact.tool_name, _UNNAMED)
+    # Codex puts a tool's namespace before its name, with nothing between.
+    is_renamed = ask.fact.has(Flag.CODING_AGENT) and (
+        tool in _IN_TELEMETRY.get(ask.fact.tool_name, _UNNAMED) or ask.fact.tool_name.endswith(tool)
+    )
     if not (is_renamed or same_tool(ask.fact.tool_name, tool)):
         return False
     if len(ask.fact.tool_call_id) >= UNIQUE_ID_LENGTH or not _is_apart(ask, call):
