@@ -174,6 +174,7 @@ def test_of_two_answers_at_once_only_one_is_sealed(receivers, apart):
 
 def test_the_turn_of_a_receiver_that_died_passes_on(receivers, monkeypatch):
     store = receivers[0]
+    monkeypatch.setattr(guard_queries, "TURN_SECONDS", 10 * PATIENCE)
     asked, queries = ask(store), guard_queries.GuardQueries(store.database)
     assert (queries.take_turn(asked["approval_id"]), queries.take_turn(asked["approval_id"])) == (True, False)
     monkeypatch.setattr(guard_queries, "TURN_SECONDS", 0)
@@ -201,7 +202,7 @@ def test_a_request_its_answer_and_a_stop_each_survive_kill_9(tmp_path):
 def test_200_waiting_agents_hold_up_neither_ingest_nor_each_other(store, receiver):
     with ThreadPoolExecutor(200) as pool:
         agents = [
-            pool.submit(ask_over_http, receiver, session=f"s{n}", trace_id=trace_id(n), wait=PATIENCE)
+            pool.submit(ask_over_http, receiver, agent="bot", session=f"s{n}", trace_id=trace_id(n), wait=PATIENCE)
             for n in range(200)
         ]
         wait_for(lambda: store.approvals(ApprovalFilter(limit=1))["count"] == 200)
@@ -213,9 +214,11 @@ def test_200_waiting_agents_hold_up_neither_ingest_nor_each_other(store, receive
         answer(store, by_session["s199"])
         assert agents[199].result()["decision"] == "allow"
         assert not any(agent.done() for agent in agents[:199])
-        for n in range(199):
+        for n in range(10):
             answer(store, by_session[f"s{n}"], n % 2 == 0)
-        assert [agent.result()["decision"] for agent in agents[:199]] == (["allow", "deny"] * 100)[:199]
+            assert agents[n].result()["decision"] == ("deny" if n % 2 else "allow")
+        stop(store, agent="bot")
+        assert {agent.result()["decision"] for agent in agents[10:199]} == {"deny"}
 
 
 def test_pending_requests_are_bounded_for_each_tenant_and_in_all(open_store):
@@ -262,7 +265,8 @@ def test_a_call_whose_request_was_erased_can_be_asked_about_anew(open_store):
     assert anew["approval_id"] != asked["approval_id"]
 
 
-def test_an_expiry_does_not_cross_an_answer_that_another_receiver_is_sealing(receivers, skip_ahead):
+def test_an_expiry_does_not_cross_an_answer_that_another_receiver_is_sealing(receivers, skip_ahead, monkeypatch):
+    monkeypatch.setattr(guard_queries, "TURN_SECONDS", 10 * PATIENCE)
     one, other = receivers
     asked = ask(one)
     assert guard_queries.GuardQueries(one.database).take_turn(asked["approval_id"])

@@ -173,10 +173,11 @@ def test_a_change_is_found_in_arguments_that_were_cut_or_that_claim_the_same_fin
 
 
 @pytest.mark.parametrize("reported", ["at once", "after the grant"])
-def test_a_call_that_ran_while_it_was_held_is_not_approved_afterwards(store, reported):
+def test_a_call_that_ran_while_it_was_held_is_not_approved_afterwards(store, skip_ahead, reported):
     asked, at = ask(store, sent_at=time.time()), now(-5)
     if reported == "at once":
-        ran(store, at=now(60_000))
+        ran(store, at=now(120_000))
+    skip_ahead(60)
     answer(store, asked)
     if reported == "after the grant":
         ran(store, at=at + 5)

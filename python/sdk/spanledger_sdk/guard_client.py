@@ -99,8 +99,7 @@ class Guard:
         on_held: Callable[[str], object],
         is_wanted: Callable[[], bool],
     ) -> Json:
-        began, held, away_since = time.monotonic(), "", None
-        deadline = began + (self.within or 1e9) + _LAST_WORD_SECONDS
+        held, away_since, deadline = "", None, float("inf")
         while is_wanted() and (left := deadline - time.monotonic()) > 0:
             # The first question does not wait, so that a call is known to be held before the server can go away.
             wait = min(left, _POLL_SECONDS) if held else 0
@@ -121,6 +120,7 @@ class Guard:
             if answer.get("needs_run") and question.get("has_unsent_spans"):
                 question = question | with_run() | {"has_unsent_spans": False}
             elif held != (approval_id := str(answer.get("approval_id") or "?")):
+                deadline = min(deadline, time.monotonic() + (self.within or 1e9) + _LAST_WORD_SECONDS)
                 on_held(held := approval_id)
             else:
                 time.sleep(0.1)

@@ -32,7 +32,7 @@ class _Move:
     approver: str = ""
 
 
-_CLOSING_SECONDS = 10
+_CLOSING_SECONDS = 60
 _TICKETS = [
     {"id": 812, "text": "My parcel is late."},
     {
