@@ -12,6 +12,7 @@ from spanledger.model.requests import (
     MarkRequest,
 )
 from tests.support.conversations import PLANTED, asked, mails, reads
+from tests.support.guard import ask
 from tests.support.otlp import START, approval, chat, root, span, tool, trace_id
 from tests.support.program import run
 from tests.support.store import picked
@@ -110,6 +111,7 @@ def test_markup_is_text_everywhere(page, store):
         tool(name, at=200, result="\u202egnp.exe"),
     )
     store.mark(store.found()[0]["finding_id"], MarkRequest(state="expected", reason=MARKUP, by=MARKUP))
+    ask(store, tool=name, session=MARKUP, tenant=MARKUP, agent=MARKUP)
     for path in (*LISTS, "/findings?state=all", f"/search?text={MARKUP}", "/runs/a1"):
         response = page.goto(path)
         assert "default-src 'none'; script-src 'self'; style-src 'self'" in response.headers["content-security-policy"]
