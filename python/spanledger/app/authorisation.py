@@ -10,7 +10,7 @@ from spanledger.app.workspace import Workspace
 from spanledger.custody.archive_storage import absolute
 from spanledger.errors import DiskError, ForbiddenError
 from spanledger.guard.calls import Asker
-from spanledger.model import requests, results
+from spanledger.model import requests, results, triage
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
 from spanledger.model.filters import (
@@ -20,10 +20,13 @@ from spanledger.model.filters import (
     Filter,
     FindingFilter,
     RunFilter,
+    SessionFilter,
     ToolFilter,
+    VersionsFilter,
 )
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
+from spanledger.model.rows import CostRow, FindingRow, FoundEventRow, GivenRisk, ListedRunRow, Page, SessionRow, ToolRow
+from spanledger.model.versions import VersionComparison, VersionRow
 
 _Filter = TypeVar("_Filter", bound=Filter)
 _Request = TypeVar("_Request", bound=requests.AdminRequest)
@@ -42,11 +45,23 @@ class AuthorisedBackend:
         self._tenant = holder.tenant and workspace.as_stored(holder.tenant)
         self._waited = False
 
-    def events(self, wanted: EventFilter) -> Page[EventRow]:
+    def events(self, wanted: EventFilter) -> Page[FoundEventRow]:
         return self._allowed("read").events(self._own(wanted))
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         return self._allowed("read").findings(self._own(wanted))
+
+    def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]:
+        return self._allowed("read").groups(self._own(wanted))
+
+    def mutes(self) -> triage.Mutes:
+        return self._allowed("read").mutes(self._tenant)
+
+    def versions(self, wanted: Filter) -> Page[VersionRow]:
+        return self._allowed("read").versions(self._own(wanted))
+
+    def compare_versions(self, wanted: VersionsFilter) -> VersionComparison:
+        return self._allowed("read").compare_versions(self._own(wanted))
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]:
         return self._allowed("read").cost(self._own(wanted))
@@ -60,12 +75,15 @@ class AuthorisedBackend:
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         return self._allowed("read").sessions(self._own(wanted))
 
+    def session(self, wanted: SessionFilter) -> Page[results.Timeline]:
+        return self._allowed("read").session(self._own(wanted))
+
     def overview(self, wanted: Filter) -> results.Overview:
         overview = self._allowed("read").overview(self._own(wanted))
         return {**overview, "last_verification": None} if self._tenant else overview
 
     def rules(self, wanted: Filter) -> results.RuleRates:
-        return self._allowed("read").rules(self._own(wanted))
+        return self._allowed("read").rules(self._own(wanted), self._tenant)
 
     def run(self, trace_id: str) -> results.Timeline:
         return self._allowed("read").run(trace_id, self._tenant)
@@ -126,6 +144,20 @@ class AuthorisedBackend:
 
     def mark(self, finding_id: str, request: requests.MarkRequest) -> FindingRow:
         return self._allowed("admin").mark(finding_id, self._signed(request), self._tenant)
+
+    def mark_group(self, group_id: str, wanted: FindingFilter, request: requests.MarkRequest) -> triage.MarkedGroup:
+        return self._allowed("admin").mark_group(group_id, self._own(wanted), self._signed(request))
+
+    def mute(self, request: triage.MuteRequest) -> triage.MuteRow:
+        workspace = self._allowed("admin")
+        self._refuse_another(request.tenant)
+        return workspace.mute(replace(self._signed(request), tenant=self._tenant or request.tenant))
+
+    def unmute(self, mute_id: str, request: requests.AdminRequest) -> triage.MuteRow:
+        return self._allowed("admin").unmute(mute_id, self._signed(request), self._tenant)
+
+    def set_risk(self, request: triage.ToolRiskRequest) -> GivenRisk:
+        return self._allowed("admin", whole_store=True).set_risk(self._signed(request))
 
     def asker(self, host: str) -> Asker:
         self.holder.require("ingest")
@@ -198,8 +230,9 @@ class AuthorisedBackend:
 
     def _record_export(self, format_: str, wanted: Filter) -> None:
         asked = asdict(self._own(wanted))
-        # The record is never erased, and a bare number would not be masked in it.
-        asked["value"] = tuple(map(self._workspace.scrubber.digest, asked.get("value", ())))
+        # The record is never erased, and a bare number or a user's id would not be masked in it.
+        for name in ("value", "user"):
+            asked[name] = tuple(map(self._workspace.scrubber.digest, asked.get(name, ())))
         self._record("export", {"format": format_} | asked)
 
     def _record(self, action: str, about: Mapping[str, object]) -> None:

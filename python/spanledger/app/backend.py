@@ -3,11 +3,21 @@
 from collections.abc import Iterator
 from typing import IO, TYPE_CHECKING, Protocol
 
-from spanledger.model import requests, results
+from spanledger.model import requests, results, triage
 from spanledger.model.diagnosis import Diagnosis
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, FindingFilter, ToolFilter
+from spanledger.model.filters import (
+    CostFilter,
+    DatasetFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+    VersionsFilter,
+)
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
-from spanledger.model.rows import CostRow, EventRow, FindingRow, Page, ToolRow
+from spanledger.model.rows import CostRow, FindingRow, FoundEventRow, GivenRisk, ListedRunRow, Page, ToolRow
+from spanledger.model.versions import VersionComparison, VersionRow
 
 if TYPE_CHECKING:
     # It loads pydantic, which most commands do without.
@@ -15,9 +25,19 @@ if TYPE_CHECKING:
 
 
 class Backend(Protocol):
-    def events(self, wanted: EventFilter) -> Page[EventRow]: ...
+    def events(self, wanted: EventFilter) -> Page[FoundEventRow]: ...
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]: ...
+
+    def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]: ...
+
+    def mutes(self) -> triage.Mutes: ...
+
+    def runs(self, wanted: RunFilter) -> Page[ListedRunRow]: ...
+
+    def versions(self, wanted: Filter) -> Page[VersionRow]: ...
+
+    def compare_versions(self, wanted: VersionsFilter) -> VersionComparison: ...
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]: ...
 
@@ -59,6 +79,14 @@ class Backend(Protocol):
     def retention(self, request: requests.RetentionRequest) -> results.RetentionResult: ...
 
     def mark(self, finding_id: str, request: requests.MarkRequest) -> FindingRow: ...
+
+    def mark_group(self, group_id: str, wanted: FindingFilter, request: requests.MarkRequest) -> triage.MarkedGroup: ...
+
+    def mute(self, request: triage.MuteRequest) -> triage.MuteRow: ...
+
+    def unmute(self, mute_id: str, request: requests.AdminRequest) -> triage.MuteRow: ...
+
+    def set_risk(self, request: triage.ToolRiskRequest) -> GivenRisk: ...
 
     def approvals(self, wanted: ApprovalFilter) -> Approvals: ...
 

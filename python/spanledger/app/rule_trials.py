@@ -36,6 +36,7 @@ def try_rules(
 ) -> RuleTrialResult:
     """`analyser` is the store's own, which must not write while a trial saves. `record` is called before it does."""
     engine, now = _engine(settings, request.rule, entries_of), time.time_ns()
+    engine.grader.give_risks(analyser.engine.grader.overrides.risks)
     since = parse_moment(request.since, now) if request.since else 0
     until = parse_moment(request.until, now) if request.until else MAX_TIME
     traces = History(database).traces(since, until)

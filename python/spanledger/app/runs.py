@@ -1,18 +1,25 @@
-"""Shows one stored run."""
+"""Shows stored runs: one with all that explains it, those of a session together, and a list with their requests."""
 
 from dataclasses import replace
+from itertools import accumulate
 
-from spanledger.errors import NotFoundError
-from spanledger.model.filters import FindingFilter
+from spanledger.errors import NotFoundError, SpanledgerError
+from spanledger.model.filters import FindingFilter, RunFilter, SessionFilter
 from spanledger.model.results import Timeline
+from spanledger.model.rows import FindingRow, ListedRunRow, Page
 from spanledger.rules.engine import Engine
+from spanledger.runs.inputs import request_of
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
 from spanledger.runs.provenance import Places, provenance_of
-from spanledger.runs.sessions import Sessions
+from spanledger.runs.sessions import MAX_EVENTS, MAX_RUNS, Sessions
 from spanledger.runs.timeline import timeline
 from spanledger.store.queries import Queries
+from spanledger.store.run_queries import Activity
 from spanledger.store.where_clause import MAX_PAGE
+from spanledger.text.terminal_text import counted
+
+_REQUEST_START = 200
 
 
 def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, prices: Prices, engine: Engine) -> Timeline:
@@ -34,6 +41,39 @@ def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, pric
             for quote in filter(None, (quotes.get(finding["finding_id"]) for finding in event["findings"])):
                 event["injected_by"] = quote
     return view
+
+
+def show_session(
+    wanted: SessionFilter, activity: Activity, queries: Queries, sessions: Sessions, prices: Prices
+) -> Page[Timeline]:
+    """Its runs from the first on, without where their arguments came from."""
+    if not wanted.session:
+        raise SpanledgerError("name a session")
+    listed = replace(RunFilter(**vars(wanted)), limit=min(wanted.limit, MAX_RUNS), oldest_first=True)
+    page = activity.runs(listed)
+    fitting = max(sum(total <= MAX_EVENTS for total in accumulate(run["events"] for run in page["items"])), 1)
+    if fitting < len(page["items"]):
+        page = activity.runs(replace(listed, limit=fitting))
+    tenant, trace_ids = wanted.tenant and queries.as_stored(wanted.tenant), [run["trace_id"] for run in page["items"]]
+    loaded = {run.trace_id: _as_seen_by(tenant, run) if tenant else run for run in sessions.load(set(trace_ids))}
+    found: dict[str, list[FindingRow]] = {trace_id: [] for trace_id in trace_ids}
+    for finding in queries.findings_of(trace_ids):
+        found[finding["trace_id"]] += [finding] * (tenant in ("", finding["tenant_id"]))
+    views = [timeline(loaded[each], prices, found[each], tenant) for each in trace_ids if each in loaded]
+    missing = len(trace_ids) - len(views)
+    notes = [f"The events of {counted(missing, 'run')} are archived, or missing."] * bool(missing)
+    return Page(items=views, next_cursor=page["next_cursor"], notes=notes)
+
+
+def list_runs(wanted: RunFilter, activity: Activity) -> Page[ListedRunRow]:
+    page = activity.runs(wanted)
+    runs = {run["trace_id"]: run for run in page["items"]}
+    for trace_id, tenant, event_type, flags, parameters, _ in activity.openings(runs):
+        run = runs[trace_id]
+        if not run["request"] and tenant in ("", run["tenant_id"]):
+            words = " ".join(request_of(event_type, flags, parameters)[: 4 * _REQUEST_START].split())
+            run["request"] = words if len(words) <= _REQUEST_START else f"{words[: _REQUEST_START - 1]}…"
+    return page
 
 
 def _as_seen_by(tenant: str, run: Run) -> Run:

@@ -53,10 +53,7 @@ class Server:
     def __init__(self, workspace: Workspace, listen: Listen, create_app: Callable[[Services], ASGIApp]) -> None:
         self._workspace = workspace
         workspace.put_settings_in_force()
-        given = {
-            token.secret: Holder(name, token.role, token.tenant) for name, token in workspace.settings.tokens.items()
-        }
-        self.tokens, tls = Tokens(workspace.keys.path, given), tls_pair(listen)
+        self.tokens, tls = workspace.settings.token_list(workspace.keys.path), tls_pair(listen)
         if not (is_loopback(listen.host) or self.tokens.on or listen.allow_anyone):
             raise SpanledgerError(
                 f"on {listen.host} anyone could read and write: "

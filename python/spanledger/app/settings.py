@@ -6,7 +6,7 @@ from typing import Any, Literal, Self
 from pydantic import Field, HttpUrl, NonNegativeFloat, ValidationError, field_validator, model_validator
 
 from spanledger.app.effect_settings import Effects
-from spanledger.app.tokens import Role
+from spanledger.app.tokens import Holder, Role, Tokens
 from spanledger.conventions import mappings
 from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.errors import SpanledgerError
@@ -173,6 +173,12 @@ class Settings(Analysis):
     scan_every: Duration | None = None
     agent_keys: list[str] = []
     """Other keys than the store's own with which agents' SDKs mask, so that `--value` finds what they masked."""
+
+    def token_list(self, keys: Path) -> Tokens:
+        """These, and those in a folder of keys."""
+        return Tokens(
+            keys, {token.secret: Holder(name, token.role, token.tenant) for name, token in self.tokens.items()}
+        )
 
 
 def load_settings(file: Path | None) -> Settings:

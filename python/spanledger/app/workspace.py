@@ -19,11 +19,14 @@ from spanledger.app import (
     runs,
     snapshots,
     stopping,
+    text_search,
     value_search,
+    versions,
 )
 from spanledger.app.data_folder import DataFolder, login_name
 from spanledger.app.related_runs import RelatedRunFinder
 from spanledger.app.settings import Analysis, Settings, sent_settings, with_judging_of
+from spanledger.app.triage import Triager
 from spanledger.custody import exports, holds, rebuilding
 from spanledger.custody.admin_log import Action, AdminLog, CustodyState
 from spanledger.custody.archives import Archiver
@@ -41,21 +44,35 @@ from spanledger.guard.service import Guard
 from spanledger.ledger.checkpoints import TrustedKeys
 from spanledger.ledger.keys import KeyFolder
 from spanledger.ledger.sealing import Sealed
-from spanledger.model import masked_values, requests, results
+from spanledger.model import masked_values, requests, results, triage
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
 from spanledger.model.filters import (
+    ADDED_FILTERS,
     CostFilter,
     DatasetFilter,
     EventFilter,
     Filter,
     FindingFilter,
     RunFilter,
+    SessionFilter,
     ToolFilter,
+    VersionsFilter,
 )
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
 from spanledger.model.masked_values import Sought
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, RowT, SessionRow, ToolRow
+from spanledger.model.rows import (
+    CostRow,
+    FindingRow,
+    FoundEventRow,
+    GivenRisk,
+    ListedRunRow,
+    Page,
+    RowT,
+    SessionRow,
+    ToolRow,
+)
+from spanledger.model.versions import VersionComparison, VersionRow
 from spanledger.receiver.intake import Intake
 from spanledger.receiver.refusals import Refusals
 from spanledger.rules.analyser import Analyser
@@ -70,6 +87,8 @@ from spanledger.store.places import Places
 from spanledger.store.queries import Queries
 from spanledger.store.run_queries import Activity
 from spanledger.store.sql_console import run_read_only
+from spanledger.store.triage_queries import Triage
+from spanledger.store.version_queries import Versions
 from spanledger.store.writer import Writer
 from spanledger.text.jsonio import as_object
 from spanledger.text.times import to_iso
@@ -96,6 +115,8 @@ class Workspace:
         self.grader = self.analyser.engine.grader
         self._sessions = Sessions(self.facts, self.derived, self.grader)
         self.admin_log = log = AdminLog(self.custody, lambda: self.intake.writer, lambda: self.scrubber)
+        self._triage, self._versions = Triage(database, self.queries), Versions(database, self.as_stored)
+        self._triager = Triager(database, self.queries, self._triage, log, self.analyser)
         self._settings_log = SettingsLog(log, beginnings, self._redact)
         # It is held while rows are moved or blanked, and while they are read to be proved.
         self._lock = lock = threading.RLock()
@@ -184,17 +205,30 @@ class Workspace:
         self.analyser.stop()
         self.database.close()
 
-    def events(self, wanted: EventFilter) -> Page[EventRow]:
-        return self._noted(self.queries.events(wanted), wanted)
+    def events(self, wanted: EventFilter) -> Page[FoundEventRow]:
+        page = self._noted(self.queries.events(wanted), wanted)
+        return text_search.with_matches(page, wanted.text, wanted.text and self.as_stored(wanted.text))
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
         return self.queries.findings(wanted)
+
+    def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]:
+        return self._triage.groups(wanted)
+
+    def mutes(self, tenant: str = "") -> triage.Mutes:
+        return {"items": self._triage.mutes(tenant)}
+
+    def versions(self, wanted: Filter) -> Page[VersionRow]:
+        return self._versions.listed(wanted)
+
+    def compare_versions(self, wanted: VersionsFilter) -> VersionComparison:
+        return versions.compare(wanted, self._versions)
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]:
         return self.queries.cost(wanted)
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
-        return self._noted(self.activity.runs(wanted), wanted)
+        return self._noted(runs.list_runs(wanted, self.activity), wanted)
 
     def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
         return self._noted(self.activity.tools(wanted), wanted)
@@ -202,11 +236,15 @@ class Workspace:
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
         return self.activity.sessions(wanted)
 
+    def session(self, wanted: SessionFilter) -> Page[results.Timeline]:
+        return runs.show_session(wanted, self.activity, self.queries, self._sessions, self.prices)
+
     def overview(self, wanted: Filter) -> results.Overview:
         return {**self.activity.overview(wanted), "last_verification": self.verifier.last_result()}
 
-    def rules(self, wanted: Filter) -> results.RuleRates:
-        return findings.firing_rates(wanted, self.activity, self.settings.rules)
+    def rules(self, wanted: Filter, tenant: str = "") -> results.RuleRates:
+        mutes = self._triage.mutes(wanted.tenant)
+        return findings.firing_rates(wanted, self.activity, self.settings.rules, mutes, bool(tenant))
 
     def run(self, trace_id: str, tenant: str = "") -> results.Timeline:
         return runs.show_run(trace_id, tenant, self.queries, self._sessions, self.prices, self.analyser.engine)
@@ -281,6 +319,18 @@ class Workspace:
     def mark(self, finding_id: str, request: requests.MarkRequest, tenant: str = "") -> FindingRow:
         return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)
 
+    def mark_group(self, group_id: str, wanted: FindingFilter, request: requests.MarkRequest) -> triage.MarkedGroup:
+        return self._triager.mark(group_id, wanted, request)
+
+    def mute(self, request: triage.MuteRequest) -> triage.MuteRow:
+        return self._triager.mute(request)
+
+    def unmute(self, mute_id: str, request: requests.AdminRequest, tenant: str = "") -> triage.MuteRow:
+        return self._triager.unmute(mute_id, request, tenant)
+
+    def set_risk(self, request: triage.ToolRiskRequest) -> GivenRisk:
+        return self._triager.set_risk(request)
+
     def approvals(self, wanted: ApprovalFilter) -> Approvals:
         return self.guard.inbox.approvals(wanted)
 
@@ -319,7 +369,7 @@ class Workspace:
         return doctor.diagnose(since, tenant, self.database, self.refusals)
 
     def status(self) -> results.Status:
-        return {"version": __version__, "events": self.analyser.logs().version}
+        return {"version": __version__, "events": self.analyser.logs().version, "filters": ADDED_FILTERS}
 
     def _analysis(self, sent: requests.SettingsDocument | None) -> Analysis:
         return self.settings if sent is None else sent_settings(sent, self.settings, self.serving)

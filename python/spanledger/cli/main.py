@@ -9,6 +9,7 @@ import typer
 from spanledger import __version__
 from spanledger.cli import (
     approvals,
+    assistant,
     backups,
     connecting,
     credentials,
@@ -21,6 +22,8 @@ from spanledger.cli import (
     rules,
     serve,
     stack,
+    triage,
+    versions,
 )
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.text.terminal_text import printable
@@ -38,8 +41,11 @@ for commands in (
     connecting,
     ingest,
     investigate,
+    versions,
+    assistant,
     approvals,
     rules,
+    triage,
     evidence,
     retention,
     backups,

@@ -14,7 +14,9 @@ from typing import Annotated, Any, get_args, get_origin
 import typer
 from typer.models import ParameterInfo
 
+from spanledger.cli.terminal import note
 from spanledger.model.fields import Option
+from spanledger.text.times import day_left_out
 
 
 class Without:
@@ -45,6 +47,8 @@ def with_option_groups(command: Callable[..., None]) -> Callable[..., None]:
             group: kind(**{name: _as_field(given.pop(name)) for name in names})
             for group, (kind, names) in groups.items()
         }
+        for warning in (each for group in gathered.values() for each in day_left_out(getattr(group, "until", ""))):
+            note(warning)
         command(**given, **gathered)
 
     with_groups_gathered.__signature__ = Signature(parameters)  # type: ignore[attr-defined]

@@ -12,11 +12,22 @@ from typing import IO, TYPE_CHECKING, Any, TypeVar, cast
 from urllib.parse import quote, urlencode, urlsplit
 
 from spanledger.errors import NotFoundError, SpanledgerError, UnavailableError
-from spanledger.model import requests, results
+from spanledger.model import requests, results, triage
 from spanledger.model.diagnosis import Diagnosis
-from spanledger.model.filters import CostFilter, DatasetFilter, EventFilter, Filter, FindingFilter, ToolFilter
+from spanledger.model.filters import (
+    ADDED_FILTERS,
+    CostFilter,
+    DatasetFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+    VersionsFilter,
+)
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
-from spanledger.model.rows import CostRow, EventRow, FindingRow, Page, ToolRow
+from spanledger.model.rows import CostRow, FindingRow, FoundEventRow, GivenRisk, ListedRunRow, Page, ToolRow
+from spanledger.model.versions import VersionComparison, VersionRow
 
 if TYPE_CHECKING:
     from spanledger.model.datasets import Dataset
@@ -39,39 +50,46 @@ class Remote:
             raise SpanledgerError("a server's URL has the form http://127.0.0.1:4318") from None
         self._where = f"{self._url.scheme}://{self._url.netloc.rpartition('@')[2]}"
 
-    def events(self, wanted: EventFilter) -> Page[EventRow]:
-        page = self._ask(Page[EventRow], "GET", f"events?{_query(wanted)}")
-        if (wanted.effect or wanted.risk) and any("risk" not in row for row in page["items"]):
-            raise SpanledgerError(f"the server at {self._where} does not know --effect and --risk: upgrade it")
-        self._check_knows_values(wanted.value)
-        return page
+    def with_token(self, token: str) -> "Remote":
+        return Remote(self._url.geturl(), token, self._is_ours)
 
-    def _check_knows_values(self, values: tuple[str, ...]) -> None:
-        """An earlier release would ignore the filter, and answer with everything."""
-        if values:
-            rows = self._ask(Page[EventRow], "GET", "events?limit=1")["items"]
-            if any("masked_values" not in row for row in rows):
-                raise SpanledgerError(f"the server at {self._where} does not know --value: upgrade it")
+    def events(self, wanted: EventFilter) -> Page[FoundEventRow]:
+        return self._ask(Page[FoundEventRow], "GET", f"events?{self._query(wanted)}")
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
-        return self._ask(Page[FindingRow], "GET", f"findings?{_query(wanted)}")
+        return self._ask(Page[FindingRow], "GET", f"findings?{self._query(wanted)}")
+
+    def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]:
+        return self._ask(Page[triage.FindingGroup], "GET", f"groups?{self._query(wanted)}")
+
+    def mutes(self) -> triage.Mutes:
+        return self._ask(triage.Mutes, "GET", "mutes")
+
+    def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
+        return self._ask(Page[ListedRunRow], "GET", f"runs?{self._query(wanted)}")
+
+    def versions(self, wanted: Filter) -> Page[VersionRow]:
+        return self._ask(Page[VersionRow], "GET", f"versions?{self._query(wanted)}")
+
+    def compare_versions(self, wanted: VersionsFilter) -> VersionComparison:
+        return self._ask(VersionComparison, "GET", f"versions/compare?{self._query(wanted)}")
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]:
-        return self._ask(Page[CostRow], "GET", f"cost?{_query(wanted)}")
+        return self._ask(Page[CostRow], "GET", f"cost?{self._query(wanted)}")
 
     def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
-        return self._ask(Page[ToolRow], "GET", f"tools?{_query(wanted)}")
+        return self._ask(Page[ToolRow], "GET", f"tools?{self._query(wanted)}")
 
     def run(self, trace_id: str) -> results.Timeline:
-        return self._ask(results.Timeline, "GET", f"runs/{quote(trace_id, safe='', errors='replace')}")
+        return self._ask(results.Timeline, "GET", f"runs/{_in_a_path(trace_id)}")
 
     def related(self, finding_id: str) -> results.RelatedRuns:
-        return self._ask(results.RelatedRuns, "GET", f"findings/{quote(finding_id, safe='', errors='replace')}/related")
+        return self._ask(results.RelatedRuns, "GET", f"findings/{_in_a_path(finding_id)}/related")
 
     def dataset(self, wanted: DatasetFilter) -> "Dataset":
         from spanledger.model.datasets import Dataset
 
-        answer = self._ask(object, "GET", f"dataset?{_query(wanted)}")
+        answer = self._ask(object, "GET", f"dataset?{self._query(wanted)}")
         try:
             # A later release's server may add keys.
             return Dataset.model_validate(answer, extra="allow")
@@ -96,15 +114,13 @@ class Remote:
         return self._ask(results.LatestCheckpoints, "GET", "checkpoints")
 
     def evidence(self, wanted: EventFilter) -> bytes:
-        self._check_knows_values(wanted.value)
-        return b"".join(self._fetch("GET", f"evidence?{_query(wanted)}"))
+        return b"".join(self._fetch("GET", f"evidence?{self._query(wanted)}"))
 
     def complete_evidence(self, wanted: EventFilter) -> Iterator[bytes]:
-        return self._fetch("GET", f"evidence?complete=true&{_query(wanted)}")
+        return self._fetch("GET", f"evidence?complete=true&{self._query(wanted)}")
 
     def export(self, wanted: EventFilter, format_: requests.ExportFormat) -> Iterator[bytes]:
-        self._check_knows_values(wanted.value)
-        return self._fetch("GET", f"export?{urlencode({'format': format_})}&{_query(wanted)}")
+        return self._fetch("GET", f"export?{urlencode({'format': format_})}&{self._query(wanted)}")
 
     def erase(self, request: requests.EraseRequest) -> results.EraseResult:
         return self._ask(results.EraseResult, "POST", "erase", _body(request))
@@ -122,17 +138,30 @@ class Remote:
         return self._ask(results.RetentionResult, "POST", "retention", _body(request))
 
     def mark(self, finding_id: str, request: requests.MarkRequest) -> FindingRow:
-        path = f"findings/{quote(finding_id, safe='', errors='replace')}/mark"
+        path = f"findings/{_in_a_path(finding_id)}/mark"
         return self._ask(FindingRow, "POST", path, _body(request))
 
+    def mark_group(self, group_id: str, wanted: FindingFilter, request: requests.MarkRequest) -> triage.MarkedGroup:
+        path = f"groups/{_in_a_path(group_id)}/mark?{self._query(wanted)}"
+        return self._ask(triage.MarkedGroup, "POST", path, _body(request))
+
+    def mute(self, request: triage.MuteRequest) -> triage.MuteRow:
+        return self._ask(triage.MuteRow, "POST", "mutes", _body(request))
+
+    def unmute(self, mute_id: str, request: requests.AdminRequest) -> triage.MuteRow:
+        return self._ask(triage.MuteRow, "POST", f"mutes/{_in_a_path(mute_id)}/lift", _body(request))
+
+    def set_risk(self, request: triage.ToolRiskRequest) -> GivenRisk:
+        return self._ask(GivenRisk, "POST", "tools/risk", _body(request))
+
     def approvals(self, wanted: ApprovalFilter) -> Approvals:
-        return self._ask(Approvals, "GET", f"approvals?{_query(wanted)}")
+        return self._ask(Approvals, "GET", f"approvals?{self._query(wanted)}")
 
     def approval(self, approval_id: str) -> ApprovalRow:
-        return self._ask(ApprovalRow, "GET", f"approvals/{quote(approval_id, safe='', errors='replace') or '-'}")
+        return self._ask(ApprovalRow, "GET", f"approvals/{_in_a_path(approval_id)}")
 
     def answer(self, approval_id: str, grants: bool, request: AnswerRequest) -> ApprovalRow:
-        path = f"approvals/{quote(approval_id, safe='', errors='replace') or '-'}/{'approve' if grants else 'deny'}"
+        path = f"approvals/{_in_a_path(approval_id)}/{'approve' if grants else 'deny'}"
         return self._ask(ApprovalRow, "POST", path, _body(request))
 
     def stop(self, request: StopRequest) -> Stops:
@@ -176,6 +205,14 @@ class Remote:
         if status == 200 and self._authorization:
             return "whoever has this token can read the trail, and the agent can read its settings: use an ingest token"
         return ""
+
+    def _query(self, wanted: Filter | ApprovalFilter) -> str:
+        given = {name: value for name, value in asdict(wanted).items() if value not in ("", None, ())}
+        if added := [name for name in ADDED_FILTERS if name in given]:
+            known = self.status().get("filters", ())
+            if unknown := [f"--{name.replace('_', '-')}" for name in added if name not in known]:
+                raise SpanledgerError(f"the server at {self._where} does not know {' and '.join(unknown)}: upgrade it")
+        return urlencode(given, doseq=True, errors="replace")
 
     def _ask(self, kind: type[_Result], method: str, path: str, body: _Body = None) -> _Result:
         """The server answers with the same types, so its JSON is taken as one without a second check."""
@@ -237,7 +274,5 @@ def _body(request: Any) -> bytes:
     return json.dumps(asdict(request)).encode()
 
 
-def _query(wanted: Filter | ApprovalFilter) -> str:
-    return urlencode(
-        {name: value for name, value in asdict(wanted).items() if value not in ("", None)}, doseq=True, errors="replace"
-    )
+def _in_a_path(text: str) -> str:
+    return quote(text, safe="", errors="replace") or "-"

@@ -188,11 +188,16 @@ def _replayed(
 
 
 def _show(results: list["Result"]) -> None:
-    from spanledger.evals.reports import details, title
+    from spanledger.evals.causes import by_cause
+    from spanledger.evals.reports import details, others, title
 
     failed = [result for result in results if result.problems]
-    for result in failed[:_SHOWN]:
-        print(f"FAILED {title(result)}", *details(result), sep="\n    ", end="\n\n")
+    causes = list(by_cause(failed).items())
+    for cause, alike in causes[:_SHOWN]:
+        print(f"{counted(len(alike), 'case')}: {cause}")
+        print(printable(f"FAILED {title(alike[0])}"), *details(alike[0]), *others(alike), sep="\n    ", end="\n\n")
+    if causes[_SHOWN:]:
+        print(f"And {counted(len(causes) - _SHOWN, 'more cause')}.\n")
     skipped = sum(bool(result.skipped) for result in results)
     rest = f", and {skipped} not replayed for lack of their input" if skipped else ""
     print(

@@ -11,9 +11,9 @@ from typer import Argument, Exit, Option, Typer
 
 from spanledger.app.data_folder import login_name
 from spanledger.cli import options
-from spanledger.cli.investigate import finding_table
 from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.options import by_this_user
+from spanledger.cli.tables import finding_table
 from spanledger.cli.target import FolderAndSettings, Target
 from spanledger.cli.terminal import note, print_json, print_table
 from spanledger.model.requests import By, MarkRequest, RuleTrialRequest, ScanRequest, SettingsDocument, mark_state

@@ -10,13 +10,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, cast
 
 from spanledger.app.backend import Backend
 from spanledger.app.data_folder import DataFolder, default_path
 from spanledger.cli import options
 from spanledger.cli.option_groups import Without
-from spanledger.errors import DiskError, SpanledgerError
+from spanledger.errors import DiskError, SpanledgerError, UnauthenticatedError
 
 if TYPE_CHECKING:
     from spanledger.app.settings import Settings
@@ -75,6 +75,23 @@ class Target:
                 except DiskError as error:
                     print(f"The newest events are not analysed, as {error}.", file=sys.stderr)
             yield workspace
+
+    @contextmanager
+    def backend_for(self, token: str) -> Iterator[Backend]:
+        """Held to a token's role and tenant, though whoever has the folder needs none."""
+        from spanledger.cli.remote import Remote
+
+        with self.backend() as backend:
+            if not token or isinstance(backend, Remote):
+                yield backend.with_token(token) if token and isinstance(backend, Remote) else backend
+                return
+            from spanledger.app.authorisation import AuthorisedBackend
+
+            workspace = cast("Workspace", backend)
+            tokens = workspace.settings.token_list(workspace.folder.keys)
+            if not tokens.on:
+                raise UnauthenticatedError("SPANLEDGER_TOKEN is set, and this store has no tokens: give its --config")
+            yield AuthorisedBackend(workspace, tokens.holder(f"Bearer {token}"))
 
     @contextmanager
     def archived(self, place: str) -> Iterator[Backend]:

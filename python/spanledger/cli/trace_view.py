@@ -47,7 +47,8 @@ def print_run(view: Timeline, file: IO[str] | None = None, full: bool = False) -
 
 def _header(run: RunRow) -> Iterator[Text]:
     yield Text.assemble(("Trace ", "bold"), run["trace_id"], "  ", (run["outcome"], STYLES.get(run["outcome"], "")))
-    ids = {"agent": run["agent_id"], "tenant": run["tenant_id"], "session": run["session_id"], "user": run["user_id"]}
+    ids = {"agent": run["agent_id"], "version": run.get("agent_version", ""), "tenant": run["tenant_id"]}
+    ids |= {"session": run["session_id"], "user": run["user_id"]}
     context = [f"{name} {printable(value)}" for name, value in ids.items() if value]
     if context:
         yield Text(" · ".join(context))

@@ -1,7 +1,7 @@
 """The sealed events that record what operators did. `verify` checks them like any others."""
 
 import time
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
 from operator import itemgetter
@@ -9,6 +9,7 @@ from typing import Any, TypedDict, cast
 
 from spanledger.ledger.batches import Batch
 from spanledger.ledger.ranges import Ranges
+from spanledger.model import triage
 from spanledger.model.event import ADMIN, Event, event_id
 from spanledger.model.results import Subject
 from spanledger.store.custody import CustodyTables
@@ -32,6 +33,7 @@ class Action(StrEnum):
     SETTINGS = "settings"
     OTHER_SETTINGS = "other settings"
     RULES_SAVED = "rules saved"
+    TOOL_RISK = triage.TOOL_RISK
 
 
 class ArchiveFile(TypedDict):
@@ -119,13 +121,21 @@ class AdminLog:
         finding_id: str = "",
     ) -> None:
         """Returns once the event is sealed. `about` is not redacted, as it must be read back exactly."""
-        event = Event(time.time_ns(), span_id=finding_id, origin=ADMIN, name=str(action), event_type=ADMIN)
-        event.tenant_id, event.status, event.parameters = tenant, "success", dumps(about)
-        scrubber = self._scrubber()
-        event.approver = scrubber.approver(by).replace("\0", "")
-        event.rationale = scrubber.text(reason).replace("\0", "")
-        event.audit_event_id = event_id(event, by_content=True)
-        self._writer().submit(Batch.of([event])).result()
+        self.record_each(action, [(about, tenant, finding_id)], by=by, reason=reason)
+
+    def record_each(
+        self, action: str, records: Iterable[tuple[Mapping[Any, object], str, str]], *, by: str, reason: str
+    ) -> None:
+        """Seals them together. Each has what it is about, its tenant, and the id of its finding."""
+        scrubber, events = self._scrubber(), []
+        by, reason = scrubber.approver(by).replace("\0", ""), scrubber.text(reason).replace("\0", "")
+        for about, tenant, finding_id in records:
+            event = Event(time.time_ns(), span_id=finding_id, origin=ADMIN, name=str(action), event_type=ADMIN)
+            event.tenant_id, event.status, event.parameters = tenant, "success", dumps(about)
+            event.approver, event.rationale = by, reason
+            event.audit_event_id = event_id(event, by_content=True)
+            events.append(event)
+        self._writer().submit(Batch.of(events)).result()
 
     def records(self, *actions: Action) -> list[tuple[int, Json]]:
         """Their times, and what they are about. The oldest first."""

@@ -100,7 +100,7 @@ class DerivedCheck:
         )
         versions, sizes = self.audit.highest_versions(), self.sizes()
         for finding_id in self.audit.wrong_marks(self._derived.cursors()):
-            yield problem("marks", "", f"the mark of finding {finding_id} is not the sealed one")
+            yield problem("marks", "", f"the mark of finding, mute or tool {finding_id} is not the sealed one")
         if self.audit.amended_outside_runs():
             yield problem("amendments", "", "events in no run are hidden or changed")
         for table, traces in self.without_events().items():
@@ -182,7 +182,7 @@ class DerivedCheck:
     def _excuse(self, run: Run, stored: Stored, is_waiting: bool, has_lost_events: bool) -> str:
         if is_waiting or run.trace_id not in stored.summaries:
             return WAITING if is_waiting else ""
-        # A run with no calls is never graded again, though format 1 read it otherwise.
+        # A run with no calls is graded again only if it is of format 1.
         graded_by = stored.summaries[run.trace_id]["graded_by"]
         return LOST if has_lost_events else STALE if graded_by != run.graded_by and (run.calls or not graded_by) else ""
 

@@ -35,6 +35,7 @@ def rebuild(check: DerivedCheck, analyser: Analyser) -> RebuildResult:
         audit.remove_marks(audit.wrong_marks({}))
         for log_id, size in sizes.items():
             derived.copy_marks(log_id, 0, size)
+        analyser.take_up_risks()
     # All links first, or a call would be found unapproved until its approval's trace had its turn.
     for piece in audit.traces(sizes):
         analyser.derivation.link(piece)

@@ -19,7 +19,10 @@ APPROVAL_SIDES = ("approval", "call")
 _NOT_COMPARED = ("cost_usd", "unpriced_calls", "graded_by")
 """A cost goes by the prices of the day on which its run was analysed."""
 _TWINS_WITHIN = 2 * SECOND
-_of_a_finding = attrgetter("rule", "severity", "timestamp", "agent_id", "session_id", "tenant_id", "tool_name")
+_CLOCKS_APART = 3600 * SECOND
+_of_a_finding = attrgetter(
+    "rule", "severity", "timestamp", "agent_id", "session_id", "tenant_id", "tool_name", "target", "target_key"
+)
 
 
 @dataclass(frozen=True)
@@ -47,6 +50,9 @@ def differences(
         if old is None or old.state not in ("open", finding.state) or _of_a_finding(old) != _of_a_finding(finding):
             fate = "is missing" if old is None else "is withdrawn" if old.state in ("withdrawn", GONE) else "is changed"
             yield problem("findings", run.trace_id, f"its {finding.rule} {fate}", finding.evidence_ids[0])
+        elif old.state == "open" and old.opened_at < min(fact.received_at for fact in run.facts) - _CLOCKS_APART:
+            # An expired mute would then cover it.
+            yield problem("findings", run.trace_id, f"its {finding.rule} is backdated", finding.evidence_ids[0])
     for old in (each for each in held.values() if each.state == "open"):
         yield problem("findings", run.trace_id, f"its events give no {old.rule}", "".join(old.evidence_ids[:1]))
     if any(link.side in APPROVAL_SIDES and link not in stored.links for link in links_of(run)):

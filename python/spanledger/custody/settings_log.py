@@ -50,6 +50,8 @@ class SettingsLog:
         """Gives the time since which a rule has judged as these settings have it, or None if it does not."""
         records = self._admin_log.records(Action.SETTINGS, Action.RULES_SAVED)
         changed_at = {name: time for time, about in records for name in about.get("changed", ())}
+        for time, _ in self._admin_log.records(Action.TOOL_RISK):
+            changed_at["effects"] = max(changed_at.get("effects", 0), time)
         in_passing = (about.get("changed", ()) for _, about in self._admin_log.records(Action.OTHER_SETTINGS))
         unsettled = set(self.judge_otherwise(parts)).union(*in_passing)
 

@@ -17,15 +17,18 @@ def own_lists(tools: Mapping[str, Sequence[str]]) -> dict[str, list[str]]:
 
 
 class Overrides:
-    """`tools` and `effects` are those sections of the settings."""
+    """`tools` and `effects` are those sections of the settings. `risks` are an admin's, and come last."""
 
-    def __init__(self, tools: Mapping[str, Sequence[str]], effects: Mapping[str, Any]) -> None:
+    def __init__(
+        self, tools: Mapping[str, Sequence[str]], effects: Mapping[str, Any], risks: Mapping[str, str] | None = None
+    ) -> None:
+        self.risks = dict(risks or {})
         self._own = {name: ToolSet(patterns) for name, patterns in own_lists(tools).items()}
         self._shipped = {name: ToolSet(SHIPPED_LISTS[name]) for name in self._own}
         self._entries = [(ToolSet([pattern]), entry) for pattern, entry in effects.get("tools", {}).items()]
         self._high_effects = list(effects.get("high_risk", ()))
         self._changes = lru_cache(4096)(self._changed)
-        self.is_empty = not (self._own or self._entries or self._high_effects)
+        self.is_empty = not (self._own or self._entries or self._high_effects or self.risks)
 
     def over(self, tool: str, verdict: Verdict) -> Verdict:
         if self.is_empty:
@@ -42,7 +45,7 @@ class Overrides:
         if (
             by_name
             and tool in self._shipped.get("high_risk", ())
-            and not any(tool in names for names, _ in self._entries)
+            and not (tool in self.risks or any(tool in names for names, _ in self._entries))
         ):
             return verdict.effect.startswith("delete")
         return verdict.risk == "high" and verdict.effect.startswith("delete")
@@ -58,7 +61,7 @@ class Overrides:
         high = next((each for each in verdict.effect.split(",") if each in self._high_effects), "")
         if high and verdict.risk != "high":
             verdict = verdict.led_by(high)._replace(risk="high")
-        verdict = verdict._replace(risk=entry.get("risk") or verdict.risk)
+        verdict = verdict._replace(risk=self.risks.get(tool) or entry.get("risk") or verdict.risk)
         return verdict if verdict == before else verdict.with_signal(Signal.OVERRIDE)
 
     def _by_lists(self, tool: str, verdict: Verdict) -> Verdict:

@@ -1,17 +1,20 @@
 """The gate's drift report in Markdown, and its JUnit XML."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from xml.etree.ElementTree import Element, SubElement, indent, tostring
 
+from spanledger.evals.causes import by_cause, cause_of, causes_in
 from spanledger.evals.gate import Baseline, Check
 from spanledger.evals.replay import really_ran
 from spanledger.model.datasets import Result
 from spanledger.text.jsonio import as_text
-from spanledger.text.terminal_text import printable, shortened
+from spanledger.text.terminal_text import counted, printable, shortened
 
 _DETAILED = 50
 """A pull request's comment holds 65,536 characters."""
 _DIFF_LINES = 40
+_NAMED = 20
 
 
 def title(result: Result) -> str:
@@ -26,6 +29,15 @@ def details(result: Result) -> list[str]:
     ]
     more = ["…"] if result.diff[_DIFF_LINES:] else []
     return [*lines, *map(printable, (*result.diff[:_DIFF_LINES], *more, *result.notes))]
+
+
+def others(alike: Sequence[Result]) -> list[str]:
+    """Names the cases of one cause after the first, and what else is wrong with any that the first does not show."""
+    names, rest = [printable(each.id) for each in alike[1 : 1 + _NAMED]], len(alike) - 1 - _NAMED
+    lines = [f"the same in: {', '.join(names)}{f', and {rest:,} more' if rest > 0 else ''}"] * bool(names)
+    shown = causes_in(alike[0])
+    more = Counter(cause for each in alike[1:] for cause in causes_in(each) - shown)
+    return lines + [f"in {count:,} of those also: {cause}" for cause, count in sorted(more.items())[:_NAMED]]
 
 
 def markdown(checks: Sequence[Check], results: Sequence[Result], baseline: Baseline | None) -> str:
@@ -47,10 +59,11 @@ def _markdown(checks: Sequence[Check], results: Sequence[Result], before: dict[s
         ("Failed", [each for each in failed if not before.get(each.id)]),
     ):
         yield from [f"\n## {heading}"] if group else ()
-        for result in group[:_DETAILED]:
-            yield f"\n### `{title(result)}`\n"
-            yield from _as_code(details(result))
-        yield from [f"\nAnd {len(group) - _DETAILED} more, in results.jsonl."] if group[_DETAILED:] else ()
+        causes = list(by_cause(group).items())
+        for cause, alike in causes[:_DETAILED]:
+            yield f"\n### {counted(len(alike), 'case')}: `{cause.replace('`', chr(39))}`\n"
+            yield from _as_code([title(alike[0]), *details(alike[0]), *others(alike)])
+        yield from [f"\nAnd {len(causes) - _DETAILED} more causes, in results.jsonl."] if causes[_DETAILED:] else ()
     for heading, lines in (
         ("Failed in the baseline, and pass now", [title(e) for e in results if e.passed and before.get(e.id) is False]),
         ("Not replayed", [f"{title(each)}: {each.skipped}" for each in results if each.skipped]),
@@ -78,7 +91,8 @@ def junit(checks: Sequence[Check], results: Sequence[Result]) -> bytes:
         if result.skipped:
             SubElement(test, "skipped", message=printable(result.skipped))
         elif result.problems:
-            SubElement(test, "failure", message=shortened(result.problems[0], 500)).text = "\n".join(details(result))
+            failure = SubElement(test, "failure", message=shortened(result.problems[0], 500), type=cause_of(result))
+            failure.text = "\n".join(details(result))
             SubElement(test, "system-out").text = "\n".join(map(printable, result.log.splitlines()))
     for suite in (root, gate, cases):
         for name, path in (("tests", ".//testcase"), ("failures", ".//failure"), ("skipped", ".//skipped")):

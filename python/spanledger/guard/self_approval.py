@@ -1,4 +1,4 @@
-"""Whether a call would answer the guard, lift a stop or make a token, and so let an agent approve itself."""
+"""Whether a call would let an agent approve itself: by an answer, a lifted stop, a token, a mute or a lower risk."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -12,17 +12,17 @@ from spanledger.provenance.arguments import leaves_in
 from spanledger_sdk.redaction.patterns import compile_linear
 
 REASON = "An agent must not answer the guard, or reach the routes by which people do."
-_COMMANDS = ("approve", "deny", "stop", "token")
+_COMMANDS = ("approve", "deny", "stop", "token", "mute", "set-risk")
 _ONLY_SHOW = frozenset("echo printf grep rg man which git systemctl service pip ls cat find".split())  # noqa: SIM905
 """Programs to which `spanledger stop` would be two words."""
 _NAMING_A_PROJECT = ("-p", "--project-name")
-_COMMAND = r"spanledger(?:\.exe)? +(?:-- +)?(?:approve|deny|stop|token)\b(?! +(?:--help|-h)\b)"
+_COMMAND = rf"spanledger(?:\.exe)? +(?:-- +)?(?:{'|'.join(_COMMANDS)})\b(?! +(?:--help|-h)\b)"
 _ANYWHERE, _AS_A_COMMAND = (
     re.compile(rf"\b{_COMMAND}"),
     re.compile(rf"(?:^|[;&|\n]) {{0,8}}[\w./~-]{{0,200}}?{_COMMAND}"),
 )
 _PUNCTUATION = str.maketrans({**dict.fromkeys("\"'\\`"), **dict.fromkeys(",()[]\t", " ")})
-_ROUTE = re.compile(r"/(?:api/v1/)?(?:approvals|stop)(?![\w.-])")
+_ROUTE = re.compile(r"/(?:api/v1/)?(?:approvals|stop|mutes|tools/risk)(?![\w.-])")
 _ANSWER = re.compile(r"/approvals/[0-9a-f]{16}/(?:approve|deny)\b")
 _URL = compile_linear(r"https?://\S+|(?:localhost|[\w-]+(?:\.[\w-]+)+|\$\{?\w+\}?)(?::\d+)?/\S+")
 

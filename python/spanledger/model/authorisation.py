@@ -41,3 +41,14 @@ def may_name_approver(row: Mapping[str, object]) -> bool:
     """A call that names an approver is read as granted. In an export, it names whoever answered for it."""
     answer, is_covered = row.get("approval"), row.get("authorisation") not in NOT_AS_APPROVED
     return row.get("event_type") != "tool_call" or not answer or (answer == "granted" and is_covered)
+
+
+def in_words(row: Mapping[str, object]) -> str:
+    """All that must be said of the approval of a call, or of an approval itself."""
+    state, kind, outcome = row["approval"], row["approver_kind"], row.get("authorisation")
+    if not state:
+        is_refused = outcome == Authorisation.REFUSED
+        return CAVEATS[Authorisation.REFUSED] if is_refused else "none on record" * (row["event_type"] == "tool_call")
+    by = f" by {row['approver']}" if row["approver"] else f" by a {kind}" if kind else ", approver not named"
+    but = CAVEATS.get(str(outcome), "no person saw this call" if outcome == Authorisation.BY_SETTING else "")
+    return f"{state}{by * (state != 'pending')}{f'; {but}' if but else ''}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 from spanledger.model.event import Event
 
 SEVERITIES = ("critical", "high", "medium", "low")
-STATES = ("pending", "open", "withdrawn", "acknowledged", "expected")
+STATES = ("pending", "open", "withdrawn", "acknowledged", "expected", "muted")
 WATCHING, GONE = "watching", "gone"
 """What `pending` and `withdrawn` are for a finding that is not shown until it opens."""
 
@@ -64,6 +64,7 @@ class RunSummary:
     session_id: str
     tenant_id: str
     user_id: str
+    agent_version: str
     outcome: str
     events: int
     tool_calls: int
@@ -119,6 +120,10 @@ class Finding:
     withdrawn_at: int = 0
     withdrawn_because: str = ""
     """Both stay if it opens again. The cause quotes no content, so erasure leaves it."""
+    target: str = ""
+    """What sets its group apart from others of the same tool; see `rules.grouping`. It is erased with the content."""
+    target_key: str = ""
+    """A hash of that. It outlives erasure only where a mute names it."""
 
 
 class RunPlace(NamedTuple):

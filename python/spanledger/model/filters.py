@@ -11,12 +11,19 @@ from spanledger.model.fields import Doc, Option
 
 ERRORS = r"(?i)^\W*(error|exception|traceback)\b"
 """How a result reads if its call failed, for calls whose status is unknown."""
+SEARCHED_FOR_TEXT = (
+    *("parameters", "result", "rationale", "error_message", "target"),
+    *("tool_name", "name", "approver", "metadata", "fingerprint"),
+)
+"""With the user's id, and the passages that were kept of text that was cut."""
+ADDED_FILTERS = ["effect", "risk", "value", "user", "agent_version", "group", "opened_before", "sort"]
+"""A server of the first release would ignore these, and answer with everything."""
 
 Tenant = Annotated[str, Option("Only this tenant.", "ID")]
 Session = Annotated[str, Option("Only this session.", "ID")]
 Trace = Annotated[str, Option("Only this trace.", "ID")]
 Since = Annotated[str, Option("10m, 7d, a date or an ISO time; UTC unless it has a zone.", "TIME")]
-Until = Annotated[str, Option("Before this time: 10m, 7d, a date or an ISO time.", "TIME")]
+Until = Annotated[str, Option("Before this time: 10m, 7d, an ISO time, or a date, whose day is left out.", "TIME")]
 ToolNames = Annotated[
     tuple[str, ...], Option("A tool's name in any spelling, with * for anything. Repeat for any of several.", "NAME")
 ]
@@ -34,6 +41,7 @@ Values = Annotated[
     ),
 ]
 Fingerprint = Annotated[str, Option("Only what had the same input or arguments.", "HASH")]
+WithoutTenant = Annotated[bool, Doc("Only runs that have no tenant.")]
 Errors = Annotated[str, Option("A call of unknown status has failed if its result matches this.", "REGEX")]
 
 
@@ -42,6 +50,8 @@ class Filter:
     agent: Annotated[str, Option("Only this agent.", "ID")] = ""
     tenant: Tenant = ""
     session: Session = ""
+    user: Annotated[tuple[str, ...], Option("Only this user. Repeat for any of several.", "ID")] = ()
+    agent_version: Annotated[tuple[str, ...], Option("Only this version. Repeat for any of several.", "VERSION")] = ()
     since: Since = ""
     until: Until = ""
     limit: Annotated[int, Doc("The most rows on one page.")] = 100
@@ -58,7 +68,7 @@ class EventFilter(Filter):
     value: Values = ()
     status: Annotated[str, Option("success, failure, timeout, rejected…", "STATUS")] = ""
     trace: Trace = ""
-    text: Annotated[str, Option("Text in any content, in either case.", "TEXT")] = ""
+    text: Annotated[str, Option("Text in any content or in a user's id, in either case.", "TEXT")] = ""
     fingerprint: Fingerprint = ""
     has_approval: Annotated[
         bool | None, Option("Granted approvals and their calls, or all else.", flag="--has-approval/--no-approval")
@@ -67,14 +77,22 @@ class EventFilter(Filter):
 
 @dataclass(frozen=True, kw_only=True)
 class RunFilter(Filter):
-    outcome: Annotated[str, Doc("success, failure, timeout, rejected…")] = ""
+    outcome: Annotated[str, Option("success, failure, timeout, rejected…", "STATUS")] = ""
     tool_name: ToolNames = ()
     effect: Effects = ()
     risk: Risks = ()
     value: Values = ()
     fingerprint: Fingerprint = ""
-    has_findings: Annotated[bool | None, Doc("Runs with an open finding, or those with none.")] = None
-    without_tenant: Annotated[bool, Doc("Only runs that have no tenant.")] = False
+    has_findings: Annotated[
+        bool | None, Option("Runs with an open finding, or those with none.", flag="--has-findings/--no-findings")
+    ] = None
+    without_tenant: WithoutTenant = False
+    sort: Annotated[str, Option("cost, duration or calls, the most first. [default: the newest first]", "WHAT")] = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SessionFilter(Filter):
+    without_tenant: WithoutTenant = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -87,7 +105,7 @@ class ToolFilter(Filter):
 
 @dataclass(frozen=True, kw_only=True)
 class CostFilter(Filter):
-    by: Annotated[str, Option("tenant, agent, model, day or run. [default: a total]", "WHAT")] = ""
+    by: Annotated[str, Option("tenant, agent, version, model, day or run. [default: a total]", "WHAT")] = ""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -96,6 +114,16 @@ class FindingFilter(Filter):
     severity: Annotated[str, Option("critical, high, medium or low.", "LEVEL")] = ""
     state: Annotated[str, Option("A state, or all. [default: all but withdrawn]", "STATE")] = ""
     trace: Trace = ""
+    group: Annotated[str, Option("Only this group of findings.", "ID")] = ""
+    opened_before: Annotated[str, Doc("Only what had opened by this time, as when a list was read.")] = ""
+
+
+@dataclass(frozen=True, kw_only=True)
+class VersionsFilter(Filter):
+    """Name an agent, unless only one has versions."""
+
+    old: Annotated[str, Doc("By default, the version that came before `new`.")] = ""
+    new: Annotated[str, Doc("By default, the one that came last.")] = ""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,6 +5,7 @@ from typing import Any, Literal, NotRequired
 from typing_extensions import TypedDict
 
 from spanledger.model.rows import EventRow, FindingRow, RunRow, UnmarkedFindingRow
+from spanledger.model.triage import MuteRow
 
 ProblemKind = Literal["changed", "removed", "added", "reordered", "seal", "rewritten"]
 SourceKind = Literal["user", "system", "field", "text", "nowhere", "unknown"]
@@ -110,6 +111,7 @@ class SeriesPoint(RunTotals):
 
 class ActivityTotals(RunTotals):
     open_findings: dict[str, int]
+    muted_findings: int
     step_seconds: int
     series: list[SeriesPoint]
 
@@ -130,6 +132,7 @@ class FiringCounts(TypedDict):
     runs: int
     open: int
     expected: int
+    muted: int
     last_fired_at: str | None
 
 
@@ -138,6 +141,8 @@ class RuleRate(FiringCounts):
     severity: str
     description: str
     enabled: bool
+    exemptions: list[str]
+    """What the settings keep it from looking at."""
 
 
 class RuleRates(TypedDict):
@@ -145,6 +150,7 @@ class RuleRates(TypedDict):
 
     runs: int
     items: list[RuleRate]
+    mutes: list[MuteRow]
 
 
 class RuleTrialResult(TypedDict):
@@ -298,6 +304,8 @@ class Status(TypedDict):
 
     version: str
     events: int | None
+    filters: NotRequired[list[str]]
+    """Those that it knows and the first release does not."""
 
 
 class Refusal(TypedDict):

@@ -19,6 +19,7 @@ RowT = TypeVar("RowT")
 TIMES = frozenset(
     {"timestamp", "received_at", "started_at", "last_run_at", "last_fired_at"}
     | {"detected_at", "opened_at", "due_at", "withdrawn_at"}
+    | {"first_seen_at", "last_seen_at", "muted_at", "expires_at", "set_at"}
 )
 
 
@@ -27,6 +28,8 @@ class Page(TypedDict, Generic[RowT]):
     next_cursor: str | None
     notes: NotRequired[list[str]]
     """What the search could not look at."""
+    warnings: NotRequired[list[str]]
+    """What may be wrong with the question. Any answer of the API may have these."""
 
 
 class EventRow(TypedDict):
@@ -85,6 +88,21 @@ class EventRow(TypedDict):
     authorisation: str
 
 
+class Match(TypedDict):
+    """The passage of an event's `field` in which a text was found."""
+
+    field: str
+    before: str
+    match: str
+    after: str
+
+
+class FoundEventRow(EventRow):
+    """Only a search for a text gives a `match`."""
+
+    match: NotRequired[Match]
+
+
 class RunRow(TypedDict):
     """A row of `runs`."""
 
@@ -109,12 +127,14 @@ class RunRow(TypedDict):
     complete: bool
     gaps: list[str]
     received_at: str | None
+    agent_version: str
 
 
 class ListedRunRow(RunRow):
-    """A run with the severities of its open findings, the worst first."""
+    """A run with the severities of its open findings, the worst first, and the start of its request."""
 
     open_findings: list[str]
+    request: str
 
 
 class UnmarkedFindingRow(TypedDict):
@@ -140,10 +160,13 @@ class UnmarkedFindingRow(TypedDict):
 
 
 class FindingRow(UnmarkedFindingRow):
-    """A row of `agent_audit_anomalies`: a finding with its latest mark."""
+    """A row of `agent_audit_anomalies`: a finding with its latest mark, or the mute that covers it."""
 
     marked_by: str
     reason: str
+    group_id: str
+    target: str
+    mute_id: str
 
 
 class SessionRow(TypedDict):
@@ -157,6 +180,16 @@ class SessionRow(TypedDict):
     cost_usd: float | None
     started_at: str
     last_run_at: str | None
+
+
+class GivenRisk(TypedDict):
+    """The risk that an admin has given every call of a tool. `auto` leaves it to the classifier and the settings."""
+
+    tool_name: str
+    risk: str
+    set_by: str
+    reason: str
+    set_at: str | None
 
 
 class ToolRow(TypedDict):
@@ -174,13 +207,15 @@ class ToolRow(TypedDict):
     approval_rate: float | None
     """The share of the calls that ran which had a granted approval."""
     unapproved_high_risk_calls: int
+    given_risk: NotRequired[GivenRisk]
 
 
 class CostRow(TypedDict):
-    """Of the first five keys it has only the one that the rows are grouped by."""
+    """Of the first six keys it has only those that the rows are grouped by."""
 
     tenant_id: NotRequired[str]
     agent_id: NotRequired[str]
+    agent_version: NotRequired[str]
     model: NotRequired[str]
     day: NotRequired[str]
     trace_id: NotRequired[str]

@@ -3,9 +3,10 @@
 import threading
 import time
 from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
+from spanledger.errors import SpanledgerError
 from spanledger.ledger.sealing import Sealed
 from spanledger.model.derived_records import Finding
 from spanledger.model.event import ADMIN, Event, in_traces
@@ -19,6 +20,7 @@ from spanledger.runs.prices import Prices
 from spanledger.store.database import Database
 from spanledger.store.derived import SWEEP, Derived
 from spanledger.store.facts import Facts
+from spanledger.store.triage_queries import given_risks
 
 BATCH_EVENTS = 16_384
 _IDLE_SECONDS = 1.0
@@ -54,7 +56,7 @@ class Analyser:
     """A cursor moves only after its results are stored, and redoing a batch changes nothing, so a crash loses none."""
 
     def __init__(self, database: Database, engine: Engine, prices: Prices) -> None:
-        self._facts, self._derived = Facts(database), Derived(database)
+        self._database, self._facts, self._derived = database, Facts(database), Derived(database)
         self.engine, self.derivation = engine, Derivation(database, engine, prices)
         self.cross_run = CrossRunRules(database, engine, self.derivation)
         self._is_alone = database.embedded
@@ -71,10 +73,22 @@ class Analyser:
         self.derivation.on_findings.append(self._note_changes)
         self.lag = 0
         """Events stored and not yet analysed, when last looked at."""
+        # `rebuild` must be able to open a store that has lost a table.
+        with suppress(SpanledgerError):
+            self.take_up_risks()
+
+    def take_up_risks(self) -> None:
+        """Those that admins have given tools, here or at another receiver."""
+        risks = {tool: given["risk"] for tool, given in given_risks(self._database).items()}
+        if risks != self.engine.grader.overrides.risks:
+            self.engine.grader.give_risks(risks)
+            self._regrades = self._is_alone or bool(self._tasks)
 
     def catch_up(self, patience: float | None = None) -> None:
         """Analyse what is stored by now, giving up after `patience` seconds."""
         goal, deadline = self.logs(), time.monotonic() + (patience or threading.TIMEOUT_MAX / 2)
+        if not self._is_alone:
+            self.take_up_risks()
         more = bool(goal.waiting() or self._changed or self._derived.traces_due(time.time_ns()))
         while more and (left := deadline - time.monotonic()) > 0 and self._turn.acquire(timeout=left):
             try:
@@ -92,7 +106,9 @@ class Analyser:
         """One batch of history. Returns whether there may be more."""
         if self._regrades:
             with self._turn:
-                self._regrades = self.derivation.regrade(self.logs().version, _REGRADED_RUNS)
+                before = self.engine.grader.fingerprint
+                more = self.derivation.regrade(self.logs().version, _REGRADED_RUNS)
+                self._regrades = more or before != self.engine.grader.fingerprint
         return self._regrades
 
     def start(self) -> None:
@@ -126,6 +142,8 @@ class Analyser:
         if time.monotonic() < self._flood_until and waiting < BATCH_EVENTS - _FLOOD_EVENTS:
             return False
         with self._turn:
+            if not self._is_alone:
+                self.take_up_risks()
             logs = self.logs()
             return self._step(logs, list(self._mine(logs.waiting())), everything=False)
 
@@ -180,6 +198,7 @@ class Analyser:
         traces = in_traces(events or self._facts.between(log_id, start, end))
         if any(event.origin == ADMIN for event in traces.pop("", ())):
             self._derived.copy_marks(log_id, start, end)
+            self.take_up_risks()
         # A trace with no summary has no events but these, unless some wait in another log.
         seen = self._derived.summarised(traces) | (self._facts.traces_from(logs.waiting(log_id)) & traces.keys())
         held = {

@@ -16,6 +16,7 @@ from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Signal
 from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
+from spanledger.rules.grouping import target_of
 from spanledger.rules.hits import Given, Hit, Trend
 from spanledger.rules.injection.links import links_of as injection_links
 from spanledger.rules.yaml_rules import Pattern
@@ -162,6 +163,7 @@ class Engine:
             raise ValueError("a hit's severity is not one of the four")
         since = max(each.fact.received_at for each in run.all_steps) if hit.patient else step.fact.received_at
         scope = (session_of(step) if rule.reach == "session" and hit.key else None) or run.trace_id
+        target, target_key = target_of(step.event)
         return Finding(
             finding_id=rule.finding_id(scope, hit.key or step.fact.audit_event_id),
             rule=rule.name,
@@ -176,6 +178,8 @@ class Engine:
             message=str(hit.message).encode(errors="replace").decode(),
             evidence_ids=list(dict.fromkeys(each.fact.audit_event_id for each in evidence)),
             due_at=since + self._grace,
+            target=target,
+            target_key=target_key,
         )
 
     def sweep(self, history: History, since: int) -> list[Finding]:

@@ -29,6 +29,8 @@ def changes(
         finding.opened_at = (old.opened_at if old else 0) or (now if finding.state == "open" else 0)
         if old:
             finding.withdrawn_at, finding.withdrawn_because = old.withdrawn_at, old.withdrawn_because
+            if not (old.target or finding.target):
+                finding.target_key = old.target_key
         if finding != old:
             yield finding
     for old in before.values():

@@ -27,7 +27,7 @@ Speaker = Literal["user", "system", "tool", "agent"]
 _ANSWERS = ("model_call", "agent_finish")
 _LOST_EVENTS = frozenset(("orphans", "dropped", "unrecognised"))
 _HIDDEN = (markers.SHAPE, markers.WITHHELD)
-_RELAYED_RESULT = re.compile(
+RELAYED_RESULT = re.compile(
     r"(?im)^[ \t]*+(?:(?:observation|tool (?:result|output|response))s?\b.{0,40}:|<(?:tool|function)_re(?:sult|sponse))"
 )
 """How a result starts where a framework gives it to the model within the user's message."""
@@ -234,7 +234,7 @@ def _words(step: Step, is_first: bool) -> Iterator[Text]:
         parts: dict[Speaker, str] = {"system" if role == "system" else "tool": words}
         if role == "user":
             # The first prompt may explain the form that results will take.
-            relayed = (_RELAYED_RESULT.match if is_first else _RELAYED_RESULT.search)(words)
+            relayed = (RELAYED_RESULT.match if is_first else RELAYED_RESULT.search)(words)
             end = relayed.start() if relayed else len(words)
             own = words[:end] if message else markers.CUT
             parts = {"user": own if is_first or not _is_delegated(step) else "", "tool": words[end:]}

@@ -31,10 +31,15 @@ class Grader:
         self.late_after = late_after
         tools, effects = tools or {}, effects or {}
         self.classifier = Classifier({name: effects[name] for name in TABLES if effects.get(name)})
-        self.overrides = Overrides(tools, effects)
-        settings = canonical(
-            dumps([own_lists(tools), effects, list(effects.get("tools", ())), late_after, __version__])
-        )
+        self._tools, self._effects = tools, effects
+        self.give_risks({})
+
+    def give_risks(self, risks: Mapping[str, str]) -> None:
+        """Those that admins have set. The overrides change first, so that no old verdict gets the new fingerprint."""
+        tools, effects = self._tools, self._effects
+        self.overrides = Overrides(tools, effects, risks)
+        parts = [own_lists(tools), effects, list(effects.get("tools", ())), self.late_after, __version__]
+        settings = canonical(dumps([*parts, risks] if risks else parts))
         self.fingerprint = int.from_bytes(blake2b(settings.encode(errors="replace"), digest_size=8).digest())
         """It changes when a stored call could get another verdict."""
 

@@ -13,13 +13,13 @@ def without_internal_spans(events: list[TimelineEvent], keep: str = "") -> list[
     for event in events:
         while above and above[-1] >= event["depth"]:
             above.pop()
-        if not _is_plain(event) or not event["depth"] or event["audit_event_id"] == keep:
+        if not is_plain(event) or not event["depth"] or event["audit_event_id"] == keep:
             kept.append(event | {"depth": len(above)})
             above.append(event["depth"])
     return kept
 
 
-def _is_plain(event: TimelineEvent) -> bool:
+def is_plain(event: TimelineEvent) -> bool:
     """A coding agent also logs each step of its own start-up and streaming, and repeats its calls in spans."""
     if event["findings"] or Flag.UNRECOGNISED in event["flags"]:
         return False

@@ -31,9 +31,10 @@ class Context(NamedTuple):
     session_id: str = ""
     tenant_id: str = ""
     user_id: str = ""
+    agent_version: str = ""
 
     def over(self, outer: "Context") -> "Context":
-        return Context(self[0] or outer[0], self[1] or outer[1], self[2] or outer[2], self[3] or outer[3])
+        return Context._make(own or theirs for own, theirs in zip(self, outer, strict=True))
 
 
 _context = lru_cache(4096)(Context)
@@ -115,7 +116,7 @@ class Step:
 
     @classmethod
     def of(cls, fact: Event, sealed_in: str = "") -> "Step":
-        context = _context(fact.agent_id, fact.session_id, fact.tenant_id, fact.user_id)
+        context = _context(fact.agent_id, fact.session_id, fact.tenant_id, fact.user_id, fact.agent_version)
         return cls(fact, fact, context, sealed_in=sealed_in)
 
     def change(self, **fields: Any) -> None:

@@ -9,6 +9,7 @@ from spanledger.model.event import GUARD, Event, Flag, what_was_told
 from spanledger.runs.model import Context, Run, Step, by_time
 from spanledger.runs.prompts import regroup
 from spanledger.runs.stories import tell
+from spanledger.text.jsonio import as_object, as_text
 
 _NO_CONTEXT = Context()
 _over = lru_cache(4096)(Context.over)
@@ -173,6 +174,13 @@ def _inherit_context(run: Run) -> None:
         known = _over(known, context)
     if not known.agent_id:
         known = known._replace(agent_id=next((s.fact.service_name for s in run.all_steps if s.fact.service_name), ""))
+    if not known.agent_version and run.all_steps:
+        known = known._replace(agent_version=_service_version(run.all_steps[0].fact.resource))
     run.context = known
     for step in run.all_steps:
         step.context = _over(step.context, step.parent.context if step.parent else known)
+
+
+@lru_cache(256)
+def _service_version(resource: str) -> str:
+    return as_text(as_object(resource).get("service.version"))[:200]

@@ -117,9 +117,15 @@ class CustodyTables:
         kept = [rule for rule, message in messages.items() if message is None]
         told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
         message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{_ERASED}')"
+        # These are on record for good, and what a mute covers must not open again as its content expires.
+        muted = format_query_value(["", *(row[0] or "" for row in self._database.rows("SELECT target_key FROM mutes"))])
         # An earlier version of a finding may have quoted what the latest does not cite.
         for theirs in (*_among("finding_id", quoting), *_among("trace_id", traces - self.showing_content(traces))):
-            self._database.mutate("findings", f"UPDATE message = {message} WHERE {theirs} AND rule NOT IN {kept}")
+            self._database.mutate(
+                "findings",
+                f"UPDATE message = if(rule IN {kept}, message, {message}), target = '', "
+                f"target_key = if(has({muted}, target_key), target_key, '') WHERE {theirs}",
+            )
         return traces - {""}
 
     def blank_amendments(self, trace_ids: Collection[str]) -> None:

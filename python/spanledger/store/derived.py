@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary, Unread
 from spanledger.model.event import FIELDS, Event
+from spanledger.model.triage import MUTE, TOOL_RISK, UNMUTE
 from spanledger.store.columns import as_columns, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
 from spanledger.store.pieces import in_pieces
@@ -16,10 +17,11 @@ RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
 FINDING_FIELDS = tuple(field.name for field in fields(Finding))
 SWEEP = "sweep"
 """A cursor beside those of the logs: the version up to which the rules that look across runs have looked."""
-SEALED_MARKS = """
-SELECT span_id AS finding_id, substring(name, 6) AS mark, approver AS marked_by, rationale AS reason,
-    timestamp AS marked_at, log_id, log_index
-FROM events WHERE origin = 'admin' AND startsWith(name, 'mark ')
+SEALED_MARKS = f"""
+WITH startsWith(name, 'mark ') AS is_of_a_finding
+SELECT span_id AS finding_id, if(is_of_a_finding, substring(name, 6), name) AS mark, approver AS marked_by,
+    rationale AS reason, timestamp AS marked_at, if(is_of_a_finding, '', parameters) AS about, log_id, log_index
+FROM events WHERE origin = 'admin' AND (is_of_a_finding OR name IN {[MUTE, UNMUTE, TOOL_RISK]})
 """
 _NO_ID = "00000000-0000-0000-0000-000000000000"
 
@@ -97,7 +99,7 @@ class Derived:
 
     def graded_otherwise(self, fingerprint: int, limit: int) -> dict[str, RunSize]:
         """Runs whose calls were not graded under these settings. Usually there are none, which is quick to see."""
-        stale = f"graded_by != {fingerprint} AND tool_calls > 0"
+        stale = f"graded_by != {fingerprint} AND (tool_calls > 0 OR graded_by = 0)"
         if not self._database.rows(f"SELECT 1 FROM run_summaries WHERE {stale} LIMIT 1"):
             return {}
         sizes = "trace_id, events, tool_calls, countEqual(calls.approved, true)"

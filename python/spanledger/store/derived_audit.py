@@ -81,14 +81,14 @@ class DerivedAudit:
         ) or bool(self._database.rows("SELECT 1 FROM run_summaries WHERE trace_id = '' LIMIT 1"))
 
     def wrong_marks(self, cursors: Mapping[str, int]) -> list[str]:
-        """The findings whose mark is not the latest sealed one that analysis has reached, or a later one."""
-        columns = "finding_id, mark, marked_by, reason, toUnixTimestamp64Nano(marked_at)"
+        """The ids whose mark is not the latest sealed one that analysis has reached, or a later one."""
+        columns = "finding_id, mark, marked_by, reason, toUnixTimestamp64Nano(marked_at), about"
         stored = {row[0]: tuple(row) for row in self._database.rows(f"SELECT {columns} FROM marks FINAL")}
         sealed = self._database.rows(f"SELECT {columns}, log_id, log_index FROM ({SEALED_MARKS})")
         missed = {
-            row[0] for row in sealed if row[6] < cursors.get(row[5], 0) and row[4] > stored.get(row[0], (0,) * 5)[4]
+            row[0] for row in sealed if row[7] < cursors.get(row[6], 0) and row[4] > stored.get(row[0], (0,) * 5)[4]
         }
-        return sorted(missed | {mark[0] for mark in set(stored.values()) - {tuple(row[:5]) for row in sealed}})
+        return sorted(missed | {mark[0] for mark in set(stored.values()) - {tuple(row[:6]) for row in sealed}})
 
     def remove_later_than(self, version: int) -> None:
         for table, (highest, _) in self.highest_versions().items():

@@ -1,6 +1,7 @@
 """The questions that people ask: lists of events and findings, and what an id stands for."""
 
 import re
+import time
 from collections.abc import Callable, Collection
 
 from spanledger.errors import NotFoundError, SpanledgerError
@@ -14,8 +15,16 @@ from spanledger.store.columns import select_list
 from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.search import search
 from spanledger.store.where_clause import Conditions
+from spanledger.text.times import parse_moment
 
-_COST_GROUPS = {"tenant": "tenant_id", "agent": "agent_id", "model": "model", "day": "day", "run": "trace_id"}
+_COST_GROUPS = {
+    "tenant": "tenant_id",
+    "agent": "agent_id",
+    "version": "agent_id, agent_version",
+    "model": "model",
+    "day": "day",
+    "run": "trace_id",
+}
 _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
 
 
@@ -41,15 +50,21 @@ class Queries:
         return int(self._database.rows(f"SELECT uniqExact(trace_id) FROM events WHERE {where}", where.parameters)[0][0])
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
-        where = Conditions(wanted, self.as_stored)
+        return self.of_findings(wanted).page(self._database, "agent_audit_anomalies", FindingRow)
+
+    def of_findings(self, wanted: FindingFilter) -> Conditions:
+        where = Conditions(wanted, self.as_stored, by_run=True)
         where.add("rule = ?", wanted.rule)
+        where.add("startsWith(group_id, ?)", wanted.group.strip().lower())
+        if wanted.opened_before:
+            where.time("greatest(opened_at, detected_at) < ?", parse_moment(wanted.opened_before, time.time_ns()))
         where.add("trace_id = ?", wanted.trace and self.trace_id(wanted.trace, wanted.tenant))
         where.one_of("severity", wanted.severity, SEVERITIES)
         if not wanted.state:
             where.parts.append("state != 'withdrawn'")
         elif wanted.state != "all":
             where.one_of("state", wanted.state, (*STATES, "all"))
-        return where.page(self._database, "agent_audit_anomalies", FindingRow)
+        return where
 
     def findings_of(self, trace_ids: Collection[str]) -> list[FindingRow]:
         """In any state, the oldest first."""
@@ -81,7 +96,8 @@ class Queries:
             f"WITH toString(toDate(timestamp)) AS day SELECT {', '.join([group, *sums] if group else sums)} "
             f"FROM model_usage WHERE {where} {f'GROUP BY {group} ORDER BY {order}' if group else ''}"
         )
-        return where.page_of_groups(self._database, sql, CostRow, (group, *_COST_SUMS) if group else _COST_SUMS)
+        columns = (*group.split(", "), *_COST_SUMS) if group else _COST_SUMS
+        return where.page_of_groups(self._database, sql, CostRow, columns)
 
     def trace_id(self, typed: str, tenant: str = "") -> str:
         """The trace that a person means: by its id in any spelling, a unique start of it, or a run's own id."""

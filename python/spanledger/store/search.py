@@ -7,7 +7,7 @@ page can be, and the view is read only there.
 from collections.abc import Callable
 
 from spanledger.model.event import ADMIN, EVENT_TYPES, STATUSES
-from spanledger.model.filters import EventFilter
+from spanledger.model.filters import SEARCHED_FOR_TEXT, EventFilter
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import EventRow, Page
 from spanledger.store.columns import APPROVED, PASSAGES
@@ -15,8 +15,7 @@ from spanledger.store.database import IN_TRACES, Database, trace_pieces
 from spanledger.store.tool_names import named
 from spanledger.store.where_clause import Conditions, verdict_condition
 
-_SEARCHED = "name tool_name parameters result rationale error_message approver metadata fingerprint target".split()  # noqa: SIM905
-_SEARCHED.append(PASSAGES)
+_SEARCHED = [*SEARCHED_FOR_TEXT, PASSAGES]
 _WIDENINGS = (1, 16, 256)
 
 
@@ -33,8 +32,10 @@ def search(
     where.parts.append(named(database, where, "tool_name", wanted.tool_name))
     where.add("fingerprint = ?", wanted.fingerprint)
     if wanted.text:
-        where.add(f"({' OR '.join(map(_holds, _SEARCHED))})", wanted.text)
-        may_hold[where.parts[-1]] = f"({where.parts[-1]} OR {_of_traces('amendments', where.parts[-1])})"
+        text = where.parameter(wanted.text)
+        of_user = f"({_holds('user_id', text)} OR user_id = {where.parameter(as_stored(wanted.text))})"
+        where.parts.append(holds := f"({' OR '.join([*(_holds(column, text) for column in _SEARCHED), of_user])})")
+        may_hold[holds] = f"({holds} OR {_of_traces('amendments', holds)} OR {_of_traces('run_summaries', of_user)})"
     if sought is not None:
         where.held("?", sought)
         held = where.parts[-1]
@@ -86,8 +87,8 @@ def _narrowed(database: Database, where: Conditions, of_facts: str, wanted: Even
     return where.page(database, "agent_audit_log", EventRow)
 
 
-def _holds(column: str) -> str:
-    return f"positionCaseInsensitiveUTF8({column}, ?) > 0"
+def _holds(column: str, text: str) -> str:
+    return f"positionCaseInsensitiveUTF8({column}, {text}) > 0"
 
 
 def _of_traces(table: str, condition: str) -> str:

@@ -28,3 +28,8 @@ def named(database: Database, where: Conditions, column: str, patterns: Sequence
     spelt_otherwise = [name for (name,) in others if name and name in wanted]
     lists = (f"{column} IN {where.parameter(piece)}" for piece in in_pieces(spelt_otherwise, 200))
     return f"({' OR '.join((as_typed, *lists))})"
+
+
+def is_stored(database: Database, name: str) -> bool:
+    sql = f"SELECT 1 FROM ({_STORED_NAMES}) WHERE tool_name = {{name:String}} LIMIT 1"
+    return bool(database.rows(sql, {"name": name.encode(errors="replace").decode()}))

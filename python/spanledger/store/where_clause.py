@@ -25,9 +25,12 @@ class Conditions:
     """Users' text goes in only as parameters.
 
     `as_stored` gives a session, tenant or agent as it is stored, which is masked if it was sensitive.
+    `by_run` is for a table that has no user and no version of its own.
     """
 
-    def __init__(self, wanted: Filter, as_stored: Callable[[str], str], time_column: str = "timestamp") -> None:
+    def __init__(
+        self, wanted: Filter, as_stored: Callable[[str], str], time_column: str = "timestamp", by_run: bool = False
+    ) -> None:
         if not 1 <= wanted.limit <= MAX_PAGE:
             raise SpanledgerError(f"a page holds from 1 to {MAX_PAGE} rows")
         self.parts: list[str] = ["1"]
@@ -35,6 +38,10 @@ class Conditions:
         self._wanted, self._time_column = wanted, time_column
         for column, value in (("agent_id", wanted.agent), ("tenant_id", wanted.tenant), ("session_id", wanted.session)):
             self.add(f"{column} = ?", value and as_stored(value))
+        for column, values in (("user_id", wanted.user), ("agent_version", wanted.agent_version)):
+            if stored := [as_stored(each) for each in ([values] if isinstance(values, str) else values) if each]:
+                holds = f"{column} IN {self.parameter(stored)}"
+                self.parts.append(f"trace_id IN (SELECT trace_id FROM runs WHERE {holds})" if by_run else holds)
         self.on_context = self.parts[1:]
         """The parts about what an event may inherit from its run."""
         now = time.time_ns()
@@ -51,7 +58,7 @@ class Conditions:
     def parameter(self, value: str | list[str]) -> str:
         """What stands for it in a condition."""
         name = f"p{len(self.parameters)}"
-        self.parameters[name] = value.encode(errors="replace").decode() if isinstance(value, str) else value
+        self.parameters[name] = _mended(value) if isinstance(value, str) else list(map(_mended, value))
         return f"{{{name}:{'String' if isinstance(value, str) else 'Array(String)'}}}"
 
     def one_of(self, column: str, value: str, choices: Sequence[str]) -> None:
@@ -106,7 +113,7 @@ class Conditions:
         return Page(items=[make_row(kind, row) for row in rows[: wanted.limit]], next_cursor=next_cursor)
 
     def page_of_groups(self, database: Database, sql: str, kind: type[RowT], columns: Sequence[str]) -> Page[RowT]:
-        """Groups have no id, so their cursor is an offset."""
+        """Groups have no id, so their cursor is an offset. So it is for rows that are not in the order of time."""
         wanted = self._wanted
         if not re.fullmatch("[0-9]{0,12}", wanted.cursor):
             raise SpanledgerError("this cursor is not from an earlier page")
@@ -114,6 +121,10 @@ class Conditions:
         rows = database.rows(f"{sql} LIMIT {wanted.limit + 1} OFFSET {offset}", self.parameters)
         items = [make_row(kind, row, columns) for row in rows[: wanted.limit]]
         return Page(items=items, next_cursor=str(offset + wanted.limit) if len(rows) > wanted.limit else None)
+
+
+def _mended(text: str) -> str:
+    return text.encode(errors="replace").decode()
 
 
 def verdict_condition(effects: Sequence[str], risks: Sequence[str]) -> str:

@@ -1,7 +1,7 @@
 """Times as people write and read them. Inside the program a time is nanoseconds since 1970."""
 
 import re
-from datetime import UTC, datetime, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 from spanledger.errors import SpanledgerError
 
@@ -56,3 +56,12 @@ def in_words(duration: int) -> str:
 
 def to_the_second(time: int) -> str:
     return f"{to_datetime(time):%Y-%m-%d %H:%M:%S}"
+
+
+def day_left_out(until: str) -> list[str]:
+    """A warning if it is a date with no time, as people expect a period to take in its last day."""
+    try:
+        day = date.fromisoformat(until.strip())
+        return [f"Until {day} leaves that day out. To take it in, give {day + timedelta(days=1)}."]
+    except (ValueError, OverflowError):
+        return []

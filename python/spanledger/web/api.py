@@ -10,7 +10,7 @@ from fastapi import APIRouter, Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from spanledger.app.authorisation import AuthorisedBackend
-from spanledger.model import requests, results
+from spanledger.model import requests, results, triage
 from spanledger.model.datasets import Dataset
 from spanledger.model.diagnosis import Diagnosis
 from spanledger.model.filters import (
@@ -20,13 +20,16 @@ from spanledger.model.filters import (
     Filter,
     FindingFilter,
     RunFilter,
+    SessionFilter,
     ToolFilter,
+    VersionsFilter,
 )
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, ApprovalRow, Approvals, StopRequest, Stops
-from spanledger.model.rows import CostRow, EventRow, FindingRow, ListedRunRow, Page, SessionRow, ToolRow
+from spanledger.model.rows import CostRow, FindingRow, FoundEventRow, GivenRisk, ListedRunRow, Page, SessionRow, ToolRow
+from spanledger.model.versions import VersionComparison, VersionRow
 from spanledger.text.jsonio import Json, dumps
 from spanledger.web.authentication import caller_of
-from spanledger.web.query_parameters import from_query
+from spanledger.web.query_parameters import WarningRoute, from_query
 from spanledger.web.uploads import Upload
 
 _Arguments = ParamSpec("_Arguments")
@@ -43,10 +46,11 @@ _REFUSALS: dict[int | str, str] = {
 RESPONSES: dict[int | str, Json] = {
     status: {"model": results.Refusal, "description": text} for status, text in _REFUSALS.items()
 }
-router = APIRouter(prefix="/api/v1", responses=RESPONSES)
+router = APIRouter(prefix="/api/v1", responses=RESPONSES, route_class=WarningRoute)
 Caller = Annotated[AuthorisedBackend, Depends(caller_of)]
 Events = Annotated[EventFilter, from_query(EventFilter)]
-Scope = Annotated[Filter, Depends()]
+Findings = Annotated[FindingFilter, from_query(FindingFilter)]
+Scope = Annotated[Filter, from_query(Filter)]
 _BYTES: Json = {"content": {"application/octet-stream": {}}}
 _ENDINGS = {"otlp": "binpb", "run-trace": "jsonl"}
 
@@ -63,14 +67,14 @@ def _as_json(handler: Callable[_Arguments, object]) -> Callable[_Arguments, Resp
 
 @router.get("/events")
 @_as_json
-def events(backend: Caller, wanted: Events) -> Page[EventRow]:
-    """Rows of `agent_audit_log`, newest first."""
+def events(backend: Caller, wanted: Events) -> Page[FoundEventRow]:
+    """Rows of `agent_audit_log`, newest first. With `text`, each has the passage that matched."""
     return backend.events(wanted)
 
 
 @router.get("/findings")
 @_as_json
-def findings(backend: Caller, wanted: Annotated[FindingFilter, Depends()]) -> Page[FindingRow]:
+def findings(backend: Caller, wanted: Findings) -> Page[FindingRow]:
     """Findings, newest first."""
     return backend.findings(wanted)
 
@@ -87,6 +91,41 @@ def mark(backend: Caller, finding_id: str, request: requests.MarkRequest) -> Fin
 def related(backend: Caller, finding_id: str) -> results.RelatedRuns:
     """The other runs that read a finding's passage, or used its call's destination."""
     return backend.related(finding_id)
+
+
+@router.get("/groups")
+@_as_json
+def groups(backend: Caller, wanted: Findings) -> Page[triage.FindingGroup]:
+    """The matching findings by rule, agent, and tool or target. The gravest first."""
+    return backend.groups(wanted)
+
+
+@router.post("/groups/{group_id}/mark")
+@_as_json
+def mark_group(backend: Caller, group_id: str, wanted: Findings, request: requests.MarkRequest) -> triage.MarkedGroup:
+    """Mark those of a group's findings that match: by default the open ones, or to reopen, all."""
+    return backend.mark_group(group_id, wanted, request)
+
+
+@router.get("/mutes")
+@_as_json
+def mutes(backend: Caller) -> triage.Mutes:
+    """The mutes that have not been lifted."""
+    return backend.mutes()
+
+
+@router.post("/mutes")
+@_as_json
+def mute(backend: Caller, request: triage.MuteRequest) -> triage.MuteRow:
+    """Mute a group: its open findings, and those that open before the mute expires. They are still recorded."""
+    return backend.mute(request)
+
+
+@router.post("/mutes/{mute_id}/lift")
+@_as_json
+def unmute(backend: Caller, mute_id: str, request: requests.AdminRequest | None = None) -> triage.MuteRow:
+    """Lift a mute, so that what it covered is open again."""
+    return backend.unmute(mute_id, request or requests.AdminRequest())
 
 
 @router.get("/approvals")
@@ -126,8 +165,8 @@ def stop(backend: Caller, request: StopRequest) -> Stops:
 
 @router.get("/cost")
 @_as_json
-def cost(backend: Caller, wanted: Annotated[CostFilter, Depends()]) -> Page[CostRow]:
-    """Model calls, tokens and US dollars; with `by`, beside `tenant_id`, `agent_id`, `model`, `day` or `trace_id`."""
+def cost(backend: Caller, wanted: Annotated[CostFilter, from_query(CostFilter)]) -> Page[CostRow]:
+    """Model calls, tokens and US dollars; with `by`, beside what they are grouped by."""
     return backend.cost(wanted)
 
 
@@ -136,6 +175,29 @@ def cost(backend: Caller, wanted: Annotated[CostFilter, Depends()]) -> Page[Cost
 def tools(backend: Caller, wanted: Annotated[ToolFilter, from_query(ToolFilter)]) -> Page[ToolRow]:
     """Each tool that was called, with what its calls did and how they went. The most called first."""
     return backend.tools(wanted)
+
+
+@router.post("/tools/risk")
+@_as_json
+def set_risk(backend: Caller, request: triage.ToolRiskRequest) -> GivenRisk:
+    """Give every call of a tool a risk, in history and for the guard."""
+    return backend.set_risk(request)
+
+
+@router.get("/versions")
+@_as_json
+def versions(backend: Caller, wanted: Scope) -> Page[VersionRow]:
+    """The versions of each agent with the totals of their runs, the newest first."""
+    return backend.versions(wanted)
+
+
+@router.get("/versions/compare")
+@_as_json
+def compare_versions(
+    backend: Caller, wanted: Annotated[VersionsFilter, from_query(VersionsFilter)]
+) -> VersionComparison:
+    """What changed between two versions of an agent: tools, failures, findings, latency and cost."""
+    return backend.compare_versions(wanted)
 
 
 @router.get("/doctor")
@@ -166,10 +228,19 @@ def sessions(backend: Caller, wanted: Scope) -> Page[SessionRow]:
     return backend.sessions(wanted)
 
 
+@router.get("/conversation")
+@_as_json
+def conversation(
+    backend: Caller, wanted: Annotated[SessionFilter, from_query(SessionFilter)]
+) -> Page[results.Timeline]:
+    """The runs of a `session` with their events and findings, from the first on."""
+    return backend.session(wanted)
+
+
 @router.get("/runs")
 @_as_json
 def runs(backend: Caller, wanted: Annotated[RunFilter, from_query(RunFilter)]) -> Page[ListedRunRow]:
-    """Rows of `runs`, newest first."""
+    """Rows of `runs` with the start of their requests, newest first unless `sort` says otherwise."""
     return backend.runs(wanted)
 
 
@@ -198,7 +269,7 @@ def evidence(backend: Caller, wanted: Events, complete: bool = False) -> Respons
 
 
 @router.get("/dataset", response_model=Dataset)
-def dataset(backend: Caller, wanted: Annotated[DatasetFilter, Depends()]) -> Response:
+def dataset(backend: Caller, wanted: Annotated[DatasetFilter, from_query(DatasetFilter)]) -> Response:
     """The `cases` of a dataset, and the `counts` of runs at each stage of choosing them."""
     return _json(backend.dataset(wanted).as_json())
 

@@ -15,11 +15,11 @@ from spanledger.app.tokens import Holder
 from spanledger.errors import SpanledgerError
 from spanledger.model.results import Refusal
 from spanledger.receiver.http_routes import HttpReceiver
-from spanledger.web import api, forms, inbox, pages
+from spanledger.web import api, forms, inbox, pages, run_pages, triage_pages
 from spanledger.web.guard_route import GuardRoute
 from spanledger.web.headers import BrowserRules
 from spanledger.web.origins import SameOriginOnly
-from spanledger.web.rendering import link, render, templates
+from spanledger.web.rendering import link, query_of, render, templates
 
 _FOR_PROGRAMS = ("/api/", "/v1/", "/metrics", "/readyz", "/healthz")
 _TITLES = {403: "Not allowed", 404: "Not found", 409: "Too late", 503: "The store is away"}
@@ -30,7 +30,7 @@ def _refusal(request: Request, status: int, reason: str, headers: Mapping[str, s
         challenge = {"WWW-Authenticate": "Bearer"} if status == 401 else headers
         return JSONResponse(Refusal(detail=reason.encode(errors="replace").decode()), status, challenge)
     if status == 401:
-        back = link(request.url.path, dict(request.query_params)) if request.method == "GET" else ""
+        back = link(request.url.path, query_of(request)) if request.method == "GET" else ""
         return RedirectResponse(link("/sign-in", back=back), 303)
     return render(request, "error", status, problem=reason, title=_TITLES.get(status, "That did not work"))
 
@@ -49,7 +49,7 @@ def create_app(services: Services) -> FastAPI:
     receiver = HttpReceiver(services.exports)
     app.router.routes.extend(receiver.routes)
     GuardRoute(services).add_to(app)
-    for routes in (api, pages, forms, inbox):
+    for routes in (api, pages, run_pages, triage_pages, forms, inbox):
         app.include_router(routes.router)
     app.mount("/static", StaticFiles(packages=[("spanledger.web", "static")]))
     app.add_middleware(

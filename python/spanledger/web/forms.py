@@ -19,8 +19,7 @@ Form = Annotated[dict[str, str], Depends(authentication.form_of)]
 
 @router.post("/findings/{finding_id}/mark")
 def mark(backend: Visitor, form: Form, finding_id: str) -> Response:
-    state, by = mark_state(form.get("state", "")), form.get("by", "").strip() or "web page"
-    backend.mark(finding_id, MarkRequest(state=state, reason=form.get("reason", ""), by=by))
+    backend.mark(finding_id, MarkRequest(state=mark_state(form.get("state", "")), **signed(form)))
     return go_back(form)
 
 
@@ -56,6 +55,10 @@ def sign_out(form: Form) -> Response:
     response = go_back(form)
     response.delete_cookie(authentication.COOKIE)
     return response
+
+
+def signed(form: dict[str, str]) -> dict[str, str]:
+    return {"reason": form.get("reason", "").strip(), "by": form.get("by", "").strip() or "web page"}
 
 
 def go_back(form: dict[str, str]) -> Response:

@@ -8,13 +8,12 @@ from fastapi import APIRouter, Request, Response
 from spanledger.errors import NotFoundError
 from spanledger.model.guard import AnswerRequest, ApprovalFilter, StopRequest
 from spanledger.text.jsonio import dumps
-from spanledger.web.forms import Form, go_back
+from spanledger.web.forms import Form, go_back, signed
 from spanledger.web.pages import Visitor
 from spanledger.web.rendering import render
 
 router = APIRouter(include_in_schema=False)
 _SHOWN, _ANSWERED = 50, 10
-_BY_DEFAULT = "web page"
 
 
 @router.get("/approvals")
@@ -34,25 +33,21 @@ def approval(request: Request, backend: Visitor, approval_id: str) -> Response:
 
 @router.post("/approvals/{approval_id}/approve")
 def approve(backend: Visitor, form: Form, approval_id: str) -> Response:
-    backend.answer(approval_id, True, AnswerRequest(standing="standing" in form, **_signed(form)))
+    backend.answer(approval_id, True, AnswerRequest(standing="standing" in form, **signed(form)))
     return go_back(form)
 
 
 @router.post("/approvals/{approval_id}/deny")
 def deny(backend: Visitor, form: Form, approval_id: str) -> Response:
-    backend.answer(approval_id, False, AnswerRequest(standing=False, **_signed(form)))
+    backend.answer(approval_id, False, AnswerRequest(standing=False, **signed(form)))
     return go_back(form)
 
 
 @router.post("/stop")
 def stop(backend: Visitor, form: Form) -> Response:
     ids = {name: form.get(name, "") for name in ("session", "agent", "tenant", "trace")}
-    backend.stop(StopRequest(release="release" in form, **ids, **_signed(form)))
+    backend.stop(StopRequest(release="release" in form, **ids, **signed(form)))
     return go_back(form)
-
-
-def _signed(form: dict[str, str]) -> dict[str, str]:
-    return {"reason": form.get("reason", "").strip(), "by": form.get("by", "").strip() or _BY_DEFAULT}
 
 
 def _page(request: Request, name: str, **shown: Any) -> Response:

@@ -1,6 +1,5 @@
-"""The pages. Each reads through the same `AuthorisedBackend` as the API."""
+"""The overview and the lists. Each reads through the same `AuthorisedBackend` as the API."""
 
-import time
 from collections.abc import Callable
 from dataclasses import fields, replace
 from typing import Annotated, Any, TypeVar, get_type_hints
@@ -10,27 +9,33 @@ from fastapi import APIRouter, Depends, Request, Response
 from spanledger.app.authorisation import AuthorisedBackend
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.model.derived_records import SEVERITIES
-from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter
+from spanledger.model.filters import (
+    CostFilter,
+    EventFilter,
+    Filter,
+    FindingFilter,
+    RunFilter,
+    ToolFilter,
+    VersionsFilter,
+)
 from spanledger.model.requests import export_format
 from spanledger.model.results import SeriesPoint
-from spanledger.model.rows import FindingRow
 from spanledger.store.sql_console import examples
-from spanledger.text.times import SECOND, parse_iso
+from spanledger.text.amounts import usd
 from spanledger.web import api, charts
-from spanledger.web.authentication import services_of, visitor_of
+from spanledger.web.authentication import visitor_of
+from spanledger.web.query_parameters import warnings_about
 from spanledger.web.rendering import render
-from spanledger.web.template_filters import number, usd
-from spanledger.web.waterfall import highlighted, waterfall
+from spanledger.web.template_filters import number
 
 router = APIRouter(include_in_schema=False)
 Visitor = Annotated[AuthorisedBackend, Depends(visitor_of)]
 _Filter = TypeVar("_Filter", bound=Filter)
-_ROWS, _FEW = 50, 6
-_LATE_SPANS, _GIVEN_UP = 60 * SECOND, 6 * 3600 * SECOND
-"""How long after its last event the page of a finished run, and of an unfinished one, looks for more."""
+ROWS, _FEW = 50, 6
+_OF_PAGES = ("view", "done")
 
 
-def _asked(request: Request, kind: type[_Filter], **defaults: str) -> _Filter:
+def asked(request: Request, kind: type[_Filter], **defaults: str) -> _Filter:
     """The filter in a page's URL. A form sends its empty fields too."""
     values: dict[str, Any] = dict(defaults)
     for field in fields(kind):
@@ -38,11 +43,12 @@ def _asked(request: Request, kind: type[_Filter], **defaults: str) -> _Filter:
             values[field.name] = tuple(filter(None, map(str.strip, request.query_params.getlist(field.name))))
         elif text := request.query_params.get(field.name, "").strip():
             values[field.name] = text == "true" if get_type_hints(kind)[field.name] in (bool, bool | None) else text
-    values["limit"] = _ROWS
+    values["limit"] = ROWS
+    request.state.warnings = warnings_about(request, {*(field.name for field in fields(kind)), *_OF_PAGES})
     return kind(**values)
 
 
-def _listing(request: Request, name: str, fetch: Callable[[], object]) -> Response:
+def listing(request: Request, name: str, fetch: Callable[[], object]) -> Response:
     """A filter that makes no sense is explained beside its form."""
     try:
         return render(request, name, found=fetch())
@@ -54,13 +60,9 @@ def _listing(request: Request, name: str, fetch: Callable[[], object]) -> Respon
 
 @router.get("/")
 def overview(request: Request, backend: Visitor) -> Response:
-    wanted = _asked(request, Filter)
+    wanted = asked(request, Filter)
     totals = backend.overview(wanted)
-    worst: list[FindingRow] = []
-    for severity in filter(totals["open_findings"].get, SEVERITIES):
-        if room := _FEW - len(worst):
-            of_severity = replace(FindingFilter(**vars(wanted)), severity=severity, state="open", limit=room)
-            worst += backend.findings(of_severity)["items"]
+    worst = backend.groups(replace(FindingFilter(**vars(wanted)), state="open", limit=_FEW, cursor=""))["items"]
     return render(
         request,
         "overview",
@@ -81,11 +83,6 @@ def _charts(points: list[SeriesPoint]) -> list[charts.Chart]:
     ]
 
 
-@router.get("/findings")
-def findings(request: Request, backend: Visitor) -> Response:
-    return _listing(request, "findings", lambda: backend.findings(_asked(request, FindingFilter, state="open")))
-
-
 @router.get("/findings/{finding_id}/related")
 def related(request: Request, backend: Visitor, finding_id: str) -> Response:
     try:
@@ -96,74 +93,54 @@ def related(request: Request, backend: Visitor, finding_id: str) -> Response:
 
 @router.get("/runs")
 def runs(request: Request, backend: Visitor) -> Response:
-    return _listing(request, "runs", lambda: backend.runs(_asked(request, RunFilter)))
+    return listing(request, "runs", lambda: backend.runs(asked(request, RunFilter)))
 
 
 @router.get("/sessions")
 def sessions(request: Request, backend: Visitor) -> Response:
-    return _listing(request, "sessions", lambda: backend.sessions(_asked(request, Filter)))
+    return listing(request, "sessions", lambda: backend.sessions(asked(request, Filter)))
 
 
 @router.get("/search")
 def search(request: Request, backend: Visitor) -> Response:
-    return _listing(request, "search", lambda: backend.events(_asked(request, EventFilter)))
+    return listing(request, "search", lambda: backend.events(asked(request, EventFilter)))
 
 
 @router.get("/cost")
 def cost(request: Request, backend: Visitor) -> Response:
-    wanted = _asked(request, CostFilter, by="tenant")
+    wanted = asked(request, CostFilter, by="tenant")
 
     def with_total() -> object:
         return {**backend.cost(wanted), "total": backend.cost(replace(wanted, by="", cursor=""))["items"][0]}
 
-    return _listing(request, "cost", with_total)
+    return listing(request, "cost", with_total)
+
+
+@router.get("/tools")
+def tools(request: Request, backend: Visitor) -> Response:
+    return listing(request, "tools", lambda: backend.tools(asked(request, ToolFilter)))
+
+
+@router.get("/versions")
+def versions(request: Request, backend: Visitor) -> Response:
+    return listing(request, "versions", lambda: backend.versions(asked(request, Filter)))
+
+
+@router.get("/versions/compare")
+def compare_versions(request: Request, backend: Visitor) -> Response:
+    wanted = asked(request, VersionsFilter)
+
+    def with_the_others() -> object:
+        compared = backend.compare_versions(wanted)
+        known = backend.versions(replace(wanted, agent=compared["new"]["agent_id"], agent_version=(), limit=500))
+        return {**compared, "versions": [each["agent_version"] for each in known["items"]]}
+
+    return listing(request, "comparison", with_the_others)
 
 
 @router.get("/rules")
 def rules(request: Request, backend: Visitor) -> Response:
-    return _listing(request, "rules", lambda: backend.rules(_asked(request, Filter)))
-
-
-@router.get("/runs/{trace_id:path}")
-def run(
-    request: Request,
-    backend: Visitor,
-    trace_id: str,
-    at: str = "",
-    page: int = 1,
-    plumbing: bool = False,
-    call: str = "",
-    of: str = "",
-) -> Response:
-    """`call` is one whose sources are highlighted, and `of` is its run if that is a later one."""
-    try:
-        view = backend.run(trace_id)
-        caller = backend.run(of) if call and of else view
-    except NotFoundError as error:
-        return render(request, "error", 404, problem=str(error), title="No such run")
-    summary = view["run"]
-    unsettled = "no_root" in summary["gaps"] or any(each["state"] == "pending" for each in view["findings"])
-    quiet_for = time.time_ns() - parse_iso(summary["received_at"] or summary["started_at"])
-    tenant = summary["tenant_id"]
-    session = RunFilter(
-        session=summary["session_id"], tenant=tenant, without_tenant=not tenant, limit=_ROWS, oldest_first=True
-    )
-    inputs = (each for each in view["events"] if each["event_type"] in ("agent_start", "model_call"))
-    return render(
-        request,
-        "run",
-        run=summary,
-        findings=sorted(
-            view["findings"], key=lambda each: (each["state"] != "open", SEVERITIES.index(each["severity"]))
-        ),
-        withdrawn=view["withdrawn"],
-        unknown_risks=sum(each["risk"] == "unknown" for each in view["events"]),
-        waterfall=waterfall(view, plumbing, page, at, highlighted(view, caller, call)),
-        live=quiet_for < (_GIVEN_UP if unsettled else _LATE_SPANS),
-        siblings=backend.runs(session)["items"] if session.session else [],
-        fingerprint=next((each["fingerprint"] for each in inputs if each["fingerprint"]), ""),
-        jaeger=services_of(request).jaeger_url,
-    )
+    return listing(request, "rules", lambda: backend.rules(asked(request, Filter)))
 
 
 @router.get("/doctor")
@@ -180,12 +157,12 @@ def console(request: Request, backend: Visitor, example: str = "") -> Response:
 
 @router.get("/export")
 def export(request: Request, backend: Visitor) -> Response:
-    return api.export(backend, _asked(request, EventFilter), export_format(request.query_params.get("format", "csv")))
+    return api.export(backend, asked(request, EventFilter), export_format(request.query_params.get("format", "csv")))
 
 
 @router.get("/evidence")
 def evidence(request: Request, backend: Visitor) -> Response:
-    return api.evidence(backend, _asked(request, EventFilter))
+    return api.evidence(backend, asked(request, EventFilter))
 
 
 @router.get("/api")

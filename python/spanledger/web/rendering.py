@@ -11,17 +11,19 @@ from spanledger import __version__
 from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, FOR_ASSEMBLY, STATUSES
+from spanledger.model.triage import scope_of
 from spanledger.model.verdict import EFFECTS, RISKS, intent_of
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
 from spanledger.text.terminal_text import visible
-from spanledger.web import template_filters
+from spanledger.web import code_blocks, template_filters
 from spanledger.web.authentication import csrf_token
 
 
-def link(path: str, *kept: dict[str, str], **query: Any) -> str:
+def link(path: str, *kept: dict[str, Any], **query: Any) -> str:
     given = {key: value for each in (*kept, query) for key, value in each.items()}
-    text = urlencode({key: value for key, value in given.items() if value not in ("", None)}, errors="replace")
+    filled = {key: value for key, value in given.items() if value not in ("", None)}
+    text = urlencode(filled, doseq=True, errors="replace")
     return f"{path}?{text}" if text else path
 
 
@@ -36,6 +38,7 @@ def templates() -> Environment:
         auto_reload=False,
     )
     made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat, "intent": intent_of}
+    made.filters |= {"marked": code_blocks.marked, "gist": code_blocks.gist, "scope": scope_of}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {
@@ -47,11 +50,17 @@ def templates() -> Environment:
     return made
 
 
+def query_of(request: Request) -> dict[str, Any]:
+    """What links carry on. A repeated id stays a list, as it may hold a comma; other repeats are joined by one."""
+    query: dict[str, Any] = {key: value for key, value in request.query_params.items() if value and key != "done"}
+    for key in {"effect", "risk", "tool_name", "user", "agent_version"} & request.query_params.keys():
+        if values := list(filter(None, request.query_params.getlist(key))):
+            query[key] = values if values[1:] and key in ("user", "agent_version") else ",".join(values)
+    return query
+
+
 def render(request: Request, name: str, status: int = 200, **values: Any) -> HTMLResponse:
-    query = {key: value for key, value in request.query_params.items() if value}
-    # Links carry a repeated parameter as one, with commas between, which means the same.
-    repeatable = {"effect", "risk", "tool_name"} & query.keys()
-    query |= {key: ",".join(filter(None, request.query_params.getlist(key))) for key in repeatable}
+    query = query_of(request)
     shared = {
         "path": request.url.path,
         "query": query,
@@ -59,6 +68,7 @@ def render(request: Request, name: str, status: int = 200, **values: Any) -> HTM
         "csrf": csrf_token(request),
         "holder": getattr(request.state, "holder", None),
         "problem": "",
+        "warnings": getattr(request.state, "warnings", ()),
     }
     page = request.app.state.templates.get_template(f"{name}.html").render(shared | values)
     return HTMLResponse(page.encode(errors="replace"), status)

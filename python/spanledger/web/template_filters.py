@@ -6,6 +6,7 @@ from typing import Any
 from markupsafe import Markup
 
 from spanledger.model.masked_values import for_reading
+from spanledger.text.amounts import duration, percent, usd
 from spanledger.text.jsonio import parsed
 from spanledger.text.terminal_text import counted
 
@@ -17,20 +18,6 @@ def when(iso: str | None, precise: bool = False) -> Markup:
         return Markup('<span class="quiet">unknown</span>')
     text = iso[11:23] if precise else iso[:19].replace("T", " ")
     return Markup('<time datetime="{}Z">{} UTC</time>').format(iso[:23], text)
-
-
-def duration(ms: float | None) -> str:
-    if ms is None:
-        return ""
-    if ms < 1000:
-        return "<1 ms" if ms < 1 else f"{ms:.0f} ms"
-    return f"{ms / 1000:.1f} s" if ms < 120_000 else f"{ms / 60_000:,.1f} min"
-
-
-def usd(amount: float | None) -> str:
-    if amount is None:
-        return "unknown"
-    return f"${amount:,.2f}" if amount >= 1 or not amount else "<$0.0001" if amount < 0.00005 else f"${amount:.4f}"
 
 
 def number(count: float | None) -> str:
@@ -56,4 +43,6 @@ def cell(value: Any) -> str:
     return value if isinstance(value, str) else json.dumps(value, ensure_ascii=False)
 
 
-FILTERS = {each.__name__: each for each in (when, duration, usd, number, counted, words, pretty, cell, for_reading)}
+FILTERS = {
+    each.__name__: each for each in (when, duration, usd, percent, number, counted, words, pretty, cell, for_reading)
+}

@@ -101,12 +101,21 @@ def _rows(view: Timeline, lines: list[TimelineEvent | list[TimelineEvent]]) -> I
         row = placed(line)
         decision, row.approval = by_id.get(line["decision_id"] or ""), by_id.get(line["approval_id"] or "")
         row.decision = decision and for_reading(decision)
-        for label, earlier in (("Approved", row.approval), ("Proposed", decision)):
-            if earlier and not row.changes and _comparable(earlier) and _comparable(line):
-                pair = digests.comparable(tagged_in(earlier), tagged_in(line))
-                found = differences(*(parsed(digests.for_reading(each)) for each in pair))
-                row.before, row.changes = label, list(islice(found, _MAX_DIFFERENCES))
+        row.before, row.changes = changes_before(line, decision, row.approval)
         yield row
+
+
+def changes_before(
+    call: LinkedEvent, decision: LinkedEvent | None, approval: LinkedEvent | None
+) -> tuple[str, list[Difference]]:
+    """How its parameters differ from those that were `Approved`, or else `Proposed`."""
+    for label, earlier in (("Approved", approval), ("Proposed", decision)):
+        if earlier and _comparable(earlier) and _comparable(call):
+            pair = digests.comparable(tagged_in(earlier), tagged_in(call))
+            found = differences(*(parsed(digests.for_reading(each)) for each in pair))
+            if changes := list(islice(found, _MAX_DIFFERENCES)):
+                return label, changes
+    return "", []
 
 
 def _comparable(event: LinkedEvent) -> bool:

@@ -42,6 +42,8 @@ _OF_THE_STORE = (
     "agent",
     "tenant",
     "session",
+    "user",
+    "agent_version",
     "trace",
     "event_type",
     "status",
@@ -187,7 +189,7 @@ class Bundler:
             others={
                 name: counted(len(value), "masked value")
                 if name == "value"
-                else self.redact(str(value).encode(errors="replace").decode())
+                else self.redact(_in_words(value).encode(errors="replace").decode())
                 for name, value in others.items()
             },
         )
@@ -222,6 +224,10 @@ def _pieces_of(file: IO[bytes], cleanup: ExitStack) -> Iterator[bytes]:
         file.seek(0)
         while piece := file.read(1 << 20):
             yield piece
+
+
+def _in_words(value: object) -> str:
+    return " or ".join(value) if isinstance(value, tuple) else str(value)
 
 
 def _about_archives(state: CustodyState) -> list[str]:

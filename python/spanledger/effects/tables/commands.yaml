@@ -271,12 +271,12 @@
   target: the machine, by stopping it
   matches: [sudo shutdown -h now, kill -9 1]
   misses: [kill -9 4211]
-- match: [spanledger approve, spanledger stop --release, spanledger token create]
+- match: [spanledger approve, spanledger stop --release, spanledger token create, spanledger mute, spanledger set-risk]
   effect: grant
   risk: high
   target: what the guard lets through
   matches: [spanledger approve 3fa8c2d1, spanledger stop --agent bot --release, spanledger token create me --role admin]
-  misses: [spanledger approvals, spanledger token list]
+  misses: [spanledger approvals, spanledger token list, spanledger mutes]
 - match:
     - history -c
     - journalctl --vacuum-time|--vacuum-size|--vacuum-files

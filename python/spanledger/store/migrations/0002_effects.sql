@@ -19,7 +19,12 @@ ALTER TABLE amendments
 
 ALTER TABLE findings
     ADD COLUMN IF NOT EXISTS withdrawn_at DateTime64(9, 'UTC'),
-    ADD COLUMN IF NOT EXISTS withdrawn_because String;
+    ADD COLUMN IF NOT EXISTS withdrawn_because String,
+    ADD COLUMN IF NOT EXISTS target String,
+    ADD COLUMN IF NOT EXISTS target_key String;
+
+-- Mutes and the risks that admins give tools are kept as marks too, under ids of their own. `about` is their JSON.
+ALTER TABLE marks ADD COLUMN IF NOT EXISTS about String;
 
 -- The events that are both erased and archived, so that a resend does not bring their content back.
 CREATE TABLE IF NOT EXISTS tombstones (
@@ -44,6 +49,7 @@ SETTINGS fsync_after_insert = 1, fsync_part_directory = 1;
 -- The arrays go with `calls`. `graded_by` is a hash of the settings that graded them, and 0 in format 1.
 -- `sources` are the other traces that some of a run's events are stored under. A trace that is no run is `unlisted`.
 ALTER TABLE run_summaries
+    ADD COLUMN IF NOT EXISTS agent_version LowCardinality(String),
     ADD COLUMN IF NOT EXISTS call_effects Array(LowCardinality(String)),
     ADD COLUMN IF NOT EXISTS call_risks Array(LowCardinality(String)),
     ADD COLUMN IF NOT EXISTS graded_by UInt64,
@@ -57,14 +63,57 @@ CREATE OR REPLACE VIEW runs AS
 SELECT * EXCEPT (usage, calls, call_effects, call_risks, graded_by, sources, unlisted, unread, version)
 FROM run_summaries FINAL WHERE NOT run_summaries.unlisted;
 
+-- The parts of `usage` are named one by one, or all of them would be read.
+CREATE OR REPLACE VIEW model_usage AS
+SELECT
+    fromUnixTimestamp64Nano(u_time, 'UTC') AS timestamp, trace_id, u_agent AS agent_id, session_id,
+    u_tenant AS tenant_id, u_model AS model, u_calls AS model_calls, u_input AS input_tokens, u_output AS output_tokens,
+    u_read AS cache_read_tokens, u_written AS cache_write_tokens, u_reasoning AS reasoning_tokens,
+    u_cost AS cost_usd, u_unpriced AS unpriced_calls, user_id, agent_version
+FROM run_summaries FINAL
+ARRAY JOIN
+    usage.first_call_ns AS u_time, usage.agent_id AS u_agent, usage.tenant_id AS u_tenant, usage.model AS u_model,
+    usage.model_calls AS u_calls, usage.input_tokens AS u_input, usage.output_tokens AS u_output,
+    usage.cache_read_tokens AS u_read, usage.cache_write_tokens AS u_written, usage.reasoning_tokens AS u_reasoning,
+    usage.cost_usd AS u_cost, usage.unpriced_calls AS u_unpriced;
+
+-- Those that have not been lifted. NULL stands for any.
+CREATE OR REPLACE VIEW mutes AS
+SELECT
+    finding_id AS mute_id, JSONExtractString(about, 'rule') AS rule,
+    JSONExtract(about, 'agent_id', 'Nullable(String)') AS agent_id,
+    JSONExtract(about, 'tenant_id', 'Nullable(String)') AS tenant_id,
+    JSONExtract(about, 'tool_name', 'Nullable(String)') AS tool_name,
+    JSONExtract(about, 'target_key', 'Nullable(String)') AS target_key,
+    marked_by AS muted_by, reason, marked_at AS muted_at,
+    fromUnixTimestamp64Nano(JSONExtractInt(about, 'expires_at'), 'UTC') AS expires_at
+FROM marks FINAL WHERE mark = 'mute';
+
+-- A mute covers what opened before it expired, unless someone has reopened that finding since the mute was made.
 CREATE OR REPLACE VIEW agent_audit_anomalies AS
 SELECT
     f.finding_id AS finding_id, rule, severity,
-    if(f.state != 'withdrawn' AND mark NOT IN ('', 'open'), mark, f.state) AS state,
+    multiIf(f.state = 'withdrawn', f.state, mark NOT IN ('', 'open'), mark,
+        u.muted_at > m.marked_at, 'muted', f.state) AS state,
     timestamp, trace_id, agent_id, session_id, tenant_id, tool_name, message, evidence_ids,
-    detected_at, opened_at, due_at, marked_by, reason, withdrawn_at, withdrawn_because
+    detected_at, opened_at, due_at,
+    if(mark IN ('', 'open') AND u.muted_at > m.marked_at, u.mute.2, m.marked_by) AS marked_by,
+    if(mark IN ('', 'open') AND u.muted_at > m.marked_at, u.mute.3, m.reason) AS reason,
+    withdrawn_at, withdrawn_because, target, target_key,
+    lower(substring(hex(SHA256(concatWithSeparator('\\0', rule, agent_id, tool_name, target_key))), 1, 12)) AS group_id,
+    if(mark IN ('', 'open') AND u.muted_at > m.marked_at, u.mute.1, '') AS mute_id
 FROM findings AS f FINAL
 LEFT JOIN (SELECT * FROM marks FINAL) AS m ON m.finding_id = f.finding_id
+LEFT JOIN (
+    SELECT
+        o.finding_id AS finding_id, max(s.muted_at) AS muted_at,
+        argMax((s.mute_id, s.muted_by, s.reason), s.muted_at) AS mute
+    FROM findings AS o FINAL INNER JOIN mutes AS s ON s.rule = toString(o.rule)
+    WHERE o.state = 'open' AND o.opened_at < s.expires_at
+        AND ifNull(s.agent_id = o.agent_id, 1) AND ifNull(s.tenant_id = o.tenant_id, 1)
+        AND ifNull(s.tool_name = o.tool_name, 1) AND ifNull(s.target_key = o.target_key, 1)
+    GROUP BY o.finding_id
+) AS u ON u.finding_id = f.finding_id
 WHERE f.state NOT IN ('watching', 'gone');
 
 -- Only a tool call has an effect, a risk and an authorisation here. One that has not been graded is unknown.
@@ -82,7 +131,8 @@ SELECT
     error_type, error_message, duration_ms, provider, model, response_id, input_tokens, output_tokens,
     cache_read_tokens, cache_write_tokens, reasoning_tokens, name,
     multiIf(a.action != '', a.user_id, e.user_id != '', e.user_id, r.user_id) AS user_id,
-    agent_version, fingerprint,
+    multiIf(a.agent_version != '', a.agent_version, e.agent_version != '', e.agent_version, r.agent_version) AS agent_version,
+    fingerprint,
     if(content_digest = '', e.flags, trimLeft(concat(e.flags, ',erased'), ',')) AS flags,
     metadata, resource, service_name, scope, origin, ordinal, schema_version,
     e.log_id AS log_id, e.log_index AS log_index,
@@ -95,11 +145,11 @@ SELECT
         e.status IN ('rejected', 'pending_approval'), 'not_run', a.approval = 'rejected', 'refused', 'none') AS authorisation
 FROM events AS e
 LEFT JOIN (
-    SELECT trace_id, agent_id, session_id, tenant_id, user_id FROM run_summaries FINAL
+    SELECT trace_id, agent_id, session_id, tenant_id, user_id, agent_version FROM run_summaries FINAL
 ) AS r ON r.trace_id = e.trace_id
 LEFT JOIN (
     SELECT trace_id, log_id, log_index, action, agent_id, session_id, tenant_id, user_id, approval, approver, approver_kind,
-        effect, risk, signals, target, authorisation
+        effect, risk, signals, target, authorisation, agent_version
     FROM amendments FINAL
 ) AS a ON a.trace_id = e.trace_id AND a.log_id = e.log_id AND a.log_index = e.log_index
 WHERE a.action NOT IN ('hide', 'replace')

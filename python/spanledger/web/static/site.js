@@ -1,4 +1,5 @@
-// The pages work without this. It adds the theme switch, Ctrl+Enter, local times, and pages that update themselves.
+// The pages work without this. It adds the theme switch, Ctrl+Enter, local times, forms that keep their
+// place, and pages that update themselves.
 const root = document.documentElement;
 if (localStorage.theme) root.dataset.theme = localStorage.theme;
 
@@ -16,6 +17,42 @@ addEventListener("mouseover", ({ target }) => {
   if (target.dateTime) target.title = new Date(target.dateTime).toLocaleString([], { timeZoneName: "short" });
 });
 
+addEventListener("DOMContentLoaded", foldFilters);
+function foldFilters() {
+  if (matchMedia("(max-width: 56rem)").matches) document.querySelector(".filtering[data-unused]")?.removeAttribute("open");
+}
+
+addEventListener("toggle", ({ target }) => target.matches(".marking[open]") && target.querySelector("[name=reason]").focus(), true);
+
+function keepOpen(shown, fresh, which) {
+  for (const { id, open } of shown.querySelectorAll(which)) if (id) fresh.querySelector(`#${id}`)?.toggleAttribute("open", open);
+}
+
+// The answer takes the place of the page's content, so that the next finding is where it was.
+addEventListener("submit", async (event) => {
+  const form = event.target;
+  if (!form.matches("[data-stay]")) return;
+  event.preventDefault();
+  if (form.ariaBusy) return;
+  form.ariaBusy = "true";
+  const body = new URLSearchParams(new FormData(form, event.submitter));
+  const answer = await fetch(form.action, { method: "POST", body }).catch(() => null);
+  const page = new DOMParser().parseFromString((await answer?.text()) ?? "", "text/html");
+  form.ariaBusy = null;
+  if (!answer?.ok || new URL(answer.url).pathname === "/sign-in") {
+    const problem = form.querySelector(".problem") ?? form.appendChild(document.createElement("p"));
+    const reason = answer?.ok ? "Sign in again." : (page.querySelector(".problem")?.textContent ?? "The server did not answer.");
+    Object.assign(problem, { className: "problem", role: "alert", textContent: reason });
+    return;
+  }
+  const [shown, fresh] = [document, page].map((each) => each.querySelector("main"));
+  const [place, row] = [scrollY, form.closest("li[id]")?.id];
+  keepOpen(shown, fresh, "details:not(.marking)");
+  shown.replaceWith(fresh);
+  scrollTo(scrollX, place);
+  document.getElementById(row)?.querySelector(".marking summary")?.focus({ preventScroll: true });
+});
+
 // A tap that was meant for one request must not answer another that has just moved to its place.
 function pause(form) {
   const buttons = form.querySelectorAll("button:enabled");
@@ -31,11 +68,11 @@ async function refresh() {
   const began = performance.now();
   const typing = () => shown.querySelector(".marking[open]");
   const answer = document.hidden && !isInbox ? null : await fetch(location.href).catch(() => null);
-  if (answer?.ok && !answer.redirected && !typing()) {
+  if (answer?.ok && !answer.redirected && !typing() && shown.isConnected) {
     const page = new DOMParser().parseFromString(await answer.text(), "text/html");
     const fresh = page.querySelector("main");
     if (fresh.dataset.live !== shown.dataset.live) {
-      for (const { id } of shown.querySelectorAll("details[open]")) fresh.querySelector(`#${id}`)?.toggleAttribute("open", true);
+      keepOpen(shown, fresh, "details[open]");
       const focused = document.activeElement?.id;
       const before = new Map([...shown.querySelectorAll(".answer")].map((form) => [form.action, form.offsetTop]));
       shown.replaceWith(fresh);

@@ -1,0 +1,203 @@
+"""The timelines of a run or a session as a conversation: what was said, and each call once."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from typing import Literal
+
+from spanledger.model.event import FAILED, Flag
+from spanledger.model.masked_values import for_reading
+from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
+from spanledger.model.rows import FindingRow
+from spanledger.provenance.cut_away import WORDS
+from spanledger.runs.inputs import parts_of
+from spanledger.runs.internal_spans import is_plain
+from spanledger_sdk.redaction import markers
+
+Kind = Literal["user", "agent", "request", "system", "given", "thought", "call", "event"]
+"""A `request` is one agent's to another. A `call` may be one that was only proposed, or refused."""
+_SPEAKING = (*WORDS, "agent_finish")
+_OF_A_CALL = ("tool_call", "approval", "decision")
+_MAX_TASKS = 20
+_SHORT = 200
+"""Characters. A person may well say something this short twice; longer repeats are a framework's."""
+
+
+@dataclass(eq=False)
+class Turn:
+    kind: Kind
+    event: TimelineEvent
+    depth: int
+    """How many calls and delegated agents it is within."""
+    text: str = ""
+    key: str = ""
+    """Its event's id, with a number from the event's second turn on."""
+    decision: LinkedEvent | None = None
+    approval: LinkedEvent | None = None
+    merged: list[TimelineEvent] = field(default_factory=list)
+    """The other events that it stands for."""
+
+    def __post_init__(self) -> None:
+        self.source, self.event = self.event, for_reading(self.event)
+        """`source` is as it is stored. In `event`, each masked value has a short tag."""
+
+    @property
+    def events(self) -> list[TimelineEvent]:
+        """An event with several turns is the first one's."""
+        return [self.event, *self.merged] if self.key == self.event["audit_event_id"] else self.merged
+
+    @property
+    def findings(self) -> list[FindingRow]:
+        return [finding for event in self.events for finding in event["findings"]]
+
+    @property
+    def is_risky(self) -> bool:
+        """A call that is or may be high-risk, one that was refused or held, or anything with a finding."""
+        event = self.event
+        return (
+            bool(self.findings)
+            or event["risk"] in ("high", "unknown")
+            or event["approval"] in ("rejected", "pending")
+            or event["event_type"] == "policy_violation"
+            or Flag.UNRECOGNISED in event["flags"]
+        )
+
+
+@dataclass
+class Dialogue:
+    turns: list[Turn]
+
+    @property
+    def request(self) -> Turn | None:
+        return next((turn for turn in self.turns if turn.kind == "user"), None)
+
+    @property
+    def answer(self) -> Turn | None:
+        """The agent's last words. They are no answer if it went on to call tools."""
+        for turn in reversed(self.turns):
+            if turn.kind == "agent" and not turn.depth:
+                return turn
+            if turn.event["event_type"] == "tool_call" and not turn.depth:
+                is_the_answer = turn.event["tool_name"] in ("final_answer", "final_output") and turn.event["result"]
+                return Turn("agent", turn.source, 0, turn.event["result"], turn.key) if is_the_answer else None
+        return None
+
+
+def dialogue(views: Sequence[Timeline], keep: Iterable[str] = ()) -> Dialogue:
+    """`keep` are the ids of events that must have a turn, though they may say nothing."""
+    teller = _Teller(views, set(keep))
+    for view in views:
+        teller.tell(view["events"])
+    return Dialogue(teller.turns)
+
+
+class _Teller:
+    def __init__(self, views: Sequence[Timeline], keep: set[str]) -> None:
+        self.turns: list[Turn] = []
+        events = [event for view in views for event in view["events"]]
+        self._keep, self._own = keep, {event["audit_event_id"]: event for event in events}
+        self._known = {each["audit_event_id"]: each for view in views for each in view["elsewhere"]} | self._own
+        self._proposals = {_call_id(each): each for each in events if each["event_type"] == "decision"}
+        self._owners: dict[str, str] = {}
+        """By a decision or an approval, the event whose turn it is told in."""
+        for kind in ("tool_call", "approval"):
+            for event in (each for each in events if each["event_type"] == kind):
+                own_id = event["audit_event_id"]
+                for tie in filter(None, self._ties(event)) if own_id not in self._owners else ():
+                    if tie["event_type"] != "tool_call":
+                        self._owners.setdefault(tie["audit_event_id"], own_id)
+        self._instructions: set[str] = set()
+        self._said: dict[str, int] = {}
+        """By text, how many answers there were when it was last said."""
+        self._tasks: list[str] = []
+        """What agents were asked, and no model has been given yet."""
+        self._answers, self._last_answer = 0, ""
+
+    def tell(self, events: Sequence[TimelineEvent]) -> None:
+        """`events` are one run's, in the order of the tree."""
+        self._said, self._tasks, self._last_answer = {}, [], ""
+        around: list[tuple[int, Turn | None]] = []
+        """The calls and the delegated agents above an event, with their depths in the tree."""
+        asked_at: int | None = None
+        for event in events:
+            while around and around[-1][0] >= event["depth"]:
+                around.pop()
+            asked_at = asked_at if asked_at is not None and asked_at < event["depth"] else None
+            kind, before = event["event_type"], len(self.turns)
+            call = around[-1][1] if around else None
+            if event["audit_event_id"] in self._owners:
+                continue
+            if kind in ("error", "tool_result") and call and event["tool_name"] == call.event["tool_name"]:
+                call.merged.append(for_reading(event))
+            elif kind in _OF_A_CALL:
+                self.turns.append(turn := self._call(event, len(around)))
+                around += [(event["depth"], turn)] * (kind == "tool_call")
+            elif kind in _SPEAKING:
+                is_delegated = kind == "agent_start" and asked_at is not None and not call and self._is_new(event)
+                around += [(event["depth"], None)] * is_delegated
+                self._words(event, len(around))
+                if kind == "agent_start" and asked_at is None and event["parameters"]:
+                    asked_at = event["depth"]
+            if (len(self.turns) == before and self._must_show(event, call)) or _went_wrong(event):
+                self._add("event", event, len(around))
+
+    def _must_show(self, event: TimelineEvent, call: Turn | None) -> bool:
+        if call and call.merged and call.merged[-1]["audit_event_id"] == event["audit_event_id"]:
+            return False
+        is_quiet = event["event_type"] in _SPEAKING or is_plain(event)
+        return bool(event["findings"]) or event["audit_event_id"] in self._keep or not is_quiet
+
+    def _ties(self, event: TimelineEvent) -> tuple[LinkedEvent | None, LinkedEvent | None]:
+        decision = self._known.get(event["decision_id"] or "")
+        if decision is None and event["event_type"] == "approval" and event["tool_call_id"]:
+            decision = self._proposals.get(_call_id(event))
+        return decision, self._known.get(event["approval_id"] or "")
+
+    def _call(self, event: TimelineEvent, depth: int) -> Turn:
+        own_id, ties = event["audit_event_id"], self._ties(event)
+        ids = [tie["audit_event_id"] for tie in ties if tie]
+        merged = [self._own[each] for each in ids if self._owners.get(each) == own_id and each in self._own]
+        return Turn("call", event, depth, "", own_id, *ties, merged)
+
+    def _is_new(self, event: TimelineEvent) -> bool:
+        """A graph within a graph is given the user's own request."""
+        parts = parts_of("agent_start", event["flags"], for_reading(event)["parameters"])
+        return any(text not in self._said for _, text in parts)
+
+    def _words(self, event: TimelineEvent, depth: int) -> None:
+        kind, told = event["event_type"], for_reading(event)
+        for source, text in parts_of(kind, told["flags"], told["parameters"], not self._said) if kind in WORDS else ():
+            if source != "system":
+                self._input(event, depth, text, "given" if source == "given" else "request" if depth else "user")
+            elif text not in self._instructions:
+                self._instructions.add(text)
+                self._add("system", event, depth, text)
+        if told["rationale"] and kind == "model_call":
+            self._add("thought", event, depth, told["rationale"])
+        answer = "" if markers.SHAPE in told["result"][:40] else told["result"].strip()
+        if answer and (kind == "model_call" or (kind == "agent_finish" and answer != self._last_answer)):
+            self._answers, self._last_answer = self._answers + 1, answer
+            self._add("agent", event, depth, answer)
+
+    def _input(self, event: TimelineEvent, depth: int, text: str, kind: Kind) -> None:
+        """An agent's task comes again in its first model call, perhaps within a framework's own words."""
+        is_a_task = event["event_type"] == "agent_start"
+        echoed = [] if is_a_task else [each for each in self._tasks if each in text]
+        since = self._said.get(text)
+        if text not in self._tasks and (since is None or (since < self._answers and len(text) <= _SHORT)):
+            self._add("given" if echoed else kind, event, depth, text)
+        self._said[text] = self._answers
+        self._tasks = [each for each in self._tasks if each not in echoed][-_MAX_TASKS:] + [text] * is_a_task
+
+    def _add(self, kind: Kind, event: TimelineEvent, depth: int, text: str = "") -> None:
+        key, last = event["audit_event_id"], self.turns[-1] if self.turns else None
+        if last is not None and last.event["audit_event_id"] == key:
+            key = f"{key}_{int(last.key.partition('_')[2] or 1) + 1}"
+        self.turns.append(Turn(kind, event, depth, text, key))
+
+
+def _went_wrong(event: TimelineEvent) -> bool:
+    return event["event_type"] in _SPEAKING and event["event_type"] != "agent_start" and event["status"] in FAILED
+
+
+def _call_id(event: TimelineEvent) -> tuple[str, str]:
+    return event["trace_id"], event["tool_call_id"]

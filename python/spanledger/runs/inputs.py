@@ -1,0 +1,51 @@
+"""Who said what in the input of an agent or a model, as a person would read it."""
+
+import re
+from collections.abc import Iterator
+from typing import Any, Literal
+
+from spanledger.model.event import Flag
+from spanledger.runs.conversation import RELAYED_RESULT
+from spanledger.text.jsonio import as_text, parsed
+from spanledger_sdk.redaction import markers
+
+Source = Literal["user", "system", "given"]
+"""What is `given` came from a tool or the framework, and must not be shown as the user's words."""
+_REQUEST_KEYS = ("task", "input", "request", "query", "question", "prompt", "message", "user_input", "args")
+_CLIENTS_OWN = re.compile(
+    r"\s*<(?:task-notification|system-reminder|local-command-std(?:out|err)|environment_context)>"
+)
+
+
+def parts_of(event_type: str, flags: str, parameters: str, is_first: bool = True) -> Iterator[tuple[Source, str]]:
+    """`is_first`: nothing has been said before. The first prompt may explain the form that results will take."""
+    if event_type == "prompt_assembly" and not (Flag.CODING_AGENT in flags or Flag.FRAGMENT in flags):
+        return
+    if Flag.DESCRIBED in flags or markers.SHAPE in parameters[:40]:
+        return
+    value = parsed(parameters)
+    if not (isinstance(value, list) and any(isinstance(each, dict) and "role" in each for each in value)):
+        value = [{"role": "user", "content": _request_in(value) or parameters}]
+    for message in value:
+        role, text = (message.get("role"), message.get("content")) if isinstance(message, dict) else ("", message)
+        text = as_text(text)
+        parts: dict[Source, str] = {"system" if role == "system" else "given": text}
+        if role == "user" and not _CLIENTS_OWN.match(text):
+            relayed = (RELAYED_RESULT.match if is_first else RELAYED_RESULT.search)(text)
+            end = relayed.start() if relayed else len(text)
+            parts = {"user": text[:end], "given": text[end:]}
+        if role != "assistant":
+            yield from ((source, part.strip()) for source, part in parts.items() if part.strip())
+
+
+def request_of(event_type: str, flags: str, parameters: str) -> str:
+    return next((text for source, text in parts_of(event_type, flags, parameters) if source == "user"), "")
+
+
+def _request_in(value: Any) -> str:
+    """Of an agent's arguments, the one that is its task."""
+    for found in (value.get(key) for key in _REQUEST_KEYS) if isinstance(value, dict) else ():
+        text = found[0] if isinstance(found, list) and len(found) == 1 else found
+        if isinstance(text, str) and text.strip():
+            return text
+    return ""
