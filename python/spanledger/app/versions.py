@@ -16,7 +16,9 @@ FEW = 5
 """With fewer runs or calls on a side, no difference of degree is told."""
 _STANDARD_ERRORS = 2.5
 _LEAST_RATIO = 1.1
-_UNUSED = Use(runs=0, count=0, failures=0, p50_ms=None)
+_USUAL = 0.5
+"""What was in more than this share of the runs is missed, however few there are."""
+_UNUSED = Use(runs=0, count=0, failures=0, with_status=0, p50_ms=None)
 _ORDER = ("worse", "other", "better")
 
 
@@ -32,16 +34,7 @@ def compare(wanted: VersionsFilter, versions: Versions) -> VersionComparison:
         *_of_uses("models", models, old, new, "{} answers", "{} no longer answers"),
     ]
     changes.sort(key=lambda change: _ORDER.index(change["direction"]))
-    notes = [
-        f"{each['agent_version']} has only {counted(each['runs'], 'run')}, too few to compare rates, times or costs."
-        for each in (old, new)
-        if each["runs"] < FEW
-    ]
-    notes += [
-        f"The cost of {each['agent_version']} leaves out {counted(each['unpriced_runs'], 'run')} with unpriced calls."
-        for each in (old, new)
-        if each["unpriced_runs"]
-    ]
+    notes = list(_not_compared(old, new))
     return {
         "old": old,
         "new": new,
@@ -51,6 +44,18 @@ def compare(wanted: VersionsFilter, versions: Versions) -> VersionComparison:
         "models": models,
         "notes": notes,
     }
+
+
+def _not_compared(*sides: VersionRow) -> Iterator[str]:
+    for each in sides:
+        name = each["agent_version"]
+        if each["runs"] < FEW:
+            yield f"{name} has only {counted(each['runs'], 'run')}, too few to compare rates, times or costs."
+        if each["unpriced_runs"] and each["cost_per_run_usd"] is not None:
+            yield f"The cost of {name} leaves out {counted(each['unpriced_runs'], 'run')} with unpriced calls."
+    measures = {"failure_rate": "how runs ended", "p50_ms": "how long they took", "cost_per_run_usd": "what they cost"}
+    if unknown := [words for name, words in measures.items() if any(each.get(name) is None for each in sides)]:
+        yield f"Not on record for both versions, and so not compared: {', '.join(unknown)}."
 
 
 def _chosen(wanted: VersionsFilter, known: list[VersionRow]) -> tuple[VersionRow, VersionRow]:
@@ -79,12 +84,12 @@ def _side_by_side(old: dict[str, Use], new: dict[str, Use]) -> list[Compared]:
 
 def _of_runs(old: VersionRow, new: VersionRow, before: dict[str, Spread], after: dict[str, Spread]) -> Iterator[Change]:
     for about, words, was, now, spell in (
-        ("failures", "Runs fail in", before["failures"].mean, after["failures"].mean, percent),
+        ("failures", "The share of runs that fail is", old["failure_rate"], new["failure_rate"], percent),
         ("latency", "The median run takes", old["p50_ms"], new["p50_ms"], duration),
         ("cost", "A run costs", old["cost_per_run_usd"], new["cost_per_run_usd"], usd),
     ):
         if was is not None and now is not None and _differ(before[about], after[about], was, now):
-            message = f"{words} {spell(now)}{' of cases' * (about == 'failures')}, against {spell(was)} before."
+            message = f"{words} {spell(now)}, against {spell(was)} before."
             yield Change(about=about, direction="worse" if now > was else "better", message=message)
 
 
@@ -101,7 +106,7 @@ def _of_uses(
         name, was, now = each["name"] or "A tool with no name", each["old"]["runs"], each["new"]["runs"]
         before, after = _share(was, old["runs"]), _share(now, new["runs"])
         then, these = (f"{part:,} of {counted(side['runs'], 'run')}" for part, side in ((was, old), (now, new)))
-        if not now and _differ(before, after):
+        if not now and (before.mean > _USUAL or _differ(before, after)):
             message = f"{stopped.format(name)}. It was in {then}."
         elif now and (not was or _differ(before, after)):
             message = f"{does.format(name)} in {these}, {f'against {then}' if was else 'and never'} before."
@@ -112,7 +117,7 @@ def _of_uses(
 
 def _of_failing(tools: list[Compared]) -> Iterator[Change]:
     for tool in tools:
-        before, after = (_share(use["failures"], use["count"]) for use in (tool["old"], tool["new"]))
+        before, after = (_share(use["failures"], use["count"] if use["with_status"] else 0) for use in (tool["old"], tool["new"]))
         if _differ(before, after):
             message = f"{tool['name']} fails in {percent(after.mean)} of calls, against {percent(before.mean)} before."
             yield Change(about="failures", direction="worse" if after.mean > before.mean else "better", message=message)

@@ -127,7 +127,7 @@ def group_table(groups: list[FindingGroup]) -> None:
         for group in groups
     ]
     headers = ("GROUP", "SEVERITY", "COUNT", "OPEN", "RULE", "AGENT", "FIRST (UTC)", "LAST", "TREND", "TOOL, TARGET")
-    print_table(headers, rows, headers[-1], wrap=True)
+    print_table(headers, rows, headers[-1])
 
 
 def run_table(runs: list[ListedRunRow]) -> None:

@@ -10,8 +10,8 @@ from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
 from spanledger.model.filters import Filter, VersionsFilter
-from spanledger.model.versions import Compared, VersionComparison, VersionRow
-from spanledger.text.amounts import duration, usd
+from spanledger.model.versions import Compared, Use, VersionComparison, VersionRow
+from spanledger.text.amounts import duration, percent, usd
 from spanledger.text.terminal_text import printable
 
 app = Typer()
@@ -45,7 +45,9 @@ def _version_table(found: list[VersionRow]) -> None:
         (
             *map(each.get, ("agent_id", "agent_version")),
             clock(each["first_seen_at"] or ""),
-            *map(each.get, ("runs", "failed_runs", "runs_with_findings", "tool_calls")),
+            each["runs"],
+            percent(each["failure_rate"]) or "unknown",
+            *map(each.get, ("runs_with_findings", "tool_calls")),
             *map(duration, (each["p50_ms"], each["p95_ms"])),
             usd(each["cost_per_run_usd"]),
         )
@@ -77,5 +79,11 @@ def _use_table(title: str, uses: list[Compared]) -> None:
     keys = {"RUNS": "runs", "TIMES": "count"} | (
         {"FAILED": "failures", "MEDIAN MS": "p50_ms"} if title == "TOOL" else {}
     )
-    rows = [(each["name"], *(each[side].get(key) for key in keys.values() for side in ("old", "new"))) for each in uses]
+    rows = [
+        (each["name"], *(_figure(each[side], key) for key in keys.values() for side in ("old", "new"))) for each in uses
+    ]
     print_table((title, *(header for name in keys for header in (f"{name}: OLD", "NEW"))), rows)
+
+
+def _figure(use: Use, key: str) -> object:
+    return None if key == "failures" and not use["with_status"] else use.get(key)

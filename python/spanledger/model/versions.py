@@ -12,6 +12,8 @@ class VersionRow(TypedDict):
     first_seen_at: str | None
     last_seen_at: str | None
     failed_runs: int
+    failure_rate: float | None
+    """Of the runs whose outcome is known."""
     runs_with_findings: int
     """In any state but withdrawn or pending."""
     tool_calls: int
@@ -28,8 +30,9 @@ class Use(TypedDict):
     runs: int
     count: int
     failures: int
+    with_status: int
+    """The calls of which it is known whether they failed. This, `failures` and `p50_ms` are only of a tool."""
     p50_ms: float | None
-    """This and `failures` are only of a tool."""
 
 
 class Compared(TypedDict):

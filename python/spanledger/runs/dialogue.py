@@ -17,6 +17,7 @@ Kind = Literal["user", "agent", "request", "system", "given", "thought", "call",
 """A `request` is one agent's to another. A `call` may be one that was only proposed, or refused."""
 _SPEAKING = (*WORDS, "agent_finish")
 _OF_A_CALL = ("tool_call", "approval", "decision")
+_ANSWERING = ("final_answer", "final_output")
 _MAX_TASKS = 20
 _SHORT = 200
 """Characters. A person may well say something this short twice; longer repeats are a framework's."""
@@ -70,16 +71,16 @@ class Dialogue:
     def request(self) -> Turn | None:
         return next((turn for turn in self.turns if turn.kind == "user"), None)
 
-    @property
-    def answer(self) -> Turn | None:
-        """The agent's last words. They are no answer if it went on to call tools."""
-        for turn in reversed(self.turns):
-            if turn.kind == "agent" and not turn.depth:
-                return turn
-            if turn.event["event_type"] == "tool_call" and not turn.depth:
-                is_the_answer = turn.event["tool_name"] in ("final_answer", "final_output") and turn.event["result"]
-                return Turn("agent", turn.source, 0, turn.event["result"], turn.key) if is_the_answer else None
-        return None
+    def last_words(self) -> tuple[Turn | None, int]:
+        """The agent's, and how many calls it made after them. With none, they are its final answer."""
+        calls = 0
+        for turn in (each for each in reversed(self.turns) if not each.depth):
+            if turn.kind == "agent":
+                return turn, calls
+            if turn.event["tool_name"] in _ANSWERING and turn.event["result"]:
+                return Turn("agent", turn.source, 0, turn.event["result"], turn.key), calls
+            calls += turn.event["event_type"] == "tool_call"
+        return None, calls
 
 
 def dialogue(views: Sequence[Timeline], keep: Iterable[str] = ()) -> Dialogue:

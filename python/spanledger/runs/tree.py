@@ -14,6 +14,8 @@ from spanledger.text.jsonio import as_object, as_text
 _NO_CONTEXT = Context()
 _over = lru_cache(4096)(Context.over)
 _WORK = ("agent_start", "model_call", "tool_call")
+_NOT_THEIR_VERSION = ("gemini-cli",)
+"""Its `service.version` is that of Node."""
 _OWN_PLACE = ("span", "record")
 
 
@@ -174,7 +176,7 @@ def _inherit_context(run: Run) -> None:
         known = _over(known, context)
     if not known.agent_id:
         known = known._replace(agent_id=next((s.fact.service_name for s in run.all_steps if s.fact.service_name), ""))
-    if not known.agent_version and run.all_steps:
+    if not known.agent_version and run.all_steps and run.all_steps[0].fact.service_name not in _NOT_THEIR_VERSION:
         known = known._replace(agent_version=_service_version(run.all_steps[0].fact.resource))
     run.context = known
     for step in run.all_steps:

@@ -14,14 +14,15 @@ from spanledger.text.times import DAY
 _RAISED = "agent_audit_anomalies WHERE state NOT IN ('withdrawn', 'pending')"
 _SEEN = f"toUnixTimestamp64Nano(if(toUnixTimestamp64Nano(started_at) < {DAY}, received_at, started_at))"
 _COST = "if(unpriced_calls = 0, cost_usd, NULL)"
-_FAILED = "outcome IN ('failure', 'timeout')"
+_FAILED = "if(outcome = 'unknown', NULL, outcome IN ('failure', 'timeout'))"
 _VERSION = {
     "agent_id": "agent_id",
     "agent_version": "agent_version",
     "runs": "count()",
     "first_seen_at": f"min({_SEEN})",
     "last_seen_at": f"max({_SEEN})",
-    "failed_runs": f"countIf({_FAILED})",
+    "failed_runs": f"countIf(ifNull({_FAILED}, 0))",
+    "failure_rate": f"round(avg({_FAILED}), 6)",
     "runs_with_findings": f"countIf(trace_id IN (SELECT trace_id FROM {_RAISED}))",
     "tool_calls": "sum(tool_calls)",
     "failed_tool_calls": "sum(failed_tool_calls)",
@@ -31,7 +32,7 @@ _VERSION = {
     "unpriced_runs": "countIf(unpriced_calls > 0)",
 }
 _SPREADS = {
-    "failures": f"if(outcome = 'unknown', NULL, toFloat64({_FAILED}))",
+    "failures": _FAILED,
     "latency": "log1p(duration_ms)",
     "cost": _COST,
 }
@@ -39,15 +40,15 @@ _SPREADS = {
 _USES = {
     "tools": """
         SELECT c.tool_name, uniqExact(trace_id), count(), countIf(c.status IN ('failure', 'timeout')),
-            round(quantileExact(0.5)(c.duration_ms), 3)
+            countIf(c.status IN ('success', 'failure', 'timeout')), round(quantileExact(0.5)(c.duration_ms), 3)
         FROM run_summaries FINAL ARRAY JOIN calls AS c WHERE NOT unlisted AND {where} GROUP BY c.tool_name
     """,
     "rules": f"""
-        SELECT rule, uniqExact(trace_id), count(), 0, NULL FROM {_RAISED}
+        SELECT rule, uniqExact(trace_id), count(), 0, 0, NULL FROM {_RAISED}
             AND trace_id IN (SELECT trace_id FROM runs WHERE {{where}}) GROUP BY rule
     """,
     "models": """
-        SELECT model, uniqExact(trace_id), sum(model_calls), 0, NULL FROM model_usage
+        SELECT model, uniqExact(trace_id), sum(model_calls), 0, 0, NULL FROM model_usage
         WHERE model != '' AND trace_id IN (SELECT trace_id FROM runs WHERE {where}) GROUP BY model
     """,
 }

@@ -25,6 +25,7 @@ _BY_START = {
         r"|(?:create|alter|drop|truncate) (?:table|database|schema|index|view|role|user))\b"
     ),
 }
+_PATH = re.compile(r"[~.]?/\S{1,1000}")
 _EDITS = (("old_string", "new_string"), ("old_str", "new_str"), ("oldText", "newText"), ("old_text", "new_text"))
 _CLASSES = {Token.Keyword: "word", Token.Name.Builtin: "word", Token.String: "string", Token.Comment: "comment"}
 _DIFF_LINES = {"@@": "place", "***": "place", "diff ": "place", "+": "added", "-": "removed"}
@@ -62,9 +63,15 @@ def result(text: str) -> list[Block]:
 def gist(blocks: list[Block]) -> Block:
     """For a call's one line."""
     code = next((each for each in blocks if each.language not in ("", "diff")), None)
-    named = (f"{each.label}: {each.text}" if each.label else each.text for each in blocks if not each.language)
-    text = code.text if code else ", ".join(each[:200] for each in named)
+    plain = sorted((each for each in blocks if not each.language), key=lambda each: each.text in ("true", "false"))
+    named = (f"{each.label}: {briefly(each.text)}" if each.label else each.text[:400] for each in plain)
+    text = code.text if code else ", ".join(named)
     return Block("", " ".join(text[:400].split()), code.language if code else "")
+
+
+def briefly(text: str) -> str:
+    """A long path keeps its end."""
+    return f"…/{text[-45:].partition('/')[2] or text[-45:]}" if len(text) > 50 and _PATH.fullmatch(text) else text[:200]
 
 
 def marked(text: str, find: str = "", language: str = "") -> Markup:

@@ -14,7 +14,7 @@ from spanledger.web.code_blocks import Block
 from spanledger.web.waterfall import ROWS_A_PAGE, changes_before
 
 _OPENED = 3
-"""Calls with findings are shown expanded, if they are no more than this."""
+"""Calls with findings above `low` are shown expanded, if they are no more than this."""
 
 
 @dataclass
@@ -84,6 +84,7 @@ class Asked:
 class Conversation:
     request: Turn | None
     answer: Turn | None
+    calls_after_answer: int
     turns: int
     risky: int
     has_words: bool
@@ -104,7 +105,7 @@ def conversation(views: Sequence[Timeline], asked: Asked, passages: Mapping[str,
     every = [Line(turn, turn.key) for turn in told.turns]
     risky = {turn for turn in told.turns if turn.is_risky}
     has_words = any(turn.kind in ("user", "agent") for turn in told.turns)
-    shown = Conversation(told.request, told.answer, len(every), len(risky), has_words)
+    shown = Conversation(told.request, *told.last_words(), len(every), len(risky), has_words)
     holds = re.compile(re.escape(asked.find), re.IGNORECASE).search
     for line in every if asked.find else ():
         line.is_hit = line.is_open = any(map(holds, line.texts()))
@@ -118,9 +119,9 @@ def conversation(views: Sequence[Timeline], asked: Asked, passages: Mapping[str,
     shown.page = min(max(asked.page, 1), shown.pages) if place is None else place // ROWS_A_PAGE + 1
     shown.current = "" if place is None else lines[place].turn.key
     shown.lines = lines[(shown.page - 1) * ROWS_A_PAGE : shown.page * ROWS_A_PAGE]
-    few = sum(bool(turn.findings) for turn in risky) <= _OPENED
+    grave = {turn for turn in risky if any(each["severity"] != "low" for each in turn.findings)}
     for line in shown.lines:
-        line.is_open |= few and bool(line.turn.findings)
+        line.is_open |= line.turn in grave and len(grave) <= _OPENED
         line.passages = [each for event in line.turn.events for each in passages.get(event["audit_event_id"], ())]
     return shown
 

@@ -38,7 +38,8 @@ def templates() -> Environment:
         auto_reload=False,
     )
     made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat, "intent": intent_of}
-    made.filters |= {"marked": code_blocks.marked, "gist": code_blocks.gist, "scope": scope_of}
+    made.filters |= {"marked": code_blocks.marked, "gist": code_blocks.gist, "briefly": code_blocks.briefly}
+    made.filters |= {"scope": scope_of}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {
