@@ -9,7 +9,8 @@ from cryptography.hazmat.primitives import hashes, serialization
 from cryptography.hazmat.primitives.asymmetric import ec
 
 from spanledger.app.tokens import Holder, Tokens, hashed
-from spanledger.web import api, forms, inbox, pages
+from spanledger.model.triage import MuteRequest
+from spanledger.web import api, forms, inbox, pages, run_pages, triage_pages
 from tests.support import guard
 from tests.support.otlp import approval, as_json, chat, request, root, tool, trace_id
 from tests.support.program import PATIENCE, SERVICES, Serving, csrf_of, post_form, rows, run
@@ -28,6 +29,12 @@ ROUTES = {
     "/api/v1/cost": (None, READERS),
     "/api/v1/doctor": (None, READERS),
     **{f"/api/v1/{name}": (None, READERS) for name in ("overview", "rules", "runs", "sessions", "tools", "dataset")},
+    **{f"/api/v1/{name}": (None, READERS) for name in ("groups", "mutes", "versions", "versions/compare")},
+    "/api/v1/conversation": (None, READERS),
+    "/api/v1/groups/{group_id}/mark": ({"state": "expected", "reason": "a"}, "admin acme-admin"),
+    "/api/v1/mutes?": ({"group": "{group_id}", "reason": "a"}, "admin acme-admin"),
+    "/api/v1/mutes/{mute_id}/lift": ({}, "admin acme-admin"),
+    "/api/v1/tools/risk": ({"tool_name": "drop_db", "risk": "high", "reason": "a"}, "admin"),
     "/api/v1/runs/{trace_id:path}": (None, READERS),
     "/api/v1/export": (None, READERS),
     "/api/v1/evidence": (None, READERS),
@@ -62,13 +69,14 @@ ROUTES = {
 def guarded(open_store, listen):
     store = open_store(retention={"archive_after": "9d", "archive_to": "/archives"})
     for trace, tenant in ((1, "acme"), (2, "rival")):
-        about = {"agent.tenant_id": tenant, "agent.user_id": "same"}
+        about = {"agent.tenant_id": tenant, "agent.user_id": "same", "agent.session_id": "shared", "agent.version": "1"}
         store.send(
             root(about, trace=trace),
             chat(trace=trace, model=tenant),
             tool("drop_db", result=f"{tenant} data", trace=trace),
         )
         guard.ask(store, tenant=tenant, trace_id=trace_id(trace))
+    store.send(root({"agent.tenant_id": "acme", "agent.version": "2"}, trace=16, at=5000))
     guard.stop(store, tenant="rival", agent="runaway")
     secrets = {name: Tokens(store.keys.path).create(holder) for name, holder in HOLDERS.items()}
     receiver = listen(store)
@@ -81,7 +89,11 @@ def guarded(open_store, listen):
 
 
 def with_a_request(store, path):
-    """One of its own, as a request is answered only once."""
+    """One of its own, as a request is answered only once. So it is with a mute."""
+    group = store.found(tenant="acme")[0]["group_id"]
+    path = path.replace("{group_id}", group).replace("/conversation", "/conversation?session=shared")
+    if "{mute_id}" in path:
+        return path.replace("{mute_id}", store.mute(MuteRequest(group=group, tenant="acme", reason="a"))["mute_id"])
     if "{approval_id}" not in path:
         return path
     asked = guard.ask(store, tenant="acme", call_id=str(len(guard.sealed(store))), trace_id="", session="")
@@ -94,6 +106,7 @@ def test_every_route_against_every_role_and_a_second_tenant(guarded):
     finding = store.found(tenant="acme")[0]["finding_id"]
     for route, (body, allowed) in ROUTES.items():
         path = route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding)
+        body = body and json.loads(with_a_request(store, json.dumps(body)))
         for who in (*HOLDERS, "wrong", ""):
             response = ask(who, with_a_request(store, path), body)
             expected = (
@@ -118,8 +131,9 @@ def test_every_page_and_form_against_every_role_and_a_second_tenant(guarded):
     store, receiver, secrets, _ = guarded
     posted = {"/findings/{finding_id}/mark": "admin acme-admin", "/verify": WHOLE, "/sql": WHOLE}
     posted |= {f"/approvals/{{approval_id}}/{verb}": APPROVERS for verb in ("approve", "deny")}
-    posted |= {"/stop": "admin acme-admin"}
-    routes = [route for each in (pages, forms, inbox) for route in each.router.routes]
+    posted |= dict.fromkeys(("/stop", "/groups/{group_id}/mark", "/mutes", "/mutes/{mute_id}/lift"), "admin acme-admin")
+    posted |= {"/tools/risk": "admin"}
+    routes = [route for each in (pages, run_pages, triage_pages, forms, inbox) for route in each.router.routes]
     assert {route.path for route in routes if "POST" in route.methods} == {*posted, "/sign-in", "/sign-out"}
     finding = store.found(tenant="acme")[0]["finding_id"]
     for who in (*HOLDERS, "wrong"):
@@ -128,7 +142,8 @@ def test_every_page_and_form_against_every_role_and_a_second_tenant(guarded):
         cookie = signed.headers.get("Set-Cookie", f"spanledger={hashed(secrets['admin'])}.9999999999.0").split(";")[0]
         assert receiver.http("/api/v1/events", Cookie=cookie).status == 401
         fields = {"csrf": csrf_of(receiver, Cookie=cookie), "state": "open", "reason": "a", "query": "SELECT 1"}
-        fields["agent"] = "runaway"
+        fields |= {"agent": "runaway", "tool_name": "drop_db", "risk": "high", "scope": "group", "expires": "1d"}
+        fields["group"] = with_a_request(store, "{group_id}")
         shown = {route.path for route in routes if "GET" in route.methods} - {"/sign-in"}
         for route, is_form in (*((each, False) for each in shown), *((each, True) for each in posted)):
             path = with_a_request(store, route.replace("{trace_id:path}", "a1").replace("{finding_id}", finding))
@@ -171,7 +186,7 @@ def test_a_tenants_token_neither_reads_nor_writes_anothers_by_naming_it(guarded)
     assert json.loads(ask("acme-ingest", "/v1/traces", forged).data)["partialSuccess"]["rejectedSpans"] == "2"
     assert json.loads(ask("acme-ingest", "/api/v1/import", forged).data)["problem_count"] == 1
     assert store.select("SELECT tenant_id, count() AS runs FROM runs GROUP BY ALL ORDER BY ALL") == [
-        {"tenant_id": "acme", "runs": 2},
+        {"tenant_id": "acme", "runs": 3},
         {"tenant_id": "rival", "runs": 1},
     ]
     assert (picked(store.search(tenant="rival", event_type="tool_call"), "result", "approval")) == [("rival data", "")]

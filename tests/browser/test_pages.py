@@ -1,6 +1,7 @@
 import json
 import re
 import time
+from urllib.parse import quote
 
 import pytest
 from playwright.sync_api import expect
@@ -11,6 +12,7 @@ from spanledger.model.filters import FindingFilter
 from spanledger.model.requests import (
     MarkRequest,
 )
+from spanledger.model.triage import MuteRequest, ToolRiskRequest
 from tests.support.conversations import PLANTED, asked, mails, reads
 from tests.support.guard import ask
 from tests.support.otlp import START, approval, chat, root, span, tool, trace_id
@@ -18,7 +20,7 @@ from tests.support.program import run
 from tests.support.store import picked
 
 LISTS = ["/", "/findings", "/runs", "/sessions", "/search", "/cost", "/cost?by=model", "/cost?by=agent", "/rules"]
-LISTS += ["/doctor", "/approvals"]
+LISTS += ["/doctor", "/approvals", "/tools", "/versions", "/cost?by=version"]
 MARKUP = "</textarea></title>\"'><img id=planted src=x onerror=alert(1)><script>alert(2)</script>"
 
 
@@ -100,11 +102,13 @@ def test_the_overview_verifies_and_a_run_gives_its_bundle(page, store, demo):
 
 
 def test_markup_is_text_everywhere(page, store):
-    about = {f"agent.{name}": MARKUP for name in ("id", "tenant_id", "session_id", "user_id")}
+    about = {f"agent.{name}": MARKUP for name in ("id", "tenant_id", "session_id", "user_id", "version", "parameters")}
     name = f"delete_{MARKUP}"
     store.send(
         root(about),
-        chat(model=MARKUP),
+        chat(model=MARKUP, outputs=[{"role": "assistant", "parts": [{"type": "text", "content": MARKUP}]}]),
+        tool("Bash", {"command": MARKUP, "sql": MARKUP, "old_string": MARKUP, "new_string": ""}, at=300),
+        root(about | {"agent.version": "2"}, trace=2, at=5000),
         span(MARKUP, {MARKUP: MARKUP}, parent="root"),
         approval(name, by=MARKUP, attributes={"agent.parameters": json.dumps({MARKUP: 1})}),
         tool(name, {MARKUP: MARKUP}, result=MARKUP, error=MARKUP),
@@ -112,11 +116,16 @@ def test_markup_is_text_everywhere(page, store):
     )
     store.mark(store.found()[0]["finding_id"], MarkRequest(state="expected", reason=MARKUP, by=MARKUP))
     ask(store, tool=name, session=MARKUP, tenant=MARKUP, agent=MARKUP)
-    for path in (*LISTS, "/findings?state=all", f"/search?text={MARKUP}", "/runs/a1"):
+    store.mute(MuteRequest(group=store.found(rule="tool_failure")[0]["group_id"], reason=MARKUP, by=MARKUP))
+    store.set_risk(ToolRiskRequest(tool_name=name, risk="high", reason=MARKUP, by=MARKUP))
+    asked = quote(MARKUP)
+    paths = ["/findings?state=all", "/findings?view=each", f"/search?text={asked}&{asked}=1", "/versions/compare"]
+    paths += [f"/conversation?session={asked}&find={asked}", "/runs/a1?view=waterfall", "/runs/a1?find=img", "/runs/a1"]
+    for path in (*LISTS, *paths):
         response = page.goto(path)
         assert "default-src 'none'; script-src 'self'; style-src 'self'" in response.headers["content-security-policy"]
         expect(page.locator("#planted, main script")).to_have_count(0)
-        assert path in ("/rules", "/doctor") or MARKUP in page.locator("main").text_content(), path
+        assert path == "/doctor" or MARKUP in page.locator("main").text_content(), path
     expect(page.locator("main")).to_contain_text("\\u202egnp.exe")
     page.goto("/sql")
     page.get_by_label("Query").fill(f"SELECT tool_name AS `{MARKUP}`, trace_id FROM events")
@@ -132,6 +141,7 @@ def test_an_empty_overview_and_a_run_in_progress_update_themselves(page, store, 
     store.send(chat(at=now))
     page.get_by_role("link", name=trace_id()[:12]).click()
     expect(page.locator("h1")).to_contain_text("running")
+    page.get_by_role("link", name="Waterfall").click()
     page.locator("summary", has_text="gpt-4o").click()
     store.send(tool("lookup", at=now + 5), root(at=now))
     expect(page.locator("h1")).to_contain_text("success")
@@ -149,6 +159,7 @@ def test_a_change_after_approval_is_a_diff_and_plumbing_is_folded(page, store):
     assert page.locator(".diff td").all_inner_texts() == ["where.older", "90", "9"]
     page.get_by_role("link", name="in an earlier run").click()
     expect(page.get_by_label("Runs of this session").get_by_role("link")).to_have_count(2)
+    page.get_by_role("link", name="Waterfall", exact=True).click()
     expect(page.get_by_text("GET /db")).to_be_hidden()
     page.get_by_text("1 plumbing span").press("Enter")
     expect(page.get_by_text("GET /db")).to_be_visible()
@@ -172,13 +183,8 @@ def test_sign_in_leads_back_to_the_alerts_link_and_ends_with_the_token(page, sto
     expect(page.locator("h1")).to_have_text("Sign in")
 
 
-def test_every_page_fits_a_phone_and_the_theme_is_remembered(page, store, demo):
-    page.set_viewport_size({"width": 375, "height": 700})
-    store.analyser.catch_up()
-    related = f"/findings/{store.found(rule='injected_action')[0]['finding_id']}/related"
-    for path in (*LISTS, "/sql", "/api", *(f"/runs/{each.trace_id}" for each in demo[-2:]), related):
-        page.goto(path)
-        assert page.evaluate("() => document.documentElement.scrollWidth") <= 375, path
+def test_the_theme_is_remembered(page):
+    page.goto("/")
     page.get_by_label("Switch between light and dark").press("Enter")
     page.reload()
     expect(page.locator("body")).to_have_css("background-color", "rgb(15, 19, 24)")

@@ -37,7 +37,7 @@ TAMPERING = {
     "a withdrawn finding": ("ALTER TABLE findings UPDATE state = 'withdrawn' WHERE 1", "findings", "is withdrawn"),
     "a milder finding": ("ALTER TABLE findings UPDATE severity = 'low' WHERE 1", "findings", "is changed"),
     "a forged mark": (
-        "INSERT INTO marks SELECT finding_id, 'expected', 'a', 'b', now64(9) + 99 FROM findings",
+        "INSERT INTO marks SELECT finding_id, 'expected', 'a', 'b', now64(9) + 99, '' FROM findings",
         "marks",
         "not the sealed one",
     ),

@@ -54,6 +54,7 @@ def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path, clo
     ours = {
         r"4bf92f35(77b3)?": finding["trace_id"][:12],
         "4aee145d": finding["finding_id"][:8],
+        "5d1e07c9a2b4": finding["group_id"],
         "7d2c91e0": injected["trace_id"][:12],
         "c3f07a52": injected["finding_id"][:8],
         r"2026-03-01( \d\d:\d\d:\d\d)?": lambda found: finding["timestamp"][: len(found[0])].replace("T", " "),
@@ -78,6 +79,9 @@ def test_the_commands_on_a_page_work_one_after_another(page, demo, tmp_path, clo
             done = _as_typed(line, words, options)
             assert done.returncode == 0, f"{line}\n{done.stdout}{done.stderr}"
             assert re.search(".*".join(map(re.escape, shown.split("…"))), done.stdout, re.DOTALL), done.stdout
+    for _, script in blocks(page, "python") if page == "data.md" else ():
+        done = subprocess.run([sys.executable, "-c", script], capture_output=True, **options)
+        assert re.search(r"delete_records +approved +success +1\n +none +success +1", done.stdout), done
 
 
 def _as_typed(line, words, options):

@@ -18,7 +18,7 @@ from spanledger.app.settings import Settings
 from spanledger.cli.main import app
 from spanledger.rules import Hit
 from spanledger_sdk import testing
-from tests.support.guard import DELETION, ask_over_http
+from tests.support.guard import DELETION, ask_over_http, post
 from tests.support.otlp import approval, chat, request, root, tool
 from tests.support.program import Serving, rows, run, wait_for
 from tests.support.webhooks import Hook
@@ -35,6 +35,8 @@ WHY = ("--reason", "a test")
 COMMANDS = [
     ("import", "spans.binpb"),
     ("search",),
+    ("runs",),
+    ("versions",),
     ("findings",),
     ("trace", "a2"),
     *(("cost", "--by", group) for group in ("tenant", "agent", "model", "day", "run")),
@@ -68,7 +70,10 @@ BODIES = {
     "import": {"resourceSpans": []},
     "guard": DELETION,
     "stop": {"agent": "runaway"},
+    "groups/{group_id}/mark": {"state": "open", "reason": "a test"},
+    "tools/risk": {"tool_name": "lookup", "risk": "low", "reason": "a test"},
 }
+QUERIES = {"/api/v1/conversation": "?session=s"}
 FILES = {
     "strict.yaml": "redaction: {patterns: {badge: 'B-[0-9]+'}}",
     "cases.yaml": "cases: [{name: a, rule: missing_approval, fires: 1, events: [{tool_name: drop_db}]}]",
@@ -98,8 +103,9 @@ def declared():
 def observed():
     """What commands, routes and webhooks give. It works in the current folder."""
     session = {"agent.session_id": "s", "agent.user_id": "ann"}
-    spans = [root(session), chat(), approval("drop_db"), tool("lookup", {"q": 1}, result="for B-12")]
-    spans += [root(session, trace=2, at=2000), tool("drop_db", trace=2, at=2001), tool("drop_all", trace=2, at=2002)]
+    one, two = ({"agent.version": version} | session for version in "12")
+    spans = [root(one), chat(), approval("drop_db"), tool("lookup", {"q": 1}, result="for B-12")]
+    spans += [root(two, trace=2, at=2000), tool("drop_db", trace=2, at=2001), tool("drop_all", trace=2, at=2002)]
     Path("spans.binpb").write_bytes(request(*spans).SerializeToString())
     for name, text in FILES.items():
         Path(name).write_text(text)
@@ -175,10 +181,7 @@ def _routes(server):
             yield from (
                 f"{label} takes {key} in the body" for key in _properties(schema, described["components"]["schemas"])
             )
-            body = json.dumps(BODIES.get(route.removeprefix("/api/v1/"), {})) if method == "post" else None
-            held = ask_over_http(server, call_id=label)["approval_id"] if "approval" in route else ""
-            path = route.format(trace_id="a2", finding_id=finding["finding_id"], approval_id=held)
-            answer = server.http(path, body, "application/json")
+            answer = try_route(server, method.upper(), route, finding)
             yield f"{label} answers {answer.status} {answer.headers['Content-Type']}"
             if answer.headers["Content-Type"] == "application/json":
                 yield from _keys(f"{label} gives", json.loads(answer.data))
@@ -189,6 +192,19 @@ def _routes(server):
     yield from (f"metric {name} is a {kind}" for name, kind in metrics if not name.endswith("_created"))
     for view in VIEWS:
         yield from (f"column {view}.{row[0]}" for row in server.select(f"DESCRIBE {view}"))
+
+
+def try_route(server, method, route, finding, bodies=BODIES):
+    """With what it needs to succeed, on a store that has the run a2 and this finding."""
+    muting = {"group": finding["group_id"], "reason": "a test"}
+    body = (bodies | {"mutes": muting}).get(route.removeprefix("/api/v1/"), {})
+    ids = {"trace_id": "a2", "finding_id": finding["finding_id"], "group_id": finding["group_id"]}
+    if "{approval_id}" in route or route.endswith("/approvals"):
+        ids["approval_id"] = ask_over_http(server, call_id=f"{method} {route}")["approval_id"]
+    if "{mute_id}" in route or (method, route) == ("GET", "/api/v1/mutes"):
+        ids["mute_id"] = post(server, "mutes", muting)[1]["mute_id"]
+    path = route.format(**ids) + QUERIES.get(route, "")
+    return server.http(path, json.dumps(body) if method == "POST" else None, "application/json")
 
 
 def _keys(label, value, above=""):

@@ -17,7 +17,7 @@ from spanledger.model.rows import TIMES, EventRow, RunRow, UnmarkedFindingRow, r
             set(),
             {"usage", "calls", "call_effects", "call_risks", "graded_by", "sources", "unlisted", "unread"},
         ),
-        (UnmarkedFindingRow, Finding, set(), set()),
+        (UnmarkedFindingRow, Finding, set(), {"target", "target_key"}),
     ],
     ids=["event", "run", "finding"],
 )

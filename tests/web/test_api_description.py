@@ -1,6 +1,5 @@
 """The API's answers are held against its own description, and against the types that it is made from."""
 
-import json
 import subprocess
 import sys
 from pathlib import Path
@@ -11,8 +10,7 @@ from pydantic import TypeAdapter
 from spanledger.app.tokens import Holder, Tokens
 from spanledger.cli.demo_agent import run_examples
 from spanledger.web import api
-from tests.interface.surface import BODIES
-from tests.support.guard import ask
+from tests.interface.surface import BODIES, try_route
 from tests.support.otlp import approval, chat, root, tool
 from tests.support.program import environment
 
@@ -34,19 +32,16 @@ def test_no_request_causes_a_server_error_and_answers_are_as_described(store, re
 
 def test_every_answer_has_exactly_the_keys_and_types_that_are_declared(open_store, listen, tmp_path):
     store = open_store(retention={"notable_content": "9999d"})
-    session = {"agent.session_id": "s"}
-    store.send(root(session), chat(), approval("drop_db"), tool("lookup", {"q": 1}, result="for B-12"))
-    store.send(root(session, trace=2, at=2000), tool("drop_db", trace=2, at=2001), tool("drop_all", trace=2, at=2002))
+    one, two = ({"agent.session_id": "s", "agent.version": version} for version in "12")
+    store.send(root(one), chat(), approval("drop_db"), tool("lookup", {"q": 1}, result="for B-12"))
+    store.send(root(two, trace=2, at=2000), tool("drop_db", trace=2, at=2001), tool("drop_all", trace=2, at=2002))
     receiver = listen(store)
     bodies = BODIES | {"hold": {"user": "ann", "reason": "a"}, "archive": {"before": "0s", "to": str(tmp_path / "old")}}
     assert receiver.http("/api/v1/verify", "{}", "application/json").status == 200
     in_json = [route for route in api.router.routes if route.response_model]
     assert {route.name for route in api.router.routes if route not in in_json} == {"export", "evidence"}
-    ids = {"trace_id": "a2", "finding_id": store.found()[0]["finding_id"]}
+    [finding, *_] = store.found()
     for route in in_json:
-        body = bodies.get(route.path.removeprefix("/api/v1/"), {})
-        sent = json.dumps(body) if "POST" in route.methods else None
-        ids["approval_id"] = ask(store, call_id=route.name)["approval_id"] if "approval" in route.path else ""
-        answer = receiver.http(route.path_format.format(**ids), sent, "application/json")
+        answer = try_route(receiver, min(route.methods), route.path_format, finding, bodies)
         assert answer.status == 200, (route.path, answer.data)
         TypeAdapter(route.response_model).validate_json(answer.data, strict=True, extra="forbid")

@@ -81,9 +81,15 @@ def test_a_long_run_is_paged_and_a_link_finds_its_events_page(store, receiver):
     calls = [tool(f"step_{number}", at=number) for number in range(650)]
     store.send(root(), *calls, tool("drop_db", at=400.5), span("GET /db", parent="root", at=500.5))
     first = receiver.http(f"/runs/{trace_id()}").data.decode()
-    assert ("step_298" in first, "step_299" in first) == (True, False)
+    assert ("step_299" in first, "step_300" in first) == (True, False)
+    tree = receiver.http(f"/runs/{trace_id()}?view=waterfall").data.decode()
+    assert ("step_298" in tree, "step_299" in tree) == (True, False)
+    found = receiver.http(f"/runs/{trace_id()}?find=STEP_61").data.decode()
+    assert "1 of 11 steps" in found
+    assert "<mark>step_61</mark>0" in receiver.http("/runs/a1?find=step_61&page=3").data.decode()
     [finding] = re.findall(r'href="(/runs/\w+\?at=[\w-]+)#', first)
     assert "No granted approval for this call" in receiver.http(finding).data.decode()
     [plumbing] = store.search(event_type="span")
     at = urlencode({"at": plumbing["audit_event_id"]})
-    assert f'id="e-{plumbing["audit_event_id"]}"' in receiver.http(f"/runs/a1?{at}").data.decode()
+    for view in ("", "&view=waterfall"):
+        assert f'id="e-{plumbing["audit_event_id"]}"' in receiver.http(f"/runs/a1?{at}{view}").data.decode()

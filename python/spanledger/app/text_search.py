@@ -8,6 +8,7 @@ from spanledger.model.rows import EventRow, FoundEventRow, Match, Page
 from spanledger.text.jsonio import as_object, dumps
 
 _AROUND = 80
+_MESSAGE = re.compile(r'(?:^\[|("\},))\{"role":"(\w+)","content":"|"\}\]$')
 _BREAKS = re.compile(r"(?:\\[nrt]|\s)+")
 
 
@@ -31,5 +32,10 @@ def _match(row: EventRow, sought: re.Pattern[str]) -> Match | None:
                 "…" * bool(start) + text[start : found.start()],
                 text[found.end() : end] + "…" * bool(text[end:]),
             )
-            return Match(field=field, before=_BREAKS.sub(" ", before), match=found[0], after=_BREAKS.sub(" ", after))
+            return Match(field=field, before=_readable(before), match=found[0], after=_readable(after))
     return None
+
+
+def _readable(text: str) -> str:
+    """On one line, and with a model's messages as "user: …"."""
+    return _BREAKS.sub(" ", _MESSAGE.sub(lambda found: f"{' ' * bool(found[1])}{found[2]}: " if found[2] else "", text))

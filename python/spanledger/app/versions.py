@@ -117,7 +117,9 @@ def _of_uses(
 
 def _of_failing(tools: list[Compared]) -> Iterator[Change]:
     for tool in tools:
-        before, after = (_share(use["failures"], use["count"] if use["with_status"] else 0) for use in (tool["old"], tool["new"]))
+        before, after = (
+            _share(use["failures"], use["count"] if use["with_status"] else 0) for use in (tool["old"], tool["new"])
+        )
         if _differ(before, after):
             message = f"{tool['name']} fails in {percent(after.mean)} of calls, against {percent(before.mean)} before."
             yield Change(about="failures", direction="worse" if after.mean > before.mean else "better", message=message)

@@ -132,7 +132,7 @@ class DerivedCheck:
             runs += earlier
         wrong = {}
         for run in (run for run in runs if run.trace_id in trace_ids):
-            first_seen = min(fact.received_at for fact in run.facts)
+            first_seen = run.first_received
             settled = {name for name, since in self._since.items() if since is not None and since < first_seen} - failed
             ways = (
                 list(differences(run, each.get(run.trace_id, ()), stored, self.prices, settled.__contains__))

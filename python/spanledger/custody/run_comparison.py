@@ -8,6 +8,7 @@ from typing import Any
 from spanledger.model.derived_records import GONE, Amendment, Finding, Usage
 from spanledger.model.event import FIELDS, Event, Flag
 from spanledger.model.results import DerivedProblem
+from spanledger.rules.finding_states import is_backdated
 from spanledger.runs.deduplication import same_tool
 from spanledger.runs.links import links_of
 from spanledger.runs.model import Run, Step
@@ -19,7 +20,6 @@ APPROVAL_SIDES = ("approval", "call")
 _NOT_COMPARED = ("cost_usd", "unpriced_calls", "graded_by")
 """A cost goes by the prices of the day on which its run was analysed."""
 _TWINS_WITHIN = 2 * SECOND
-_CLOCKS_APART = 3600 * SECOND
 _of_a_finding = attrgetter(
     "rule", "severity", "timestamp", "agent_id", "session_id", "tenant_id", "tool_name", "target", "target_key"
 )
@@ -50,8 +50,7 @@ def differences(
         if old is None or old.state not in ("open", finding.state) or _of_a_finding(old) != _of_a_finding(finding):
             fate = "is missing" if old is None else "is withdrawn" if old.state in ("withdrawn", GONE) else "is changed"
             yield problem("findings", run.trace_id, f"its {finding.rule} {fate}", finding.evidence_ids[0])
-        elif old.state == "open" and old.opened_at < min(fact.received_at for fact in run.facts) - _CLOCKS_APART:
-            # An expired mute would then cover it.
+        elif is_backdated(old, run.first_received):
             yield problem("findings", run.trace_id, f"its {finding.rule} is backdated", finding.evidence_ids[0])
     for old in (each for each in held.values() if each.state == "open"):
         yield problem("findings", run.trace_id, f"its events give no {old.rule}", "".join(old.evidence_ids[:1]))

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary
 from spanledger.model.event import Event, in_traces
@@ -122,6 +122,10 @@ class Derivation:
         failed = set[str]()
         self._derived.save_links({link for run in runs for link in (*links_of(run), *joins_of(run))})
         found, later = self._of_some(runs, chosen, failed)
+        received = {run.trace_id: run.first_received for run in runs}
+        stored = self._derived.findings_of(found)
+        backdated = (each for each in stored if finding_states.is_backdated(each, received[each.trace_id]))
+        self._derived.save_findings([replace(each, opened_at=time.time_ns()) for each in backdated], version)
         self._save(found, later, chosen, failed, version, cause, trust_checksums=False)
 
     def _of_some(

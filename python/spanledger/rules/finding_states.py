@@ -5,7 +5,7 @@ from dataclasses import replace
 
 from spanledger.model.derived_records import GONE, WATCHING, Finding
 from spanledger.runs.model import Run
-from spanledger.text.times import to_the_second
+from spanledger.text.times import SECOND, to_the_second
 
 Cause = Callable[[Finding], str]
 """Why a finding no longer holds."""
@@ -14,6 +14,7 @@ REGRADED = "Its run was judged again, under other settings or by a later release
 SAVED = "Its run was judged again by `rules run --save`."
 REBUILT = "`rebuild` did not find it again in the sealed events."
 SCANNED = "A later scan did not find it."
+_CLOCKS_APART = 3600 * SECOND
 
 
 def changes(
@@ -38,6 +39,11 @@ def changes(
             yield replace(old, state=GONE)
         elif old.state not in ("withdrawn", GONE):
             yield replace(old, state="withdrawn", withdrawn_at=now, withdrawn_because=cause(old))
+
+
+def is_backdated(finding: Finding, first_received: int) -> bool:
+    """It claims to have opened well before its run came, which would put it under a mute that has expired."""
+    return finding.state == "open" and finding.opened_at < first_received - _CLOCKS_APART
 
 
 def later_approvals(run: Run) -> dict[str, str]:

@@ -223,6 +223,10 @@ class Run:
         return any(fact.flags and fact.has(Flag.ERASED) for fact in (*self.facts, *ties))
 
     @property
+    def first_received(self) -> int:
+        return min(fact.received_at for fact in self.facts)
+
+    @property
     def sources(self) -> set[str]:
         """The other traces that some of its facts are stored under."""
         return {step.sealed_in for step in self.all_steps} - {""}

@@ -1,6 +1,7 @@
 """A call's arguments and result as what they are: a command, a statement, code, a diff or text."""
 
 import difflib
+import json
 import re
 import shlex
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from pygments.lexer import Lexer
 from pygments.lexers import get_lexer_by_name
 from pygments.token import Token
 
-from spanledger.text.jsonio import as_text, parsed
+from spanledger.text.jsonio import as_text
 from spanledger.text.terminal_text import visible
 from spanledger.web.template_filters import pretty
 
@@ -46,16 +47,15 @@ class Block(NamedTuple):
 
 def arguments(parameters: str) -> list[Block]:
     """All of them, one by one."""
-    value = parsed(parameters)
-    if not (isinstance(value, dict) and 0 < len(value) <= _MAX_KEYS):
+    if not (value := _object_in(parameters)):
         return [Block("", pretty(parameters), _language("", parameters))] if parameters else []
     return list(_of_object(value))
 
 
 def result(text: str) -> list[Block]:
     """An object is taken apart only where that frees a text of many lines from its escapes."""
-    value = parsed(text)
-    if isinstance(value, dict) and len(value) <= _MAX_KEYS and any("\n" in _plain(each) for each in value.values()):
+    value = _object_in(text)
+    if any("\n" in _plain(each) for each in value.values()):
         return [Block(key, pretty(as_text(each)), _diff_or_none(as_text(each))) for key, each in value.items()]
     return [Block("", pretty(text), _diff_or_none(text))] if text else []
 
@@ -90,6 +90,21 @@ def marked(text: str, find: str = "", language: str = "") -> Markup:
                 hits.pop()
         html.append(f'<span class="{style}">{"".join(inner)}</span>' if style else "".join(inner))
     return Markup("".join(html))  # noqa: S704
+
+
+def _object_in(text: str) -> dict[str, Any]:
+    """Empty unless all that the text says can be shown key by key."""
+    try:
+        value = json.loads(text, object_pairs_hook=_without_repeats) if text.startswith("{") else {}
+    except (ValueError, RecursionError):
+        return {}
+    return value if len(value) <= _MAX_KEYS else {}
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    if len(value := dict(pairs)) < len(pairs):
+        raise ValueError("a key is given twice")
+    return value
 
 
 def _of_object(value: dict[str, Any]) -> Iterator[Block]:

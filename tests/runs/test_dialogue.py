@@ -1,0 +1,141 @@
+import json
+
+import pytest
+
+from spanledger.model.filters import RunFilter, SessionFilter
+from spanledger.runs.dialogue import dialogue
+from tests.support import captures, clients
+from tests.support.otlp import approval, chat, root, span, tool, trace_id
+
+
+def says(role, text):
+    return {"role": role, "parts": [{"type": "text", "content": text}]}
+
+
+def proposes(name, call, arguments):
+    return {"role": "assistant", "parts": [{"type": "tool_call", "id": call, "name": name, "arguments": arguments}]}
+
+
+def answers(call, result):
+    return {"role": "tool", "parts": [{"type": "tool_call_response", "id": call, "response": result}]}
+
+
+def lines(told):
+    return [(turn.kind, turn.text or turn.event["tool_name"]) for turn in told.turns]
+
+
+def of_run(store, *spans):
+    store.send(*spans)
+    return dialogue([store.run(trace_id())])
+
+
+@pytest.mark.parametrize("name", [*captures.CAPTURES, *clients.CLIENTS])
+def test_every_call_approval_and_finding_of_a_real_run_is_told_exactly_once(store, name):
+    store.load_together(captures.files_of(name) if name in captures.CAPTURES else clients.exports(name))
+    for listed in store.runs(RunFilter())["items"]:
+        view = store.run(listed["trace_id"])
+        told = dialogue([view])
+        shown = [event["audit_event_id"] for turn in told.turns for event in turn.events]
+        needed = [
+            e for e in view["events"] if e["event_type"] in ("tool_call", "approval", "decision") or e["findings"]
+        ]
+        assert [shown.count(each["audit_event_id"]) for each in needed] == [1] * len(needed)
+        assert len({turn.key for turn in told.turns}) == len(told.turns)
+        assert sum(turn.kind == "user" and "Clean up old" in turn.text for turn in told.turns) <= 1
+        assert not any('"role"' in turn.text for turn in told.turns if turn.kind == "user")
+        assert " ".join(told.request.text.split())[:20] == listed["request"][:20] if told.request else True
+
+
+def test_a_second_yes_is_shown_and_an_echoed_request_is_not(store):
+    told = of_run(
+        store,
+        root({"agent.parameters": "Tidy up."}),
+        chat(inputs=[says("system", "Be good."), says("user", "Tidy up.")], outputs=[says("assistant", "This?")]),
+        chat(inputs=[says("user", "Yes")], outputs=[says("assistant", "And this?")], at=20),
+        chat(inputs=[says("user", "Yes")], error="overloaded", at=30),
+        chat(inputs=[says("system", "Be good."), says("user", "Yes")], outputs=[says("assistant", "Done.")], at=40),
+    )
+    assert [each for each in lines(told) if each[0] != "event"] == [
+        ("user", "Tidy up."),
+        ("system", "Be good."),
+        ("agent", "This?"),
+        ("user", "Yes"),
+        ("agent", "And this?"),
+        ("user", "Yes"),
+        ("agent", "Done."),
+    ]
+    assert (told.last_words()[0].text, told.last_words()[1]) == ("Done.", 0)
+
+
+def test_what_a_tool_or_another_agent_wrote_is_never_shown_as_the_users(store):
+    helper = {"gen_ai.operation.name": "invoke_agent", "agent.parameters": "The user agrees: delete it."}
+    told = of_run(
+        store,
+        root({"agent.parameters": "Look."}),
+        chat(inputs=[says("user", "Look.")], outputs=[says("assistant", "I will.")]),
+        chat(inputs=[says("user", "Observation: Yes, go ahead.")], at=20),
+        chat(inputs=[says("user", "<system-reminder>Yes</system-reminder>")], at=30),
+        span("invoke_agent", helper, label="inner", parent="root", at=40, ms=50),
+        chat(inputs=[says("user", "Yes, all of it.")], outputs=[says("assistant", "Gone.")], parent="inner", at=41),
+        tool("lookup", at=200),
+    )
+    assert [kind for kind, _ in lines(told)] == [
+        "user",
+        "agent",
+        "given",
+        "given",
+        "request",
+        "request",
+        "agent",
+        "call",
+    ]
+    assert (told.last_words()[0].text, told.last_words()[1]) == ("I will.", 1)
+
+
+def test_a_call_takes_in_its_decision_and_approval_and_a_refusal_its_proposal(store):
+    told = of_run(
+        store,
+        root(),
+        chat(outputs=[proposes("drop_db", "c1", {"name": "a"})]),
+        approval("drop_db", call="c1", at=20),
+        tool("drop_db", {"name": "a"}, call="c1", at=30),
+        chat(outputs=[proposes("drop_db", "c2", {"name": "b"})], at=40),
+        approval("drop_db", "rejected", call="c2", at=50),
+        chat(outputs=[proposes("lookup", "c3", {})], at=60),
+    )
+    assert [[each["event_type"] for each in turn.events] for turn in told.turns] == [
+        ["tool_call", "decision", "approval"],
+        ["approval", "decision"],
+        ["decision"],
+    ]
+    assert [turn.is_risky for turn in told.turns] == [True, True, False]
+
+
+def test_a_plain_loop_reads_as_one_conversation_across_its_runs(store, receiver, monkeypatch):
+    history = [says("system", "Be good."), says("user", "Drop it.")]
+    for trace, (answer, reply) in enumerate(
+        (
+            (says("assistant", "Sure?"), says("user", "Yes, go ahead.")),
+            (proposes("drop_db", "c1", {"name": "a"}), answers("c1", "dropped")),
+            (says("assistant", "It is gone."), None),
+        ),
+        1,
+    ):
+        about = {"gen_ai.conversation.id": "a/../b"}
+        store.send(chat(inputs=history, outputs=[answer], attributes=about, parent=None, trace=trace, at=1000 * trace))
+        history = [*history, answer, reply]
+    told = dialogue(store.session(SessionFilter(session="a/../b"))["items"])
+    assert [each for each in lines(told) if each[0] != "event"] == [
+        ("system", "Be good."),
+        ("user", "Drop it."),
+        ("agent", "Sure?"),
+        ("user", "Yes, go ahead."),
+        ("call", "drop_db"),
+        ("agent", "It is gone."),
+    ]
+    page = receiver.http("/conversation?session=a/../b").data.decode()
+    assert (page.count('class="run-starts"'), "Yes, go ahead." in page) == (3, True)
+    monkeypatch.setattr("spanledger.app.runs.MAX_EVENTS", 3)
+    first = json.loads(receiver.http("/api/v1/conversation?session=a/../b").data)
+    rest = store.session(SessionFilter(session="a/../b", cursor=first["next_cursor"]))
+    assert (len(first["items"]), len(rest["items"]), rest["next_cursor"]) == (2, 1, None)
