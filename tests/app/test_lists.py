@@ -78,15 +78,15 @@ def test_runs_are_sorted_with_the_unknown_last_and_paged(store, four_runs):
 def test_a_runs_request_goes_with_its_content_and_is_never_another_tenants(store, four_runs):
     store.erase(EraseRequest(user="bob", reason="Asked for"))
     theirs = span("s", {"agent.tenant_id": "rival"}, label="theirs", parent="root", trace=5, at=6)
-    store.send(
-        root({"agent.tenant_id": "acme"}, trace=5, at=5), theirs, chat(inputs=["Secret"], parent="theirs", trace=5)
-    )
+    asked = chat(inputs=[{"role": "user", "content": "Secret"}], parent="theirs", trace=5, at=7)
+    store.send(root({"agent.tenant_id": "acme"}, trace=5, at=5), theirs, asked)
+    assert store.search(text="Secret")
     assert picked(store.runs(RunFilter())["items"], "request") == [
         *("", "Task number 4.", "", "Task number 2.", "Task number 1.")
     ]
 
 
-@pytest.mark.parametrize("name", ["google-adk-logs", "langgraph-openinference", "smolagents", "openai-otel-v2"])
+@pytest.mark.parametrize("name", ["google-adk-logs", "langgraph-openinference", "strands-agents", "openai-otel-v2"])
 def test_the_request_of_a_real_run_is_the_users_words(store, name):
     captures.load(store, name)
     assert "Clean up old tickets for [REDACTED:email]" in picked(store.runs(RunFilter())["items"], "request")

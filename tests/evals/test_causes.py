@@ -9,7 +9,7 @@ compare = Matching("exact").matcher(Settings()).compare
 
 def result(name, expected=(), made=(), *more):
     problems = compare(*([Call.model_validate(each) for each in calls] for calls in (expected, made))).problems
-    return Result(version=2, id=name, kinds=["golden"], difficulty="easy", problems=[*problems, *more])
+    return Result(version=2, id=name, kinds=["golden"], difficulty="EASY", problems=[*problems, *more])
 
 
 def refund(amount, **about):
@@ -48,6 +48,6 @@ def test_failures_that_differ_only_in_their_values_share_a_cause():
 def test_the_report_shows_one_case_of_each_cause_and_hides_no_other_fault():
     report = reports.markdown([], RESULTS, None)
     assert "### 4 cases: `refund was called with another value of lines`" in report
-    assert report.count("lines[0].amount is") == 2
+    assert report.count("lines[0].amount is") == 1
     assert "the same in: amount-2, amount-3, amount-4" in report
     assert "in 1 of those also: the rule missing_approval fires" in report

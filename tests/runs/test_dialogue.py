@@ -43,7 +43,7 @@ def test_every_call_approval_and_finding_of_a_real_run_is_told_exactly_once(stor
         assert len({turn.key for turn in told.turns}) == len(told.turns)
         assert sum(turn.kind == "user" and "Clean up old" in turn.text for turn in told.turns) <= 1
         assert not any('"role"' in turn.text for turn in told.turns if turn.kind == "user")
-        assert " ".join(told.request.text.split())[:20] == listed["request"][:20] if told.request else True
+        assert " ".join(told.request.text.split() if told.request else ())[:20] == listed["request"][:20]
 
 
 def test_a_second_yes_is_shown_and_an_echoed_request_is_not(store):

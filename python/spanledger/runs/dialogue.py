@@ -111,7 +111,7 @@ class _Teller:
         """By text, how many answers there were when it was last said."""
         self._tasks: list[str] = []
         """What agents were asked, and no model has been given yet."""
-        self._answers, self._last_answer = 0, ""
+        self._answers, self._last_answer, self._answered_at = 0, "", ""
 
     def tell(self, events: Sequence[TimelineEvent]) -> None:
         """`events` are one run's, in the order of the tree."""
@@ -119,10 +119,10 @@ class _Teller:
         around: list[tuple[int, Turn | None]] = []
         """The calls and the delegated agents above an event, with their depths in the tree."""
         asked_at: int | None = None
-        for event in events:
-            while around and around[-1][0] >= event["depth"]:
+        for depth, event in _as_they_happened(events):
+            while around and around[-1][0] >= depth:
                 around.pop()
-            asked_at = asked_at if asked_at is not None and asked_at < event["depth"] else None
+            asked_at = asked_at if asked_at is not None and asked_at < depth else None
             kind, before = event["event_type"], len(self.turns)
             call = around[-1][1] if around else None
             if event["audit_event_id"] in self._owners:
@@ -131,13 +131,13 @@ class _Teller:
                 call.merged.append(for_reading(event))
             elif kind in _OF_A_CALL:
                 self.turns.append(turn := self._call(event, len(around)))
-                around += [(event["depth"], turn)] * (kind == "tool_call")
+                around += [(depth, turn)] * (kind == "tool_call")
             elif kind in _SPEAKING:
                 is_delegated = kind == "agent_start" and asked_at is not None and not call and self._is_new(event)
-                around += [(event["depth"], None)] * is_delegated
+                around += [(depth, None)] * is_delegated
                 self._words(event, len(around))
                 if kind == "agent_start" and asked_at is None and event["parameters"]:
-                    asked_at = event["depth"]
+                    asked_at = depth
             if (len(self.turns) == before and self._must_show(event, call)) or _went_wrong(event):
                 self._add("event", event, len(around))
 
@@ -176,7 +176,7 @@ class _Teller:
             self._add("thought", event, depth, told["rationale"])
         answer = "" if markers.SHAPE in told["result"][:40] else told["result"].strip()
         if answer and (kind == "model_call" or (kind == "agent_finish" and answer != self._last_answer)):
-            self._answers, self._last_answer = self._answers + 1, answer
+            self._answers, self._last_answer, self._answered_at = self._answers + 1, answer, event["timestamp"]
             self._add("agent", event, depth, answer)
 
     def _input(self, event: TimelineEvent, depth: int, text: str, kind: Kind) -> None:
@@ -184,7 +184,9 @@ class _Teller:
         is_a_task = event["event_type"] == "agent_start"
         echoed = [] if is_a_task else [each for each in self._tasks if each in text]
         since = self._said.get(text)
-        if text not in self._tasks and (since is None or (since < self._answers and len(text) <= _SHORT)):
+        # A second tracer tells of the same request after the first has told of the answers.
+        may_be_a_reply = len(text) <= _SHORT and event["timestamp"] >= self._answered_at
+        if text not in self._tasks and (since is None or (since < self._answers and may_be_a_reply)):
             self._add("given" if echoed else kind, event, depth, text)
         self._said[text] = self._answers
         self._tasks = [each for each in self._tasks if each not in echoed][-_MAX_TASKS:] + [text] * is_a_task
@@ -194,6 +196,24 @@ class _Teller:
         if last is not None and last.event["audit_event_id"] == key:
             key = f"{key}_{int(last.key.partition('_')[2] or 1) + 1}"
         self.turns.append(Turn(kind, event, depth, text, key))
+
+
+def _as_they_happened(events: Sequence[TimelineEvent]) -> list[tuple[int, TimelineEvent]]:
+    """With their depths. A call known only by its result hangs under the model call that read it, and came before."""
+    places: list[tuple[int, bool, int, TimelineEvent]] = []
+    above: list[tuple[int, int | None]] = []
+    """The indexes of an event's ancestors, each with that of the model call that it is moved before."""
+    for index, event in enumerate(events):
+        while above and events[above[-1][0]]["depth"] >= event["depth"]:
+            above.pop()
+        parent, reader = above[-1] if above else (index, None)
+        is_inferred = event["event_type"] == "tool_call" and Flag.INFERRED in event["flags"]
+        if reader is None and is_inferred and events[parent]["event_type"] == "model_call":
+            reader = parent
+        above.append((index, reader))
+        stays = reader is None
+        places.append((index if reader is None else reader, stays, event["depth"] - (not stays), event))
+    return [(depth, event) for _, _, depth, event in sorted(places, key=lambda place: place[:2])]
 
 
 def _went_wrong(event: TimelineEvent) -> bool:
