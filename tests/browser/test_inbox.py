@@ -69,7 +69,7 @@ def test_a_person_on_a_phone_approves_one_call_of_a_live_agent_and_denies_anothe
     expect(page.locator("#answered li")).to_contain_text(["denied by ann", "granted by ann"])
 
     page.goto(f"/runs/{trace_id}")
-    expect(page.locator(".story")).to_contain_text("granted by ann witnessed")
+    expect(page.locator(".turns")).to_contain_text("granted by ann witnessed")
     assert picked(store.search(event_type="tool_call"), "authorisation") == ["none", "approved", "not_run"]
     assert store.found() == []
 

@@ -42,7 +42,7 @@ def test_from_the_overview_to_the_rationale_then_mark_search_and_sql(page, store
     call.get_by_label("Reason").fill("Restoring from the backup")
     call.get_by_label("Your name").fill("on-call")
     call.get_by_role("button", name="Acknowledge").click()
-    expect(call).to_contain_text("Marked by on-call: Restoring from the backup")
+    expect(page.locator(".turn.current")).to_contain_text("Marked by on-call: Restoring from the backup")
     assert picked(store.findings(FindingFilter(rule="missing_approval"))["items"], "state") == ["acknowledged"]
 
     page.get_by_role("link", name="Search", exact=True).click()

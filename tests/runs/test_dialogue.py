@@ -139,3 +139,10 @@ def test_a_plain_loop_reads_as_one_conversation_across_its_runs(store, receiver,
     first = json.loads(receiver.http("/api/v1/conversation?session=a/../b").data)
     rest = store.session(SessionFilter(session="a/../b", cursor=first["next_cursor"]))
     assert (len(first["items"]), len(rest["items"]), rest["next_cursor"]) == (2, 1, None)
+
+
+def test_the_last_words_of_a_transcript_are_told_though_nobody_answered(store):
+    said = [("user", "Drop it."), ("assistant", "Now?"), ("user", "No, wait!")]
+    store.load(json.dumps([{"role": role, "content": text} for role, text in said]))
+    told = dialogue([store.run(store.runs(RunFilter())["items"][0]["trace_id"])])
+    assert lines(told) == [("user", "Drop it."), ("agent", "Now?"), ("user", "No, wait!")]

@@ -18,6 +18,8 @@ Kind = Literal["user", "agent", "request", "system", "given", "thought", "call",
 _SPEAKING = (*WORDS, "agent_finish")
 _OF_A_CALL = ("tool_call", "approval", "decision")
 _ANSWERING = ("final_answer", "final_output")
+_END_OF_A_TRANSCRIPT = ("agent_finish", "record", "transcript")
+"""Its input is what was said after the last answer."""
 _MAX_TASKS = 20
 _SHORT = 200
 """Characters. A person may well say something this short twice; longer repeats are a framework's."""
@@ -178,6 +180,9 @@ class _Teller:
         if answer and (kind == "model_call" or (kind == "agent_finish" and answer != self._last_answer)):
             self._answers, self._last_answer, self._answered_at = self._answers + 1, answer, event["timestamp"]
             self._add("agent", event, depth, answer)
+        if (kind, event["origin"], event["name"]) == _END_OF_A_TRANSCRIPT:
+            for source, text in parts_of(kind, told["flags"], told["parameters"], False):
+                self._add(source, event, depth, text)
 
     def _input(self, event: TimelineEvent, depth: int, text: str, kind: Kind) -> None:
         """An agent's task comes again in its first model call, perhaps within a framework's own words."""
