@@ -52,13 +52,15 @@ def test_a_named_tool_is_one_group_and_a_shell_has_one_for_each_target(store):
         ("helper", "drop_db", "", 3),
         ("helper", "Bash", "/srv/db", 1),
     ]
-    assert sorted(picked(groups[2:], "target", "findings")) == [("", 1), ("/srv/batch-*", 2)]
+    assert sorted(picked(groups[2:], "target", "findings")) == [("", 1), ("/srv/batch-#", 2)]
     first = groups[0]
     assert (first["trend"], first["trace_id"]) == ([0] * 11 + [1, 0, 2], trace_id(3))
     assert (first["first_seen_at"], first["last_seen_at"]) == tuple(
         picked(store.found(group=first["group_id"]), "timestamp")[::2]
     )
     assert store.groups(FindingFilter(since="1h"))["items"][0]["trend"] == [0] * 13 + [2]
+    store.send(*shell(8, "rm -rf /srv/batch-*"))
+    assert group_of(store, 8) != group_of(store, 5)
 
 
 def test_resolving_marks_each_open_finding_that_was_there_to_be_seen(store):

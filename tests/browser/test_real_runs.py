@@ -33,8 +33,9 @@ def test_the_users_consent_is_found_in_a_tau_bench_run(page, store):
     page.keyboard.type("go ahead and cancel\n")
     expect(page.locator(".by-user.current mark")).to_be_in_viewport()
     expect(page.locator(".current")).to_contain_text(consent)
-    page.keyboard.press("j")
-    page.keyboard.press("o")
+    page.keyboard.type("jjjj")
+    expect(page.locator(".by-user.current")).to_contain_text("Yes, I confirm the cancellation.")
+    page.keyboard.type("jo")
     expect(page.locator(".current summary")).to_contain_text("cancel_reservation")
     expect(page.locator(".current .named")).to_contain_text("S61CZX", use_inner_text=True)
 

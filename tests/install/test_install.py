@@ -31,6 +31,8 @@ def test_the_installed_program_runs_the_demo(source, tmp_path):
     program = install(requirement, tmp_path) / "spanledger"
     assert "nobody approved it" in call(program, "demo", "--exit", "--grpc-port=0", "--http-port=0", cwd=tmp_path)
     assert "missing_approval" in call(program, "findings", cwd=tmp_path)
+    refused = subprocess.run([program, "mcp"], cwd=tmp_path, capture_output=True, text=True, env=environment())
+    assert "spanledger[mcp]" in refused.stderr
     [package] = tmp_path.glob("env/lib/*/site-packages/spanledger")
     assert all(any((package / folder).iterdir()) for folder in ("web/static", "web/templates", "store/examples"))
 

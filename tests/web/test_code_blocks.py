@@ -35,6 +35,7 @@ def test_a_match_is_highlighted_across_colours():
     [
         ({"command": "rm -rf a", "timeout": None}, [("command", "rm -rf a", "bash"), ("timeout", "null", "")]),
         ({"command": ["bash", "-lc", "rm a"]}, [("command", "bash -lc 'rm a'", "bash")]),
+        ({"command": "view", "path": "/a"}, [("command", "view", ""), ("path", "/a", "")]),
         ({"query": "delete from t"}, [("query", "delete from t", "sql")]),
         ({"query": "select a flight"}, [("query", "select a flight", "")]),
         ({"old_string": "a\nb", "new_string": "a\nc", "p": 1}, [("p", "1", ""), ("change", " a\n-b\n+c", "diff")]),

@@ -65,7 +65,7 @@ def findings(
     with target.backend() as backend:
         if grouped:
             found = listing.show(listing.rows(backend.groups, wanted, limit, as_json), as_json, tables.group_table)
-            advice = "Take a group's findings at once: spanledger resolve GROUP --reason TEXT"
+            advice = "Resolve a whole group: spanledger resolve GROUP --reason TEXT"
         else:
             found = listing.show(listing.rows(backend.findings, wanted, limit, as_json), as_json, tables.finding_table)
             advice = "See what led to one: spanledger trace TRACE"

@@ -14,6 +14,8 @@ from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import parsed
 
 HTTP_METHODS = frozenset(("get", "head", "post", "put", "patch", "delete"))
+MAX_ITEMS = 64
+"""Of a list, in `options_of`."""
 _URL = re.compile(r"(?:[a-z+]{2,12}://)?(?:[^/?#\\]*@)?([^/?#]*)([^?#]*)\??([^#]*)", re.IGNORECASE)
 _LOCAL = re.compile(
     r"(?:(?:[\w-]+\.)*localhost\.?|127(?:\.\d+){3}|0\.0\.0\.0|\[::1\]|host\.docker\.internal)?(?::\d+)?", re.IGNORECASE
@@ -165,7 +167,7 @@ def options_of(value: Any, depth: int = 0) -> dict[str, list[str]]:
     """The short values of a JSON object by key, from its first few levels."""
     options: dict[str, list[str]] = {}
     for key, item in list(value.items())[:64] if isinstance(value, dict) else ():
-        for each in item[:64] if isinstance(item, list) else [item]:
+        for each in item[:MAX_ITEMS] if isinstance(item, list) else [item]:
             if isinstance(each, dict):
                 options |= options_of(each, depth + 1) if depth < 4 else {}
             elif isinstance(each, str | int | float):

@@ -113,7 +113,9 @@ def _of_object(value: dict[str, Any]) -> Iterator[Block]:
         if key not in pair:
             is_argv = _LANGUAGES.get(key) == "bash" and isinstance(each, list) and all(map(_plain, each))
             text = shlex.join(each) if is_argv else as_text(each) if each is not None else "null"
-            yield Block(key, pretty(text), _language(key, text) if is_argv or isinstance(each, str) else "")
+            # An editor's `command` is one of its own, such as `view`.
+            is_code = is_argv or (isinstance(each, str) and not ("path" in value and each.isidentifier()))
+            yield Block(key, pretty(text), _language(key, text) if is_code else "")
     if pair:
         yield Block("change", "\n".join(_changed_lines(*(value[key].split("\n") for key in pair))), "diff")
 

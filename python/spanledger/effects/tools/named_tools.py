@@ -15,6 +15,7 @@ from spanledger.effects.tools.calls import (
 from spanledger.effects.verbs import verbs_in
 from spanledger.model.verdict import Signal
 from spanledger.text.jsonio import as_text
+from spanledger_sdk.redaction.markers import REDACTED
 
 
 def read_name(reading: Reading, name: Name, fields: Fields) -> None:
@@ -69,10 +70,17 @@ def _ending(knowledge: Knowledge, key: str) -> str:
 
 def _label(reading: Reading, operation: Operation) -> str:
     """Nothing, where the tool's name says it all."""
-    names, valuable = operation.names, reading.knowledge.nouns["valuable"]
+    # The key that a call is made with is not what it acts on.
+    keys = {values[0] for key, values in operation.options.items() if key.endswith("_key")}
+    names = [name for name in operation.names if not (name in keys and REDACTED in name)] or operation.names
+    if len(names) > 3:
+        # Nor is the table one of its rows.
+        known = set(names)
+        names = max((values for values in operation.options.values() if values[0] in known), key=len, default=names)
+    valuable = reading.knowledge.nouns["valuable"]
     thing = "".join([word for word in operation.words if word in valuable][-1:])
     if len(names) > 3 or not names:
-        return f"{len(names)} {thing or 'items'}" if names else ""
+        return f"{len(names)}{' or more' * (len(names) >= network.MAX_ITEMS)} {thing or 'items'}" if names else ""
     holder = next((key for key, values in operation.options.items() if values[0] == names[0] and key in valuable), "")
     if holder and thing and not thing.startswith(holder):
         return f"{thing} in {holder} {names[0]}"
