@@ -16,6 +16,7 @@ from pygments.token import Token
 from spanledger.text.jsonio import as_text
 from spanledger.text.terminal_text import visible
 from spanledger.web.template_filters import pretty
+from spanledger_sdk.redaction import markers
 
 _LANGUAGES = {"command": "bash", "cmd": "bash", "script": "bash", "sql": "sql", "code": "python"}
 """By an argument's name."""
@@ -63,10 +64,14 @@ def result(text: str) -> list[Block]:
 def gist(blocks: list[Block]) -> Block:
     """For a call's one line."""
     code = next((each for each in blocks if each.language not in ("", "diff")), None)
-    plain = sorted((each for each in blocks if not each.language), key=lambda each: each.text in ("true", "false"))
+    plain = sorted((each for each in blocks if not each.language), key=_says_little)
     named = (f"{each.label}: {briefly(each.text)}" if each.label else each.text[:400] for each in plain)
     text = code.text if code else ", ".join(named)
     return Block("", " ".join(text[:400].split()), code.language if code else "")
+
+
+def _says_little(block: Block) -> bool:
+    return block.text in ("true", "false") or markers.MARKER.fullmatch(block.text) is not None
 
 
 def briefly(text: str) -> str:
