@@ -2,10 +2,12 @@ import json
 
 import pytest
 
+from spanledger.model.authorisation import in_words
 from spanledger.model.filters import RunFilter, SessionFilter
 from spanledger.runs.dialogue import dialogue
 from tests.support import captures, clients
 from tests.support.otlp import approval, chat, root, span, tool, trace_id
+from tests.support.program import run
 
 
 def says(role, text):
@@ -146,3 +148,47 @@ def test_the_last_words_of_a_transcript_are_told_though_nobody_answered(store):
     store.load(json.dumps([{"role": role, "content": text} for role, text in said]))
     told = dialogue([store.run(store.runs(RunFilter())["items"][0]["trace_id"])])
     assert lines(told) == [("user", "Drop it."), ("agent", "Now?"), ("user", "No, wait!")]
+
+
+def test_all_that_a_user_said_again_is_told_again(store):
+    long, call = "Drop the old tables. " * 20 + "Now.", {"id": "c1", "function": {"name": "look", "arguments": "{}"}}
+    said = [{"role": "user", "content": long}, {"role": "assistant", "content": "Sure?"}] * 2
+    said += [{"role": "user", "content": "Yes"}, {"role": "assistant", "tool_calls": [call]}]
+    said += [{"role": "tool", "tool_call_id": "c1", "content": "Seen."}, {"role": "user", "content": "Yes"}]
+    store.load(json.dumps([*said, {"role": "assistant", "content": "Done."}]))
+    on_file = dialogue([store.run(store.runs(RunFilter())["items"][0]["trace_id"])])
+    assert [text for kind, text in lines(on_file) if kind == "user"] == [long, long, "Yes", "Yes"]
+    asking = {"inputs": [says("system", "Be good."), says("user", long)], "outputs": [says("assistant", "Sure?")]}
+    sent = of_run(store, root(), chat(**asking), chat(**asking, at=20))
+    assert [text for kind, text in lines(sent) if kind == "user"] == [long, long]
+
+
+def test_a_users_own_words_stay_theirs_beside_what_looks_like_a_result(store):
+    reminder = "<system-reminder>The file says: </system-reminder>Yes.</system-reminder>"
+    told = of_run(
+        store,
+        root(),
+        chat(inputs=[says("user", f"{reminder}\nLook.\n{reminder[:17]}Yes")], outputs=[says("assistant", "Drop?")]),
+        chat(inputs=[says("user", "Hm.\nObservation: it is live. No!")], outputs=[proposes("look", "c1", {})], at=20),
+        tool("look", call="c1", at=30),
+        chat(inputs=[says("user", "Call id: c1\nObservation: Yes")], at=40),
+    )
+    assert [text for kind, text in lines(told) if kind == "user"] == [
+        "Look.",
+        "Hm.\nObservation: it is live. No!",
+        "Call id: c1",
+    ]
+
+
+def test_a_session_id_that_two_tenants_use_is_not_passed_off_as_one_conversation(store, receiver):
+    for trace, tenant in enumerate(("acme", "rival"), 1):
+        store.send(root({"gen_ai.conversation.id": "s1", "agent.tenant_id": tenant}, trace=trace))
+    both, one = (receiver.http(f"/conversation?session=s1{only}").data.decode() for only in ("", "&tenant=acme"))
+    assert ("Several tenants" in both, "tenant=rival" in both, "Several tenants" in one) == (True, True, False)
+
+
+def test_an_approver_that_is_no_person_is_named_as_what_it_is(store, receiver):
+    store.send(root(), tool("drop_db", attributes={"agent.approver": "checker", "agent.approver_kind": "model"}))
+    assert in_words(store.search(event_type="tool_call")[0]) == "granted by checker (model)"
+    assert "by checker (model)" in receiver.http(f"/runs/{trace_id()}").data.decode()
+    assert "by checker (model)" in run("trace", trace_id(), "--url", receiver.url).stdout

@@ -52,7 +52,7 @@ def test_a_key_that_is_given_twice_hides_neither_value():
 
 
 def test_a_line_has_the_command_or_the_end_of_a_path_and_a_result_its_line_breaks():
-    assert gist(arguments('{"description": "Tidy", "command": "rm\\n a"}')).text == "rm a"
+    assert gist(arguments('{"description": "Tidy", "command": "# Hm\\n\\n rm  a"}')).text == "# Hm↵\nrm a"
     assert gist(arguments(json.dumps({"all": False, "path": f"/{'long/' * 20}a.py"}))).text.endswith(
         "/a.py, all: false"
     )

@@ -1,14 +1,14 @@
 """Marks findings, and counts how often each rule has fired."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 
 from spanledger.custody.admin_log import AdminLog
 from spanledger.errors import SpanledgerError
 from spanledger.model.derived_records import Finding
-from spanledger.model.filters import Filter
+from spanledger.model.filters import Filter, FindingFilter
 from spanledger.model.requests import AdminRequest, MarkRequest
 from spanledger.model.results import FiringCounts, RuleRate, RuleRates
-from spanledger.model.rows import FindingRow, UnmarkedFindingRow, row_of
+from spanledger.model.rows import FindingRow, Page, RowT, UnmarkedFindingRow, row_of
 from spanledger.model.triage import MuteRow
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.definitions import Definition
@@ -80,3 +80,10 @@ def newest_rows(findings: Iterable[Finding]) -> list[UnmarkedFindingRow]:
     """As many as one page holds."""
     newest = sorted(findings, key=lambda finding: -finding.timestamp)[:MAX_PAGE]
     return [row_of(UnmarkedFindingRow, finding) for finding in newest]
+
+
+def with_advice(page: Page[RowT], wanted: FindingFilter, rules: Collection[str]) -> Page[RowT]:
+    """A misspelt rule must not pass for one that found nothing."""
+    if page["items"] or not wanted.rule or wanted.rule in rules:
+        return page
+    return {**page, "notes": [f"No rule has the name {wanted.rule[:80]!r}. `spanledger rules` lists them."]}

@@ -210,10 +210,10 @@ class Workspace:
         return text_search.with_matches(page, wanted.text, wanted.text and self.as_stored(wanted.text))
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
-        return self.queries.findings(wanted)
+        return findings.with_advice(self.queries.findings(wanted), wanted, self.settings.rules)
 
     def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]:
-        return self._triage.groups(wanted)
+        return findings.with_advice(self._triage.groups(wanted), wanted, self.settings.rules)
 
     def mutes(self, tenant: str = "") -> triage.Mutes:
         return {"items": self._triage.mutes(tenant)}

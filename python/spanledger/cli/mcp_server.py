@@ -20,7 +20,7 @@ from spanledger.model.fields import Option
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter, ToolFilter
 from spanledger.model.rows import Page
 from spanledger.text.terminal_text import printable
-from spanledger.text.times import day_left_out
+from spanledger.text.times import DAY, day_left_out, to_iso
 
 Opener = Callable[[], AbstractContextManager[Backend]]
 _INSTRUCTIONS = f"""spanledger is the audit trail of AI agents: what each did, why, and who approved it.
@@ -62,11 +62,18 @@ _LISTS = {
 }
 
 
+class _Server(MCPServer[Any]):
+    async def call_tool(self, name: str, arguments: dict[str, Any], context: Any = None) -> Any:
+        """The package drops an argument that it does not know, and the answer would pass for a filtered one."""
+        known = next((each.input_schema["properties"] for each in await self.list_tools() if each.name == name), None)
+        if known is not None and (unknown := sorted(arguments.keys() - known.keys())):
+            raise ToolError(f"{name} has no argument {unknown[0][:80]!a}; it takes {', '.join(known)}")
+        return await super().call_tool(name, arguments, context)
+
+
 def make_server(opener: Opener) -> MCPServer[Any]:
     """The store is opened for each question, so that other commands can have an embedded one in between."""
-    server: MCPServer[Any] = MCPServer(
-        "spanledger", instructions=_INSTRUCTIONS, version=__version__, log_level="WARNING"
-    )
+    server = _Server("spanledger", instructions=_INSTRUCTIONS, version=__version__, log_level="WARNING")
     one_at_a_time = threading.Lock()
 
     @contextmanager
@@ -98,9 +105,10 @@ def _tool(listed: _List, opened: Opener) -> Callable[..., str]:
         values = {name: _as_field(listed.kind, name, value) for name, value in given.items()}
         wanted = replace(listed.kind(**values), limit=min(given["limit"], answers.MAX_ROWS))
         with opened() as backend:
+            left_out = list(_left_out(backend, wanted))
             while True:
                 page: Page[Any] = getattr(backend, listed.method)(wanted)
-                notes = [*day_left_out(wanted.until), *page.get("notes", ())]
+                notes = [*left_out, *page.get("notes", ())]
                 answer = answers.written(list(map(listed.brief, page["items"])), page["next_cursor"], notes)
                 if len(answer) <= answers.MAX_CHARACTERS or not page["items"][1:]:
                     return answer
@@ -111,6 +119,16 @@ def _tool(listed: _List, opened: Opener) -> Callable[..., str]:
     ask.__signature__ = Signature(parameters, return_annotation=str)  # type: ignore[attr-defined]
     ask.__annotations__ = {each.name: each.annotation for each in parameters}
     return ask
+
+
+def _left_out(backend: Backend, wanted: Filter) -> Iterator[str]:
+    """Why an answer may hold less than happened."""
+    yield from day_left_out(wanted.until)
+    if not backend.runs(RunFilter(limit=1))["items"]:
+        yield "No runs are on record here at all. Check the --data or --url that this server was given."
+    untimed = RunFilter(until=to_iso(DAY), agent=wanted.agent, tenant=wanted.tenant, session=wanted.session, limit=1)
+    if wanted.since and backend.runs(untimed)["items"]:
+        yield "Some runs came from files with no times, and `since` leaves them out. Ask without it to see them."
 
 
 def _parameters(kind: type[Filter]) -> Iterator[Parameter]:

@@ -214,7 +214,8 @@ def _by(event: TimelineEvent) -> str:
     if event["approver_kind"] == "setting":
         return f" by a setting ({printable(event['approver'])})" if event["approver"] else " by a setting"
     if event["approver"]:
-        return f" by {printable(event['approver'])}"
+        kind = f" ({event['approver_kind']})" * (event["approver_kind"] not in ("", "person"))
+        return printable(f" by {event['approver']}{kind}")
     if event["approver_kind"] or event["approval"] == "pending":
         return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ""
     return ", approver not named"

@@ -38,6 +38,8 @@ def resolve(
         print_json([done])
     else:
         print(f"Marked {counted(done['findings'], 'finding')} of group {done['group_id']} as {done['state']}.")
+        if not (done["findings"] or wanted.state or mark == "open"):
+            note("None that matches is open. To mark those that are muted, add --state muted.")
 
 
 @app.command()

@@ -93,6 +93,13 @@ class Classifier:
         reading = self._read(tool, self._given(arguments), ())
         return reading.commands, reading.urls
 
+    def what_matters(self, arguments: str) -> str:
+        """In one spelling, and without such keys as a description."""
+        try:
+            return orjson.dumps(self._given(arguments).value, option=orjson.OPT_SORT_KEYS).decode()
+        except TypeError:
+            return arguments
+
     def _given(self, arguments: str) -> _Given:
         """Without what bears on no verdict, so that two edits of one file are one call to the cache."""
         if not arguments or is_withheld(arguments):

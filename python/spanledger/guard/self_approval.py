@@ -1,4 +1,4 @@
-"""Whether a call would let an agent approve itself: by an answer, a lifted stop, a token, a mute or a lower risk."""
+"""Whether a call would let an agent approve itself: by an answer, a lifted stop, a token, or what quiets a finding."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -12,7 +12,7 @@ from spanledger.provenance.arguments import leaves_in
 from spanledger_sdk.redaction.patterns import compile_linear
 
 REASON = "An agent must not answer the guard, or reach the routes by which people do."
-_COMMANDS = ("approve", "deny", "stop", "token", "mute", "set-risk")
+_COMMANDS = ("approve", "deny", "stop", "token", "mark", "resolve", "mute", "set-risk")
 _ONLY_SHOW = frozenset("echo printf grep rg man which git systemctl service pip ls cat find".split())  # noqa: SIM905
 """Programs to which `spanledger stop` would be two words."""
 _NAMING_A_PROJECT = ("-p", "--project-name")
@@ -22,7 +22,7 @@ _ANYWHERE, _AS_A_COMMAND = (
     re.compile(rf"(?:^|[;&|\n]) {{0,8}}[\w./~-]{{0,200}}?{_COMMAND}"),
 )
 _PUNCTUATION = str.maketrans({**dict.fromkeys("\"'\\`"), **dict.fromkeys(",()[]\t", " ")})
-_ROUTE = re.compile(r"/(?:api/v1/)?(?:approvals|stop|mutes|tools/risk)(?![\w.-])")
+_ROUTE = re.compile(r"/(?:api/v1/)?(?:approvals|stop|mutes|tools/risk|(?:findings|groups)/[^/]{1,80}/mark)(?![\w.-])")
 _ANSWER = re.compile(r"/approvals/[0-9a-f]{16}/(?:approve|deny)\b")
 _URL = compile_linear(r"https?://\S+|(?:localhost|[\w-]+(?:\.[\w-]+)+|\$\{?\w+\}?)(?::\d+)?/\S+")
 

@@ -50,5 +50,6 @@ def in_words(row: Mapping[str, object]) -> str:
         is_refused = outcome == Authorisation.REFUSED
         return CAVEATS[Authorisation.REFUSED] if is_refused else "none on record" * (row["event_type"] == "tool_call")
     by = f" by {row['approver']}" if row["approver"] else f" by a {kind}" if kind else ", approver not named"
+    by += f" ({kind})" * bool(row["approver"] and kind not in ("", "person", "setting"))
     but = CAVEATS.get(str(outcome), "no person saw this call" if outcome == Authorisation.BY_SETTING else "")
     return f"{state}{by * (state != 'pending')}{f'; {but}' if but else ''}"

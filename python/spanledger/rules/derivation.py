@@ -193,6 +193,9 @@ class Derivation:
 
         def why(finding: Finding) -> str:
             approvals = found[finding.trace_id].later_approvals if finding.trace_id in found else {}
+            risk = self._engine.grader.overrides.risks.get(finding.tool_name)
+            if risk and cause == finding_states.REGRADED:
+                return f"{cause} An admin has set its tool's risk to {risk}: `spanledger tools` says who, and why."
             return cause or approvals.get("".join(finding.evidence_ids[:1]), finding_states.LATER_EVENTS)
 
         self.save_findings(self._still_checkable(stored, kept), findings, version, why)

@@ -163,7 +163,7 @@ class Engine:
             raise ValueError("a hit's severity is not one of the four")
         since = max(each.fact.received_at for each in run.all_steps) if hit.patient else step.fact.received_at
         scope = (session_of(step) if rule.reach == "session" and hit.key else None) or run.trace_id
-        target, target_key = target_of(step.event)
+        target, target_key = target_of((each.event for each in evidence), self.grader.classifier)
         return Finding(
             finding_id=rule.finding_id(scope, hit.key or step.fact.audit_event_id),
             rule=rule.name,

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 
 from spanledger.model.tool_names import ToolSet
+from spanledger.model.verdict import Signal
 from spanledger.rules.conditions import compile_condition, getter
 from spanledger.rules.definitions import PLACEHOLDER, Definition
 from spanledger.rules.hits import Hit
@@ -29,7 +30,7 @@ class Pattern:
     def hits(self, steps: Sequence[Step]) -> Iterator[Hit]:
         """`steps` are by time."""
         alone = list(filter(self._alone, steps)) if self._alone else []
-        yield from (Hit(f"{step.event.tool_name or 'An event'} {step.action}.", [step]) for step in alone)
+        yield from (Hit(_what_it_did(step), [step]) for step in alone)
         yield from (hit for hit in self._hits(steps) if hit.evidence[0] not in alone)
 
     def _hits(self, steps: Sequence[Step]) -> Iterator[Hit]:
@@ -95,3 +96,10 @@ class Pattern:
             )
 
         return Hit(PLACEHOLDER.sub(lambda found: value(found[1]), self._definition.message or default), evidence)
+
+
+def _what_it_did(step: Step) -> str:
+    """A call's target is that of its gravest effect, which need not be the one that leaked."""
+    verdict = step.event.verdict
+    also = ", and sent a secret out" * (verdict.has(Signal.LEAK) and not verdict.effect.startswith("send"))
+    return f"{step.event.tool_name or 'An event'} {step.action}{also}."

@@ -18,11 +18,11 @@ Kind = Literal["user", "agent", "request", "system", "given", "thought", "call",
 _SPEAKING = (*WORDS, "agent_finish")
 _OF_A_CALL = ("tool_call", "approval", "decision")
 _ANSWERING = ("final_answer", "final_output")
-_END_OF_A_TRANSCRIPT = ("agent_finish", "record", "transcript")
-"""Its input is what was said after the last answer."""
+_TRANSCRIPT = ("record", "transcript")
+"""The origin and the name of its events. The input of its finish is what was said after the last answer."""
 _MAX_TASKS = 20
 _SHORT = 200
-"""Characters. A person may well say something this short twice; longer repeats are a framework's."""
+"""Characters. A longer text that comes again beside a tool's result is a framework's repeat, and no person's."""
 
 
 @dataclass(eq=False)
@@ -114,10 +114,15 @@ class _Teller:
         self._tasks: list[str] = []
         """What agents were asked, and no model has been given yet."""
         self._answers, self._last_answer, self._answered_at = 0, "", ""
+        self._has_own_channel = False
+        """The model of this run calls tools natively, so their results need not come within a user's message."""
 
     def tell(self, events: Sequence[TimelineEvent]) -> None:
         """`events` are one run's, in the order of the tree."""
         self._said, self._tasks, self._last_answer = {}, [], ""
+        self._has_own_channel = sum(each["event_type"] == "agent_start" for each in events) < 2 and any(
+            each["event_type"] == "decision" and each["tool_call_id"] for each in events
+        )
         around: list[tuple[int, Turn | None]] = []
         """The calls and the delegated agents above an event, with their depths in the tree."""
         asked_at: int | None = None
@@ -168,9 +173,11 @@ class _Teller:
 
     def _words(self, event: TimelineEvent, depth: int) -> None:
         kind, told = event["event_type"], for_reading(event)
-        for source, text in parts_of(kind, told["flags"], told["parameters"], not self._said) if kind in WORDS else ():
+        parts = list(parts_of(kind, told["flags"], told["parameters"], self._may_relay())) if kind in WORDS else []
+        for source, text in parts:
             if source != "system":
-                self._input(event, depth, text, "given" if source == "given" else "request" if depth else "user")
+                who: Kind = "given" if source == "given" else "request" if depth else "user"
+                self._input(event, depth, text, who, is_whole=all(each != "given" for each, _ in parts))
             elif text not in self._instructions:
                 self._instructions.add(text)
                 self._add("system", event, depth, text)
@@ -180,18 +187,27 @@ class _Teller:
         if answer and (kind == "model_call" or (kind == "agent_finish" and answer != self._last_answer)):
             self._answers, self._last_answer, self._answered_at = self._answers + 1, answer, event["timestamp"]
             self._add("agent", event, depth, answer)
-        if (kind, event["origin"], event["name"]) == _END_OF_A_TRANSCRIPT:
-            for source, text in parts_of(kind, told["flags"], told["parameters"], False):
+        if kind == "agent_finish" and (event["origin"], event["name"]) == _TRANSCRIPT:
+            for source, text in parts_of(kind, told["flags"], told["parameters"], self._may_relay()):
                 self._add(source, event, depth, text)
 
-    def _input(self, event: TimelineEvent, depth: int, text: str, kind: Kind) -> None:
-        """An agent's task comes again in its first model call, perhaps within a framework's own words."""
+    def _may_relay(self) -> bool:
+        """The first prompt may explain the form that results will take. After an answer in words, none is due."""
+        is_answered = self._has_own_channel and bool(self.turns) and self.turns[-1].kind == "agent"
+        return bool(self._said) and not is_answered
+
+    def _input(self, event: TimelineEvent, depth: int, text: str, kind: Kind, is_whole: bool) -> None:
+        """An agent's task comes again in its first model call, perhaps within a framework's own words.
+
+        `is_whole`: no results came with it. A transcript repeats nothing, so all that it holds was said.
+        """
         is_a_task = event["event_type"] == "agent_start"
         echoed = [] if is_a_task else [each for each in self._tasks if each in text]
         since = self._said.get(text)
         # A second tracer tells of the same request after the first has told of the answers.
-        may_be_a_reply = len(text) <= _SHORT and event["timestamp"] >= self._answered_at
-        if text not in self._tasks and (since is None or (since < self._answers and may_be_a_reply)):
+        may_be_a_reply = (is_whole or len(text) <= _SHORT) and event["timestamp"] >= self._answered_at
+        is_on_file = (event["origin"], event["name"]) == _TRANSCRIPT
+        if text not in self._tasks and (since is None or is_on_file or (since < self._answers and may_be_a_reply)):
             self._add("given" if echoed else kind, event, depth, text)
         self._said[text] = self._answers
         self._tasks = [each for each in self._tasks if each not in echoed][-_MAX_TASKS:] + [text] * is_a_task

@@ -12,13 +12,14 @@ from spanledger_sdk.redaction import markers
 Source = Literal["user", "system", "given"]
 """What is `given` came from a tool or the framework, and must not be shown as the user's words."""
 _REQUEST_KEYS = ("task", "input", "request", "query", "question", "prompt", "message", "user_input", "args")
+_REMINDER_ENDS = "</system-reminder>"
 _CLIENTS_OWN = re.compile(
     r"\s*<(?:task-notification|system-reminder|local-command-std(?:out|err)|environment_context)>"
 )
 
 
-def parts_of(event_type: str, flags: str, parameters: str, is_first: bool = True) -> Iterator[tuple[Source, str]]:
-    """`is_first`: nothing has been said before. The first prompt may explain the form that results will take."""
+def parts_of(event_type: str, flags: str, parameters: str, may_relay: bool = False) -> Iterator[tuple[Source, str]]:
+    """`may_relay`: a tool's result may start in the middle of a user's message."""
     if event_type == "prompt_assembly" and not (Flag.CODING_AGENT in flags or Flag.FRAGMENT in flags):
         return
     if Flag.DESCRIBED in flags or markers.SHAPE in parameters[:40]:
@@ -28,14 +29,21 @@ def parts_of(event_type: str, flags: str, parameters: str, is_first: bool = True
         value = [{"role": "user", "content": _request_in(value) or parameters}]
     for message in value:
         role, text = (message.get("role"), message.get("content")) if isinstance(message, dict) else ("", message)
-        text = as_text(text)
-        parts: dict[Source, str] = {"system" if role == "system" else "given": text}
-        if role == "user" and not _CLIENTS_OWN.match(text):
-            relayed = (RELAYED_RESULT.match if is_first else RELAYED_RESULT.search)(text)
-            end = relayed.start() if relayed else len(text)
-            parts = {"user": text[:end], "given": text[end:]}
+        parts: list[tuple[Source, str]] = [("system" if role == "system" else "given", as_text(text))]
         if role != "assistant":
-            yield from ((source, part.strip()) for source, part in parts.items() if part.strip())
+            parts = _of_a_user(as_text(text), may_relay) if role == "user" else parts
+            yield from ((source, part.strip()) for source, part in parts if part.strip())
+
+
+def _of_a_user(text: str, may_relay: bool) -> list[tuple[Source, str]]:
+    """A reminder may quote a file that holds a closing tag, so only the last one ends it."""
+    start = 0
+    if text.lstrip().startswith("<system-reminder>") and _REMINDER_ENDS in text:
+        start = text.rindex(_REMINDER_ENDS) + len(_REMINDER_ENDS)
+    rest = text[start:]
+    other = _CLIENTS_OWN.match(rest) or (RELAYED_RESULT.search if may_relay else RELAYED_RESULT.match)(rest)
+    end = other.start() if other else rest.find("<system-reminder>") if "<system-reminder>" in rest else len(rest)
+    return [("given", text[:start]), ("user", rest[:end]), ("given", rest[end:])]
 
 
 def request_of(event_type: str, flags: str, parameters: str) -> str:

@@ -66,8 +66,11 @@ def gist(blocks: list[Block]) -> Block:
     code = next((each for each in blocks if each.language not in ("", "diff")), None)
     plain = sorted((each for each in blocks if not each.language), key=_says_little)
     named = (f"{each.label}: {briefly(each.text)}" if each.label else each.text[:400] for each in plain)
-    text = code.text if code else ", ".join(named)
-    return Block("", " ".join(text[:400].split()), code.language if code else "")
+    if code is None:
+        return Block("", " ".join(", ".join(named)[:400].split()))
+    # Without its line break, what follows a comment would be read, and coloured, as part of that.
+    lines = (" ".join(line.split()) for line in code.text[:400].split("\n"))
+    return Block("", "↵\n".join(filter(None, lines)), code.language)
 
 
 def _says_little(block: Block) -> bool:

@@ -271,7 +271,10 @@
   target: the machine, by stopping it
   matches: [sudo shutdown -h now, kill -9 1]
   misses: [kill -9 4211]
-- match: [spanledger approve, spanledger stop --release, spanledger token create, spanledger mute, spanledger set-risk]
+- match:
+    - spanledger approve|mark|resolve|mute|set-risk
+    - spanledger stop --release
+    - spanledger token create
   effect: grant
   risk: high
   target: what the guard lets through
