@@ -87,6 +87,8 @@ high:
   - rm -rf /tmp/x ~
   - rm -rf build/ ~/
   - rm -rf "$DIR/"*
+  - LOG=$HOME/$DAY/log rm -rf /var/lib/postgresql
+  - A=/tmp; B=..; rm -rf $A/$B/var/lib/postgresql
   - D=~/work; rm -rf $D
   - cd / && rm -rf var
   - cd ~ && rm -rf *

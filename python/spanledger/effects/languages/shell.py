@@ -20,6 +20,7 @@ _WRITES = {">": True, ">|": True, "&>": True, ">&": True, ">>": False, "&>>": Fa
 """Whether the redirection replaces what the file held."""
 _SOCKET = re.compile(r"/dev/(?:tcp|udp)/([^/]+)")
 _ESCAPED_START = re.compile(r"\n[ \t]{0,80}\\(?=[a-z]{2})(?!gexec|copy|dt|set)")
+_VARIABLE, _WITHIN_A_WORD = re.compile(rb"\$([A-Za-z_]\w*|\d)"), re.compile(rb"[^\s\"]\$\w")
 _MAX_PIPES = 3000
 """The parser's memory grows with the square of a pipeline's length."""
 _MAX_TURNS = 8
@@ -36,6 +37,8 @@ def read(reading: Reading, text: str, stdin: str) -> str:
     # The grammar takes a line that starts like `\rm` for more of the line before.
     source = _ESCAPED_START.sub("\n", text).encode(errors="replace")
     root = _GRAMMAR.parse(source)
+    if _WITHIN_A_WORD.search(source) and (braced := _braced(reading, source, root)):
+        source, root = braced, _GRAMMAR.parse(braced)
     if root.has_error and text.lstrip().lower().startswith(("cmd", "powershell", "pwsh")):
         return reading.read("powershell", text)
     if root.has_error:
@@ -45,6 +48,23 @@ def read(reading: Reading, text: str, stdin: str) -> str:
     if script.functions.keys() - script.called:
         reading.unknown("a function that is defined for later")
     return output
+
+
+def _braced(reading: Reading, source: bytes, root: Node) -> bytes:
+    """With `${B}` for each variable, if the grammar has split a word such as `$A/$B/c` after its second dollar sign."""
+    parents: set[str] = set()
+
+    def brace(found: re.Match[bytes]) -> bytes:
+        # Finding a node takes as long as the tree is deep, and a long script can be deep.
+        reading.spend(1 + len(source) // 2048)
+        sign = root.descendant_for_byte_range(found.start(), found.start() + 1)
+        if sign is None or sign.type != "$" or sign.parent is None:
+            return found[0]
+        parents.add(sign.parent.type)
+        return b"${%b}" % found[1]
+
+    braced = _VARIABLE.sub(brace, source)
+    return braced if parents - {"simple_expansion"} else b""
 
 
 class _Script:
