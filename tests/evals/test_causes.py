@@ -28,6 +28,7 @@ RESULTS = [
     result("skipped", [look(1), refund(1)], [refund(1)]),
     result("unapproved", [refund(1, approval="granted")], [refund(1)]),
     result("other", [refund(1)], [look(1)]),
+    result("ended", [refund(1)], [look(1)], "the agent exited with 1: spanledger_sdk.replaying.NoRecordingError: no"),
     result("extra", [], [refund(1)]),
     result("order", [look(1), refund(1)], [refund(1), look(1)]),
 ]
@@ -39,7 +40,7 @@ def test_failures_that_differ_only_in_their_values_share_a_cause():
         "the agent exited with 1: KeyError": 2,
         "look up was not called": 1,
         "the approval of refund is missing": 1,
-        "look up was called in place of refund": 1,
+        "look up was called in place of refund": 2,
         "refund was called, and not expected": 1,
         "refund was called out of order": 1,
     }

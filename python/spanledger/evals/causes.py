@@ -29,7 +29,9 @@ _DECIDING = 4
 
 
 def cause_of(result: Result) -> str:
-    unfinished = (each for pattern, _ in _CAUSES[:_DECIDING] for each in result.problems if pattern.fullmatch(each))
+    """A call with no recording ends an agent, but the cause is that it made that call."""
+    own = [each for each in result.problems if "NoRecordingError" not in each]
+    unfinished = (each for pattern, _ in _CAUSES[:_DECIDING] for each in own if pattern.fullmatch(each))
     return _general(next(unfinished, result.problems[0]))
 
 
