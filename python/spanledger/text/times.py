@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, date, datetime, timedelta
+from functools import lru_cache
 
 from spanledger.errors import SpanledgerError
 
@@ -44,7 +45,13 @@ def to_datetime(time: int) -> datetime:
 
 
 def to_iso(time: int) -> str:
-    return f"{to_datetime(time):%Y-%m-%dT%H:%M:%S}.{time % SECOND:09d}Z"
+    return f"{_iso_second(time // SECOND)}.{time % SECOND:09d}Z"
+
+
+@lru_cache(1024)
+def _iso_second(second: int) -> str:
+    """The events of a run share few seconds, and to format one is slow."""
+    return f"{to_datetime(second * SECOND):%Y-%m-%dT%H:%M:%S}"
 
 
 def in_words(duration: int) -> str:
