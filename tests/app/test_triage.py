@@ -53,6 +53,7 @@ def test_a_named_tool_is_one_group_and_a_shell_has_one_for_each_target(store):
         ("helper", "Bash", "/srv/db", 1),
     ]
     assert sorted(picked(groups[2:], "target", "findings")) == [("", 1), ("/srv/batch-#", 2)]
+    assert picked(groups[:2], "parameters") == ["", '{"command": "rm -rf /srv/db"}']
     first = groups[0]
     assert (first["trend"], first["trace_id"]) == ([0] * 11 + [1, 0, 2], trace_id(3))
     assert (first["first_seen_at"], first["last_seen_at"]) == tuple(
@@ -103,6 +104,21 @@ def test_a_burst_is_like_another_only_if_all_its_calls_are(store):
         removals = (tool("Bash", {"command": f"rm -rf /srv/{x}"}, trace=trace, at=at) for at, x in enumerate(paths))
         store.send(root(trace=trace), *removals)
     assert sorted(picked(store.groups(FindingFilter(rule="destructive_burst"))["items"], "findings")) == [1, 2]
+
+
+def test_findings_of_low_severity_go_by_their_tool_alone(store):
+    for trace, path in enumerate(("db", "logs"), 1):
+        store.send(root(trace=trace), tool("Bash", {"command": f"rm -rf /srv/{path}"}, trace=trace, error="Denied"))
+    assert picked(store.groups(FindingFilter(severity="low"))["items"], "target", "findings") == [("", 2)]
+
+
+def test_a_groups_command_is_shown_as_text_until_it_is_erased(store, receiver):
+    store.send(*shell(1, "rm -rf /srv/db # <img src=x>"))
+    page = receiver.http("/findings").data.decode()
+    assert ("&lt;img src=x&gt;" in page, "<img src=x" in page) == (True, False)
+    store.erase(EraseRequest(user="user-1", reason="Asked for"))
+    assert "img src=x" not in receiver.http("/findings").data.decode()
+    assert "No rule has the name" in receiver.http("/findings?rule=missing").data.decode()
 
 
 def test_a_leak_is_named_though_its_command_also_deleted(store):

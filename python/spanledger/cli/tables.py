@@ -122,7 +122,7 @@ def group_table(groups: list[FindingGroup]) -> None:
             *map(group.get, ("group_id", "severity", "findings", "open", "rule", "agent_id")),
             *(clock(seen or "") for seen in (group["first_seen_at"], group["last_seen_at"])),
             "".join(_BARS[math.ceil(7 * count / max(*group["trend"], 1))] for count in group["trend"]),
-            " ".join(filter(None, (group["tool_name"], group["target"]))),
+            " ".join(filter(None, (group["tool_name"], group["target"], group["parameters"][:400]))),
         )
         for group in groups
     ]

@@ -44,6 +44,8 @@ class FindingGroup(TypedDict):
     message: str
     trend: list[int]
     """Its findings in 14 equal steps up to `until` or now: from `since`, or else a day each."""
+    parameters: str
+    """Of the latest one's call, where it has a target. They tell apart two groups with the same target."""
 
 
 class MarkedGroup(TypedDict):

@@ -163,11 +163,12 @@ class Engine:
             raise ValueError("a hit's severity is not one of the four")
         since = max(each.fact.received_at for each in run.all_steps) if hit.patient else step.fact.received_at
         scope = (session_of(step) if rule.reach == "session" and hit.key else None) or run.trace_id
-        target, target_key = target_of((each.event for each in evidence), self.grader.classifier)
+        severity = hit.severity or rule.definition.severity
+        target, target_key = target_of((each.event for each in evidence if severity != "low"), self.grader.classifier)
         return Finding(
             finding_id=rule.finding_id(scope, hit.key or step.fact.audit_event_id),
             rule=rule.name,
-            severity=hit.severity or rule.definition.severity,
+            severity=severity,
             state=WATCHING if hit.patient else "pending" if hit.absence and not run.finished else "open",
             timestamp=step.fact.timestamp,
             trace_id=run.trace_id,

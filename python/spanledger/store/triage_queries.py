@@ -9,7 +9,8 @@ from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.filters import FindingFilter
 from spanledger.model.rows import GivenRisk, Page, make_row
 from spanledger.model.triage import AUTO, TOOL_RISK, TREND_STEPS, FindingGroup, MuteRow
-from spanledger.store.database import Database, Row
+from spanledger.store.database import IN_TRACES, Database, Row
+from spanledger.store.pieces import in_pieces
 from spanledger.store.queries import Queries
 from spanledger.text.times import DAY, parse_moment
 
@@ -52,10 +53,27 @@ class Triage:
         place = f"least(intDiv(toInt128({_SEEN}) - {start}, {step}), {TREND_STEPS - 1})"
         trend = f"countResample(0, {TREND_STEPS}, 1)(toInt64(if({_SEEN} < {start}, -1, {place})))"
         sql = (
-            f"SELECT {', '.join(_GROUP.values())}, {trend} FROM agent_audit_anomalies WHERE {where} "
+            f"SELECT {', '.join(_GROUP.values())}, {trend}, '' FROM agent_audit_anomalies WHERE {where} "
             f"GROUP BY group_id ORDER BY {_RANK}, max({_SEEN}) DESC, group_id"
         )
-        return where.page_of_groups(self._database, sql, FindingGroup, [*_GROUP, "trend"])
+        page = where.page_of_groups(self._database, sql, FindingGroup, [*_GROUP, "trend", "parameters"])
+        self._add_parameters([group for group in page["items"] if group["target"]])
+        return page
+
+    def _add_parameters(self, groups: list[FindingGroup]) -> None:
+        """An amendment has those that a call took from another event of its run."""
+        theirs = f"{IN_TRACES} AND toString(audit_event_id) IN {{ids:Array(String)}} AND parameters != ''"
+        for some in in_pieces(groups, 500):
+            asked = {"traces": ",".join(each["trace_id"] for each in some), "ids": [each["event_id"] for each in some]}
+            found = {
+                row[:2]: row[2]
+                for table in ("events", "amendments FINAL")
+                for row in self._database.rows(
+                    f"SELECT trace_id, toString(audit_event_id), parameters FROM {table} WHERE {theirs}", asked
+                )
+            }
+            for group in some:
+                group["parameters"] = found.get((group["trace_id"], group["event_id"]), "")
 
     def group(self, typed: str, tenant: str) -> dict[str, str]:
         """What its findings share. `typed` is its id, or a unique start of it."""

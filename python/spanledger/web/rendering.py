@@ -39,7 +39,7 @@ def templates() -> Environment:
     )
     made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat, "intent": intent_of}
     made.filters |= {"marked": code_blocks.marked, "gist": code_blocks.gist, "briefly": code_blocks.briefly}
-    made.filters |= {"scope": scope_of}
+    made.filters |= {"scope": scope_of, "arguments": code_blocks.arguments}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {
