@@ -132,6 +132,8 @@ class DatasetCounts(Strict):
 class Dataset(Strict):
     counts: DatasetCounts
     cases: list[Case]
+    warnings: list[str] = []
+    """The API's, about the query."""
 
     def as_json(self) -> Json:
         return {"counts": self.counts.model_dump(), "cases": [case.as_json() for case in self.cases]}
