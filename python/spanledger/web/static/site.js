@@ -22,7 +22,14 @@ function foldFilters() {
   if (matchMedia("(max-width: 56rem)").matches) document.querySelector(".filtering[data-unused]")?.removeAttribute("open");
 }
 
-addEventListener("toggle", ({ target }) => target.matches(".marking[open]") && target.querySelector("[name=reason]").focus(), true);
+// On the click itself, as `toggle` comes later, and a space typed in between would close the form again.
+addEventListener("click", (event) => {
+  const marking = event.target.closest(".marking:not([open]) > summary")?.parentElement;
+  if (!marking) return;
+  event.preventDefault();
+  marking.open = true;
+  marking.querySelector("[name=reason]").focus();
+});
 
 function keepOpen(shown, fresh, which) {
   for (const { id, open } of shown.querySelectorAll(which)) if (id) fresh.querySelector(`#${id}`)?.toggleAttribute("open", open);
