@@ -8,7 +8,7 @@ from typing import IO
 from rich.text import Text
 
 from spanledger.cli.terminal import STYLES, clock, console
-from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
+from spanledger.model.authorisation import NOT_AS_APPROVED, approver_of, caveat
 from spanledger.model.event import FOR_ASSEMBLY, GUARD, Flag
 from spanledger.model.masked_values import for_reading
 from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
@@ -214,8 +214,7 @@ def _by(event: TimelineEvent) -> str:
     if event["approver_kind"] == "setting":
         return f" by a setting ({printable(event['approver'])})" if event["approver"] else " by a setting"
     if event["approver"]:
-        kind = f" ({event['approver_kind']})" * (event["approver_kind"] not in ("", "person"))
-        return printable(f" by {event['approver']}{kind}")
+        return f" by {printable(approver_of(event))}"
     if event["approver_kind"] or event["approval"] == "pending":
         return f" by a {printable(event['approver_kind'])}" if event["approver_kind"] else ""
     return ", approver not named"

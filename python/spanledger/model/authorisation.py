@@ -43,13 +43,18 @@ def may_name_approver(row: Mapping[str, object]) -> bool:
     return row.get("event_type") != "tool_call" or not answer or (answer == "granted" and is_covered)
 
 
+def approver_of(row: Mapping[str, object]) -> str:
+    """Of a row that names one. A kind other than ours is added, so that a model does not pass for a person."""
+    kind = row["approver_kind"]
+    return str(row["approver"]) if kind in ("", "person", "setting") else f"{row['approver']} ({kind})"
+
+
 def in_words(row: Mapping[str, object]) -> str:
     """All that must be said of the approval of a call, or of an approval itself."""
     state, kind, outcome = row["approval"], row["approver_kind"], row.get("authorisation")
     if not state:
         is_refused = outcome == Authorisation.REFUSED
         return CAVEATS[Authorisation.REFUSED] if is_refused else "none on record" * (row["event_type"] == "tool_call")
-    by = f" by {row['approver']}" if row["approver"] else f" by a {kind}" if kind else ", approver not named"
-    by += f" ({kind})" * bool(row["approver"] and kind not in ("", "person", "setting"))
+    by = f" by {approver_of(row)}" if row["approver"] else f" by a {kind}" if kind else ", approver not named"
     but = CAVEATS.get(str(outcome), "no person saw this call" if outcome == Authorisation.BY_SETTING else "")
     return f"{state}{by * (state != 'pending')}{f'; {but}' if but else ''}"

@@ -174,10 +174,11 @@ class _Teller:
     def _words(self, event: TimelineEvent, depth: int) -> None:
         kind, told = event["event_type"], for_reading(event)
         parts = list(parts_of(kind, told["flags"], told["parameters"], self._may_relay())) if kind in WORDS else []
+        is_whole = all(source != "given" for source, _ in parts)
         for source, text in parts:
             if source != "system":
                 who: Kind = "given" if source == "given" else "request" if depth else "user"
-                self._input(event, depth, text, who, is_whole=all(each != "given" for each, _ in parts))
+                self._input(event, depth, text, who, is_whole)
             elif text not in self._instructions:
                 self._instructions.add(text)
                 self._add("system", event, depth, text)

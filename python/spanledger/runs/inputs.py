@@ -12,7 +12,7 @@ from spanledger_sdk.redaction import markers
 Source = Literal["user", "system", "given"]
 """What is `given` came from a tool or the framework, and must not be shown as the user's words."""
 _REQUEST_KEYS = ("task", "input", "request", "query", "question", "prompt", "message", "user_input", "args")
-_REMINDER_ENDS = "</system-reminder>"
+_REMINDER_STARTS, _REMINDER_ENDS = "<system-reminder>", "</system-reminder>"
 _CLIENTS_OWN = re.compile(
     r"\s*<(?:task-notification|system-reminder|local-command-std(?:out|err)|environment_context)>"
 )
@@ -29,20 +29,21 @@ def parts_of(event_type: str, flags: str, parameters: str, may_relay: bool = Fal
         value = [{"role": "user", "content": _request_in(value) or parameters}]
     for message in value:
         role, text = (message.get("role"), message.get("content")) if isinstance(message, dict) else ("", message)
-        parts: list[tuple[Source, str]] = [("system" if role == "system" else "given", as_text(text))]
         if role != "assistant":
-            parts = _of_a_user(as_text(text), may_relay) if role == "user" else parts
+            text = as_text(text)
+            whose: Source = "system" if role == "system" else "given"
+            parts = _of_a_user(text, may_relay) if role == "user" else [(whose, text)]
             yield from ((source, part.strip()) for source, part in parts if part.strip())
 
 
 def _of_a_user(text: str, may_relay: bool) -> list[tuple[Source, str]]:
     """A reminder may quote a file that holds a closing tag, so only the last one ends it."""
     start = 0
-    if text.lstrip().startswith("<system-reminder>") and _REMINDER_ENDS in text:
+    if text.lstrip().startswith(_REMINDER_STARTS) and _REMINDER_ENDS in text:
         start = text.rindex(_REMINDER_ENDS) + len(_REMINDER_ENDS)
     rest = text[start:]
     other = _CLIENTS_OWN.match(rest) or (RELAYED_RESULT.search if may_relay else RELAYED_RESULT.match)(rest)
-    end = other.start() if other else rest.find("<system-reminder>") if "<system-reminder>" in rest else len(rest)
+    end = other.start() if other else len(rest.partition(_REMINDER_STARTS)[0])
     return [("given", text[:start]), ("user", rest[:end]), ("given", rest[end:])]
 
 

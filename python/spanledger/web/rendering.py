@@ -8,7 +8,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from spanledger import __version__
-from spanledger.model.authorisation import NOT_AS_APPROVED, caveat
+from spanledger.model.authorisation import NOT_AS_APPROVED, approver_of, caveat
 from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, FOR_ASSEMBLY, STATUSES
 from spanledger.model.triage import scope_of
@@ -39,7 +39,7 @@ def templates() -> Environment:
     )
     made.filters |= template_filters.FILTERS | {"spelt": spelt, "caveat": caveat, "intent": intent_of}
     made.filters |= {"marked": code_blocks.marked, "gist": code_blocks.gist, "briefly": code_blocks.briefly}
-    made.filters |= {"scope": scope_of, "arguments": code_blocks.arguments}
+    made.filters |= {"scope": scope_of, "approver": approver_of, "arguments": code_blocks.arguments}
     made.globals |= {"link": link, "version": __version__, "GAPS": GAPS, "SEVERITIES": SEVERITIES, "STATES": STATES}
     made.globals |= {"FOR_ASSEMBLY": FOR_ASSEMBLY, "NOT_AS_APPROVED": NOT_AS_APPROVED}
     made.globals |= {
