@@ -22,8 +22,9 @@ test-exhaustive: .venv/installed
 test-install: .venv/installed
 	$(BIN)/pytest tests/install
 
-# The real Collector, Jaeger and Kafka on loopback; then the store's tests over HTTP. Needs Go 1.26, Java 17 and Maven.
-test-stack: .venv/installed build/collector/otelcol build/jaeger build/jars
+# The services of docker-compose.yml, Kafka and Elasticsearch as real programs on loopback.
+# Needs Linux on x86-64 with bubblewrap, Go 1.26, Java 17, Maven, npm, Chromium and promtool.
+test-stack: .venv/installed build/collector/otelcol build/jaeger build/jars build/clickhouse build/search build/grafana/schema.json
 	$(BIN)/pytest tests/stack $(ARGS)
 
 # Needs Chromium on the PATH.
@@ -35,9 +36,9 @@ test-browser: .venv/installed
 test-agents: .venv/installed build/agents/installed
 	unshare --map-root-user --net sh -c 'ip link set lo up && exec "$$@"' - $(BIN)/pytest tests/agents $(ARGS)
 
-# Linux only. ROUNDS is the number of kills; the other faults come a tenth as often.
+# Needs Linux on x86-64 with bubblewrap, and npm. ROUNDS is the number of kills; the other faults come a tenth as often.
 ROUNDS ?= 50
-test-faults: .venv/installed
+test-faults: .venv/installed build/clickhouse
 	FAULT_ROUNDS=$(ROUNDS) $(BIN)/pytest tests/faults $(ARGS)
 
 # For each target. Needs Linux on x86-64, for atheris.
@@ -79,7 +80,7 @@ up:
 	docker compose up --build --detach --wait
 
 down:
-	docker compose --profile monitoring down
+	docker compose --profile monitoring --profile search down
 
 smoke: .venv/installed
 	$(BIN)/python -m tests.stack.smoke $(ARGS)
@@ -97,6 +98,28 @@ build/collector/otelcol: collector/manifest.yaml
 	mkdir -p build
 	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml --gcflags=all=-dwarf=false
 	@touch $@
+
+# ClickHouse as a library that can listen, from chDB's makers.
+CHDB ?= 26.7.3-stable.1
+build/clickhouse:
+	rm -rf $@.part && mkdir -p $@.part
+	cd $@.part && npm pack --silent @chdb/lib-linux-x64-gnu@$(CHDB) && tar -xzf *.tgz --strip-components 1 && rm *.tgz
+	mv $@.part $@
+
+build/search: $(wildcard tests/stack/elasticsearch/*)
+	rm -rf $@ $@.part
+	for each in opensearch:2.19.6 elasticsearch:8.19.0; do mvn --quiet --batch-mode dependency:copy \
+		-Dartifact=org.$${each%:*}.distribution.integ-test-zip:$$each:zip -DoutputDirectory=$(CURDIR)/$@.part || exit; done
+	cd $@.part && for each in *.zip; do unzip -q $$each && rm $$each || exit; done
+	cd $@.part/elasticsearch-* && cp -r $(CURDIR)/tests/stack/elasticsearch modules/email && \
+		javac --release 17 -proc:none -cp 'lib/*' -d classes modules/email/*.java && jar -cf modules/email/email.jar -C classes .
+	mv $@.part $@
+
+# Grafana's types for a dashboard, as a JSON Schema.
+build/grafana/schema.json: tests/stack/grafana/package.json tests/stack/grafana/dashboard.ts
+	rm -rf $(@D) && mkdir -p $(@D)
+	cp $^ $(@D)
+	cd $(@D) && npm install --silent --no-audit --no-fund --ignore-scripts && npm run --silent schema
 
 build/jaeger: jaeger/tool/go.mod jaeger/tool/go.sum
 	go -C jaeger/tool $(GO_BUILD) -o ../../build/jaeger github.com/jaegertracing/jaeger/cmd/jaeger

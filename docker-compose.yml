@@ -16,7 +16,6 @@ services:
       SAMPLE_TOKENS: ${SAMPLE_TOKENS:-50000}
       SAMPLE_ANOMALY_SCORE: ${SAMPLE_ANOMALY_SCORE:-1}
       SAMPLE_WAIT: ${SAMPLE_WAIT:-30m}
-      LOGS_TTL: ${LOGS_TTL:-720h}
     volumes:
       - ./collector/config.yaml:/etc/otelcol/config.yaml:ro
       - queue:/var/lib/otelcol
@@ -37,31 +36,46 @@ services:
       context: .
       target: spanledger
     command: [processor, --host=0.0.0.0, --forward-to=collector:4319]
+    # Any other variable that spanledger.yaml reads goes into this file.
+    env_file: &own_variables [{path: spanledger.env, required: false}]
     environment:
-      SPANLEDGER_CONFIG: /etc/spanledger.yaml
+      <<: &settings
+        SPANLEDGER_CONFIG: /etc/spanledger.yaml
+        HOOK_SECRET: ${HOOK_SECRET:-}
+        SEARCH_URL: ${SEARCH_URL:-}
       SPANLEDGER_PROCESSOR_TOKEN: ${PROCESSOR_TOKEN:-lab-processor-token}
     volumes:
       - ./spanledger.yaml:/etc/spanledger.yaml:ro
-      # For the digest key, which the receiver makes at its first start.
+      # It waits for the digest key, which the receiver makes at its first start. After that it needs no other service.
       - keys:/data:ro
     healthcheck:
       test: [CMD, python, -c, "import socket; socket.create_connection(('127.0.0.1', 4321))"]
       <<: *timing
-    depends_on:
-      spanledger: {condition: service_healthy}
+      start_period: 3m
     stop_grace_period: 30s
     restart: unless-stopped
 
   spanledger:
     build: *program
+    env_file: *own_variables
     environment:
+      <<: &settings_and_archives
+        <<: *settings
+        SPANLEDGER_ARCHIVE_ROOT: /archives
+        AWS_ACCESS_KEY_ID:
+        AWS_SECRET_ACCESS_KEY:
+        AWS_SESSION_TOKEN:
+        AWS_REGION:
+        AWS_DEFAULT_REGION:
+        AWS_ENDPOINT_URL:
+        AWS_ENDPOINT_URL_S3:
       SPANLEDGER_CLICKHOUSE: http://writer:${CLICKHOUSE_WRITER_PASSWORD:-lab-writer}@clickhouse:8123
-      SPANLEDGER_CONFIG: /etc/spanledger.yaml
       INGEST_TOKEN: ${INGEST_TOKEN:-lab-ingest-token}
       ADMIN_TOKEN: ${ADMIN_TOKEN:-lab-admin-token-1}
     volumes:
       - ./spanledger.yaml:/etc/spanledger.yaml:ro
       - keys:/data
+      - archives:/archives:ro
     ports:
       - 127.0.0.1:4320:4318
     healthcheck:
@@ -74,23 +88,35 @@ services:
 
   migrate:
     build: *program
-    command: [migrate]
+    command: [migrate, "--logs-ttl=${LOGS_TTL:-720h}"]
     environment:
       SPANLEDGER_CLICKHOUSE: http://migrator:${CLICKHOUSE_MIGRATOR_PASSWORD:-lab-migrator}@clickhouse:8123
     depends_on:
       clickhouse: {condition: service_healthy}
 
-  # For `erase`, `archive`, `restore` and `retention`, which the receiver's own user may not do.
+  # For `erase`, `archive`, `restore` and `rebuild`, which the receiver's own user may not do.
   custody:
-    build: *program
+    <<: &custodian
+      build: *program
+      env_file: *own_variables
+      environment:
+        <<: *settings_and_archives
+        SPANLEDGER_CLICKHOUSE: http://migrator:${CLICKHOUSE_MIGRATOR_PASSWORD:-lab-migrator}@clickhouse:8123
+      volumes:
+        - ./spanledger.yaml:/etc/spanledger.yaml:ro
+        - keys:/data
+        - archives:/archives
     profiles: [custody]
     command: [retention]
-    environment:
-      SPANLEDGER_CLICKHOUSE: http://migrator:${CLICKHOUSE_MIGRATOR_PASSWORD:-lab-migrator}@clickhouse:8123
-      SPANLEDGER_CONFIG: /etc/spanledger.yaml
-    volumes:
-      - ./spanledger.yaml:/etc/spanledger.yaml:ro
-      - keys:/data
+
+  # Likewise for the `retention` in spanledger.yaml. Without one it only waits.
+  retention:
+    <<: *custodian
+    command: [retention, --scheduled]
+    depends_on:
+      spanledger: {condition: service_healthy}
+    stop_grace_period: 30s
+    restart: unless-stopped
 
   clickhouse:
     image: clickhouse/clickhouse-server:26.11
@@ -165,9 +191,60 @@ services:
       spanledger: {condition: service_healthy}
     restart: unless-stopped
 
+  # With no sign-in, as it is for the lab.
+  opensearch:
+    profiles: [search]
+    image: opensearchproject/opensearch:2.19.6
+    environment:
+      discovery.type: single-node
+      DISABLE_INSTALL_DEMO_CONFIG: "true"
+      DISABLE_SECURITY_PLUGIN: "true"
+      OPENSEARCH_JAVA_OPTS: -Xms512m -Xmx512m
+    volumes:
+      - search:/usr/share/opensearch/data
+    ports:
+      - 127.0.0.1:9200:9200
+    mem_limit: 2g
+    ulimits:
+      nofile: 65536
+    healthcheck:
+      test: [CMD, curl, -fs, "http://127.0.0.1:9200/_cluster/health?wait_for_status=yellow&timeout=3s"]
+      <<: *timing
+      start_period: 2m
+    depends_on:
+      search-url: {condition: service_completed_successfully}
+    restart: unless-stopped
+
+  # A profile cannot set a variable of the receiver's, and without this one the index would stay empty.
+  search-url:
+    profiles: [search]
+    image: busybox:1.37.0-musl
+    command: [sh, -c, ': "$${SEARCH_URL:?put SEARCH_URL=http://opensearch:9200 into .env}"']
+    environment:
+      SEARCH_URL: ${SEARCH_URL:-}
+    network_mode: none
+
+  dashboards:
+    profiles: [search]
+    image: opensearchproject/opensearch-dashboards:2.19.6
+    environment:
+      OPENSEARCH_HOSTS: http://opensearch:9200
+      DISABLE_SECURITY_DASHBOARDS_PLUGIN: "true"
+    ports:
+      - 127.0.0.1:5601:5601
+    healthcheck:
+      test: [CMD, curl, -fs, "http://127.0.0.1:5601/api/status"]
+      <<: *timing
+      start_period: 2m
+    depends_on:
+      opensearch: {condition: service_healthy}
+    restart: unless-stopped
+
 volumes:
+  archives:
   clickhouse:
   grafana:
   keys:
   queue:
+  search:
   traces:

@@ -1,6 +1,6 @@
-# The settings of the stack's receiver and processor; see docs/commands.md. After changing `redaction`, run
+# The settings of the stack's receiver, processor and retention; see docs/commands.md. After changing `redaction`, run
 #   spanledger collector-config collector/config.yaml --config spanledger.yaml
-# and restart those two and the Collector.
+# and restart those and the Collector.
 tokens:
   collector:
     role: ingest
@@ -13,6 +13,8 @@ jaeger:
   otlp_url: ${JAEGER_OTLP_URL:-http://jaeger:4318}
   query_url: ${JAEGER_QUERY_URL:-http://jaeger:16686}
   ui_url: http://localhost:16686
+forward:
+  search: {url: "${SEARCH_URL:-}"}
 
 # Or else a mistyped INGEST_TOKEN would make the Collector drop all that it has queued.
 receiver:

@@ -2,6 +2,7 @@
 
 import random
 import re
+import shutil
 import sys
 import tempfile
 import threading
@@ -92,8 +93,9 @@ def overload(server: Serving) -> str:
 def stack_before(server: Serving) -> Iterator[Stack]:
     """The shipped config, with the processor and Jaeger, on the same cores."""
     with closing(Stack(server.log.parent)) as stack:
-        stack.variables |= {"SPANLEDGER_GRPC": server.grpc_address, "SPANLEDGER_DATA": str(server.log.parent / "data")}
-        stack.start("clickhouse", "jaeger", "processor", "collector")
+        stack.ports["spanledger", 4317] = server.grpc_port
+        shutil.copytree(server.log.parent / "data" / "keys", stack.volume("keys") / "keys")
+        stack.start("clickhouse", "migrate", "jaeger", "processor", "collector")
         yield stack
 
 
@@ -111,7 +113,7 @@ def stored(server: Serving) -> int:
 
 def is_queued(stack: Stack) -> bool:
     """Asked of the Collector, since the receiver's own metrics cost it queries."""
-    metrics = Sender("unused:0", f"http://127.0.0.1:{stack.ports['metrics']}").http("/metrics").data
+    metrics = Sender("unused:0", f"http://{stack.at('collector', 8888)}").http("/metrics").data
     return any(map(float, re.findall(rb"otelcol_exporter_queue_size\{[^}]*/spanledger[^}]*} (\S+)", metrics)))
 
 
@@ -161,8 +163,10 @@ def main() -> None:
         for shape in (captures, small, overload, collector, collector_captures, collector_new_texts)
     }
     for name in sys.argv[1:] or shapes:
-        if name.startswith("collector") and not (ROOT / "build" / "jaeger").exists():
-            print(f"{name}: not run, as it needs `make build/collector/otelcol build/jaeger`")
+        if name.startswith("collector") and not all(
+            (ROOT / "build" / each).exists() for each in ("jaeger", "clickhouse")
+        ):
+            print(f"{name}: not run, as it needs `make build/collector/otelcol build/jaeger build/clickhouse`")
             continue
         with tempfile.TemporaryDirectory() as folder, Serving(Path(folder) / "data") as server:
             print(f"{name}: {shapes[name](server)}", flush=True)

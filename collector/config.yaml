@@ -89,8 +89,9 @@ exporters:
     password: ${env:CLICKHOUSE_COLLECTOR_PASSWORD:-lab-collector}
     database: audit_logs
     logs_table_name: otel_logs
+    # `spanledger migrate --logs-ttl` makes the table. An exporter that made it could not start while ClickHouse is down.
+    create_schema: false
     compress: ${env:CLICKHOUSE_COMPRESSION:-lz4}
-    ttl: ${env:LOGS_TTL:-720h}
     sending_queue:
       storage: file_storage
       sizer: items
@@ -98,6 +99,8 @@ exporters:
       batch:
         flush_timeout: 1s
     retry_on_failure:
+      initial_interval: 1s
+      max_interval: 10s
       max_elapsed_time: 0
 
   # Metrics are accepted and dropped, as the receiver does.
@@ -131,14 +134,14 @@ service:
       exporters: [otlp_grpc/spanledger, forward/jaeger]
     traces/jaeger:
       receivers: [forward/jaeger]
-      processors: [tail_sampling, transform/audit_only]
+      processors: [tail_sampling, transform/audit_only, transform/fit_badger]
       exporters: [otlp_grpc/jaeger]
     logs:
       receivers: [otlp/redacted]
       exporters: [otlp_grpc/spanledger, forward/clickhouse]
     logs/clickhouse:
       receivers: [forward/clickhouse]
-      processors: [transform/audit_only]
+      processors: [transform/audit_only, transform/event_name]
       exporters: [clickhouse]
     metrics:
       receivers: [otlp]
@@ -176,6 +179,44 @@ processors:
       - statements:
           - delete_key(log.attributes, "spanledger.masked_values")
           - delete_key(log.attributes, "spanledger.readings")
+
+  # Badger indexes a span by its service's name, each key and each value together, and refuses it if that takes over
+  # 65,000 bytes. Lists and maps can be shortened only as text, so they become text if the rest is still large.
+  transform/fit_badger:
+    error_mode: ignore
+    trace_statements:
+      - statements:
+          - delete_matching_keys(resource.attributes, "(?s)^.{1000}")
+          - truncate_all(resource.attributes, 20000, true, " [shortened for Jaeger]")
+          - stringify_all(resource.attributes) where Len(String(resource.attributes)) > 40000
+          - truncate_all(resource.attributes, 20000, true, " [shortened for Jaeger]")
+      - statements:
+          - delete_matching_keys(scope.attributes, "(?s)^.{1000}")
+          - truncate_all(scope.attributes, 20000, true, " [shortened for Jaeger]")
+          - stringify_all(scope.attributes) where Len(String(scope.attributes)) > 40000
+          - truncate_all(scope.attributes, 20000, true, " [shortened for Jaeger]")
+          - set(scope.name, Substring(scope.name, 0, 20000, true)) where Len(scope.name) > 20000
+          - set(scope.version, Substring(scope.version, 0, 20000, true)) where Len(scope.version) > 20000
+      - statements:
+          - delete_matching_keys(spanevent.attributes, "(?s)^.{1000}")
+          - truncate_all(spanevent.attributes, 20000, true, " [shortened for Jaeger]")
+          - stringify_all(spanevent.attributes) where Len(String(spanevent.attributes)) > 40000
+          - truncate_all(spanevent.attributes, 20000, true, " [shortened for Jaeger]")
+          - set(spanevent.name, Substring(spanevent.name, 0, 20000, true)) where Len(spanevent.name) > 20000
+      - statements:
+          - delete_matching_keys(span.attributes, "(?s)^.{1000}")
+          - truncate_all(span.attributes, 20000, true, " [shortened for Jaeger]")
+          - stringify_all(span.attributes) where Len(String(span.attributes)) > 40000
+          - truncate_all(span.attributes, 20000, true, " [shortened for Jaeger]")
+          - set(span.name, Substring(span.name, 0, 20000, true)) where Len(span.name) > 20000
+          - set(span.status.message, Substring(span.status.message, 0, 20000, true)) where Len(span.status.message) > 20000
+          - set(span.trace_state, Substring(span.trace_state, 0, 20000, true)) where Len(span.trace_state) > 20000
+
+  # An exporter that starts while ClickHouse is down never writes the column EventName, which then takes this.
+  transform/event_name:
+    error_mode: ignore
+    log_statements:
+      - set(log.attributes["event.name"], log.event_name) where log.event_name != "" and log.attributes["event.name"] == nil
 
   # An agent's root span comes last, and a run can fail after minutes. So each batch is judged as it arrives, and a
   # trace that nothing has kept yet is held until soon after its root, or for SAMPLE_WAIT at the most.

@@ -9,6 +9,8 @@ TRACE_LINKS = [
     {"title": "Audit page", "url": "http://localhost:4320/runs/${__value.raw}", "targetBlank": True},
     {"title": "Jaeger", "url": "http://localhost:16686/trace/${__value.raw}", "targetBlank": True},
 ]
+TO_THE_OTHERS = {"type": "dashboards", "tags": ["spanledger"], "keepTime": True, "includeVars": True}
+TO_THE_OTHERS |= {"title": "Dashboards", "tooltip": "", "icon": "dashboard", "asDropdown": False, "targetBlank": False}
 SIZES = {"stat": (6, 4), "timeseries": (12, 8), "table": (24, 9)}
 
 TENANT = "$__conditionalAll(tenant_id IN (${tenant:singlequote}), $tenant)"
@@ -18,6 +20,18 @@ CALLS = f"{EVENTS} AND event_type = 'tool_call'"
 RUNS = f"FROM audit_logs.runs WHERE $__timeFilter(started_at) AND {TENANT}"
 FINDINGS = f"FROM audit_logs.agent_audit_anomalies WHERE $__timeFilter(timestamp) AND {TENANT} AND state != 'withdrawn'"
 USAGE = f"FROM audit_logs.model_usage WHERE $__timeFilter(timestamp) AND {TENANT}"
+HIGH = f"{CALLS} AND risk = 'high'"
+UNAPPROVED = "authorisation IN ('none', 'refused', 'changed')"
+GUARD = f"FROM audit_logs.events WHERE $__timeFilter(timestamp) AND {TENANT} AND origin = 'guard'"
+ANSWERS = "name IN ('guard grant', 'guard refusal', 'guard expiry')"
+# A request and its answer share a `span_id`. The answer may come after the period's end.
+REQUESTS = (
+    "FROM (SELECT span_id, min(timestamp) AS asked_at, any(trace_id) AS trace, any(agent_id) AS agent, "
+    f"any(tool_name) AS tool, anyIf(substring(name, 7), {ANSWERS}) AS answer, "
+    f"anyIf(approver, {ANSWERS}) AS answered_by, "
+    f"dateDiff('millisecond', asked_at, minOrNullIf(timestamp, {ANSWERS})) AS waited_ms FROM audit_logs.events "
+    f"WHERE origin = 'guard' AND span_id IN (SELECT span_id {GUARD} AND name = 'guard ask') GROUP BY span_id)"
+)
 RECEIVED = "FROM audit_logs.events WHERE $__timeFilter(received_at)"
 
 
@@ -70,8 +84,50 @@ DASHBOARDS = {
         Panel(
             "table",
             "Who approved what",
-            "SELECT timestamp, trace_id, approver, authorisation, tool_name, parameters "
+            "SELECT timestamp, trace_id, approver, approver_kind, authorisation, tool_name, parameters "
             f"{CALLS} AND approval = 'granted' ORDER BY timestamp DESC LIMIT 100",
+        ),
+    ],
+    "Risk": [
+        Panel("stat", "High-risk calls", f"SELECT count() {HIGH}"),
+        Panel("stat", "High-risk, ran unapproved", f"SELECT countIf({UNAPPROVED}) {HIGH}"),
+        Panel("stat", "High-risk, let through by a setting", f"SELECT countIf(authorisation = 'by_setting') {HIGH}"),
+        Panel("stat", "Calls of unknown risk", f"SELECT countIf(risk = 'unknown') {CALLS}"),
+        over_time("Calls by risk", "count()", "risk", CALLS),
+        over_time("High-risk calls by effect", "count()", "arrayJoin(splitByChar(',', effect))", HIGH),
+        over_time("High-risk calls by authorisation", "count()", "authorisation", HIGH),
+        over_time("High-risk calls by agent", "count()", "agent_id", HIGH),
+        Panel(
+            "table",
+            "High-risk calls that ran unapproved",
+            "SELECT timestamp, trace_id, agent_id, tenant_id, tool_name, effect, target, status, authorisation "
+            f"{HIGH} AND {UNAPPROVED} ORDER BY timestamp DESC LIMIT 100",
+        ),
+        Panel(
+            "table",
+            "Approvers of high-risk calls",
+            "SELECT approver, approver_kind, authorisation, count() AS calls, max(timestamp) AS latest "
+            f"{HIGH} AND approval = 'granted' GROUP BY approver, approver_kind, authorisation "
+            "ORDER BY calls DESC LIMIT 100",
+        ),
+    ],
+    "Guard": [
+        Panel("stat", "Calls held", f"SELECT count() {REQUESTS}"),
+        Panel("stat", "Held and not answered", f"SELECT countIf(answer = '') {REQUESTS}"),
+        Panel("stat", "Denied without asking", f"SELECT uniqExactIf(span_id, name = 'guard denial') {GUARD}"),
+        Panel(
+            "stat",
+            "Wait for a person, median",
+            f"SELECT median(waited_ms) {REQUESTS} WHERE answered_by NOT IN ('', 'the guard')",
+            "ms",
+        ),
+        over_time("What the guard sealed", "uniqExact(span_id)", "substring(name, 7)", GUARD),
+        over_time("Held calls by tool", "count()", "tool", REQUESTS, "asked_at"),
+        Panel(
+            "table",
+            "Held calls",
+            "SELECT asked_at, trace AS trace_id, agent, tool, if(answer = '', 'none yet', answer) AS outcome, "
+            f"waited_ms, answered_by {REQUESTS} ORDER BY asked_at DESC LIMIT 100",
         ),
     ],
     "Cost": [
@@ -96,7 +152,7 @@ DASHBOARDS = {
             "stat",
             "Events not yet analysed",
             "SELECT (SELECT sum(n) FROM (SELECT max(log_index) + 1 AS n FROM audit_logs.events GROUP BY log_id)) "
-            "- (SELECT sum(next_index) FROM audit_logs.cursors FINAL)",
+            "- (SELECT sum(next_index) FROM audit_logs.cursors FINAL WHERE log_id != 'sweep')",
         ),
         Panel("stat", "Incomplete runs", f"SELECT countIf(NOT complete) {RUNS}"),
         Panel(
@@ -170,7 +226,7 @@ def dashboard_json(title: str, panels: list[Panel]) -> dict[str, Any]:
         "schemaVersion": 41,
         "time": {"from": "now-24h", "to": "now"},
         "refresh": "1m",
-        "links": [{"type": "dashboards", "tags": ["spanledger"], "keepTime": True, "includeVars": True}],
+        "links": [TO_THE_OTHERS],
         "templating": {"list": [tenant]},
         "panels": placed,
     }

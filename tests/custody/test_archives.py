@@ -200,3 +200,24 @@ def test_a_late_span_of_an_archived_run_withdraws_none_of_its_findings(store, tm
     store.archive(ArchiveRequest(before="0s", to=str(tmp_path / "old")))
     store.send(tool("lookup", at=200))
     assert (picked(store.found(rule="missing_approval"), "state"), store.verify()["ok"]) == (["open"], True)
+
+
+def test_archiving_again_does_nothing_where_only_an_operators_row_is_left_of_a_log(open_store, tmp_path):
+    first = open_store()
+    first.send(*HIS)
+    first.hold(HoldRequest(user="nobody", **WHY))
+    other, request = open_store(), ArchiveRequest(before="0s", to=str(tmp_path / "old"))
+    assert [other.archive(request)["events"] for _ in range(3)] == [4, 0, 0]
+    assert other.verify()["ok"]
+
+
+def test_with_an_archive_root_no_other_folder_is_taken(store, tmp_path, monkeypatch):
+    store.send(*HIS)
+    monkeypatch.setenv("SPANLEDGER_ARCHIVE_ROOT", str(volume := tmp_path / "volume"))
+    with pytest.raises(SpanledgerError, match="there is no folder"):
+        store.archive(ArchiveRequest(before="0s", to=str(volume)))
+    volume.mkdir()
+    (volume / "link").symlink_to(tmp_path)
+    with pytest.raises(SpanledgerError, match="nothing was archived"):
+        store.archive(ArchiveRequest(before="0s", to=str(volume / "link" / "old"), dry_run=True))
+    assert store.archive(ArchiveRequest(before="0s", to=str(volume / "old")))["events"] == 3

@@ -147,3 +147,27 @@ def test_whom_an_erasure_is_for_is_in_no_query(open_store, monkeypatch, way):
         patch.setattr(store.database, "client", listened_to)
         assert store.erase(EraseRequest(**way, **WHY))["events"] == 3
     assert (len(asked) > 10, [each for each in asked if "annabel" in each]) == (True, [])
+
+
+def test_an_erasure_that_was_recorded_and_never_done_waits_for_a_hold_placed_since(store):
+    """Release 0.1 left such records where its user could not change rows."""
+    store.send(*HERS, *HIS)
+    [[log_id, last]] = store.database.rows("SELECT any(log_id), max(log_index) FROM events")
+    store.admin_log.record("erase", {"job": "denied", "rows": [[log_id, 0, last]]})
+    store.hold(HoldRequest(user="bob", **WHY))
+    store.erase(EraseRequest(user="nobody", **WHY))
+    assert said(store, "Zanzibar", "Timbuktu") == ["Timbuktu"]
+    assert "begun and not finished" in str(store.verify()["notes"])
+    store.hold(HoldRequest(user="bob", release=True, **WHY))
+    store.erase(EraseRequest(user="nobody", **WHY))
+    assert (said(store, "Timbuktu"), store.verify()["ok"], store.verify()["notes"]) == ([], True, [])
+
+
+def test_the_doctor_says_when_retention_has_not_been_applied_for_two_rounds(open_store, skip_ahead):
+    store = open_store(retention={"routine_content": "30d", "every": "1h"})
+    store.retention(RetentionRequest())
+    assert store.doctor("")["problems"] == []
+    skip_ahead(3 * 3600 + 60)
+    [problem] = store.doctor("")["problems"]
+    assert (problem["count"], problem["detail"][:43]) == (3, "Retention has not been applied for 3 hours,")
+    assert open_store().doctor("")["problems"] == []

@@ -21,8 +21,11 @@ DOCKERFILE = (ROOT / "Dockerfile").read_text()
 COLLECTOR = yaml.safe_load((ROOT / "collector" / "config.yaml").read_text())
 VARIABLE = re.compile(r"(?<!\$)\$\{(?:env:)?([A-Z_]+)(?::-([^}]*))?\}")
 # What the images themselves read, or listen on.
-OWN_VARIABLES = re.compile(r"GF_|OTEL_|SPANLEDGER_(?:CLICKHOUSE|CONFIG|(?:PROCESSOR_)?TOKEN)")
+OWN_VARIABLES = re.compile(
+    r"GF_|OTEL_|AWS_|OPENSEARCH_|DISABLE_|discovery\.|SPANLEDGER_(?:CLICKHOUSE|CONFIG|ARCHIVE_ROOT|(?:PROCESSOR_)?TOKEN)"
+)
 OWN_PORTS = {"clickhouse": {8123}, "grafana": {3000}, "spanledger": {4317, 4318}, "processor": {4321}}
+OWN_PORTS |= {"opensearch": {9200}, "dashboards": {5601}}
 
 
 def mounts(service):
@@ -56,7 +59,8 @@ def test_a_services_files_volumes_and_needs_exist(service):
         assert (ROOT / source).exists() if source.startswith(".") else source in COMPOSE["volumes"]
     for name, need in about.get("depends_on", {}).items():
         assert ("healthcheck" in SERVICES[name]) == (need["condition"] == "service_healthy")
-    assert ("healthcheck" in about) == ("restart" in about)
+    # Retention has no port to ask, and `doctor` tells when it is overdue.
+    assert ("healthcheck" in about) == ("restart" in about and service != "retention")
     named = re.findall(r"(?:[ =:]|^)(/(?:etc|var|badger|queue|traces)[\w./-]*)", with_defaults(configs(service)))
     named += re.findall(r"[='](/(?:etc|queue|traces)[\w./-]*)", str([about.get("command"), about.get("environment")]))
     for path in map(PurePosixPath, named):
@@ -80,7 +84,9 @@ def test_images_are_pinned_and_our_own_does_not_run_as_root():
 def test_a_service_is_given_the_variables_that_its_files_read_and_no_others(service):
     given, text = set(SERVICES[service].get("environment", {})), configs(service)
     read = dict(VARIABLE.findall(text)) | dict.fromkeys(re.findall(r'(?:from_env="|: \$)([A-Z_]+)', text), "")
-    assert {name for name in given if not OWN_VARIABLES.match(name)} <= read.keys()
+    # The second is for the alert that the docs show.
+    offered = {*read, *re.findall(r"\$\$\{(\w+)", str(SERVICES[service].get("command"))), "HOOK_SECRET"}
+    assert {name for name in given if not OWN_VARIABLES.match(name)} <= offered
     assert {name for name, default in read.items() if not default} <= given
 
 
@@ -101,7 +107,7 @@ def test_every_address_is_one_that_something_listens_on():
             published.add(int(outside))
         for port in re.findall(r"127\.0\.0\.1:(\d+)", str(about.get("healthcheck"))):
             assert int(port) in listening(service)
-    assert published == {4317, 4318, 4320, 8123, 16686, 3000}
+    assert published == {4317, 4318, 4320, 8123, 16686, 3000, 9200, 5601}
     text = with_defaults(
         "\n".join(
             [
@@ -116,6 +122,7 @@ def test_every_address_is_one_that_something_listens_on():
         "clickhouse",
         "collector",
         "jaeger",
+        "opensearch",
         "processor",
         "spanledger",
         "localhost",

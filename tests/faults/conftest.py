@@ -14,7 +14,5 @@ def _never_forked(whole_processes):
 def stack(tmp_path):
     """With only its ClickHouse running, in a process that can be killed."""
     with closing(Stack(tmp_path)) as running:
-        if running.real_clickhouse:
-            pytest.skip("these tests kill their ClickHouse, so they do not use SPANLEDGER_TEST_CLICKHOUSE")
-        running.start("clickhouse")
+        running.start("clickhouse", "migrate")
         yield running

@@ -3,18 +3,18 @@
 import http.client
 import threading
 from contextlib import closing
-from http.server import ThreadingHTTPServer
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 
-from tests.stack import clickhouse_front
 from tests.support.program import PATIENCE
 
 
 class Proxy(ThreadingHTTPServer):
     """Each INSERT takes one of `faults`: `reply lost`, or `late` to be delivered just before the one after it."""
 
-    def __init__(self, port):
+    def __init__(self, url):
         super().__init__(("127.0.0.1", 0), Handler)
-        self.url, self.target = f"http://127.0.0.1:{self.server_port}", port
+        start, _, port = url.rpartition(":")
+        self.url, self.target = f"{start}:{self.server_port}", int(port)
         self.faults, self.late, self.last_broken = [], None, (None, "")
         threading.Thread(target=self.serve_forever, daemon=True).start()
 
@@ -29,8 +29,11 @@ class Proxy(ThreadingHTTPServer):
             return response.status, response.getheaders(), response.read()
 
 
-class Handler(clickhouse_front.Handler):
-    def do_POST(self):  # noqa: N802
+class Handler(BaseHTTPRequestHandler):
+    protocol_version = "HTTP/1.1"
+    disable_nagle_algorithm = True
+
+    def do_POST(self):
         proxy, fault = self.server, ""
         headers = {name: value for name, value in self.headers.items() if name.lower() != "transfer-encoding"}
         sent = self.path, self.read_body(), headers
@@ -52,6 +55,17 @@ class Handler(clickhouse_front.Handler):
             return
         self.send_response_only(status)
         for name, value in headers:
-            self.send_header(name, value)
+            if name.lower() not in ("transfer-encoding", "content-length"):
+                self.send_header(name, value)
+        self.send_header("Content-Length", str(len(body)))
         self.end_headers()
         self.wfile.write(body)
+
+    def read_body(self):
+        if self.headers.get("Transfer-Encoding") != "chunked":
+            return self.rfile.read(int(self.headers.get("Content-Length", 0)))
+        chunks = []
+        while size := int(self.rfile.readline(), 16):
+            chunks.append(self.rfile.read(size + 2)[:-2])
+        self.rfile.readline()
+        return b"".join(chunks)

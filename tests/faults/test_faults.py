@@ -51,7 +51,7 @@ def test_kill_9_while_a_new_store_is_being_made(tmp_path):
 
 def test_the_store_is_killed_and_comes_back(stack):
     senders, chance = Senders(), random.Random(SEED)
-    with Serving(stack.folder / "data", "--clickhouse", stack.clickhouse_url) as server:
+    with Serving(stack.folder / "data", "--clickhouse", stack.url_of("spanledger")) as server:
         for _ in FEW_ROUNDS:
             with senders.sending(server):
                 senders.wait_for_more()
@@ -67,7 +67,10 @@ def test_the_store_is_killed_and_comes_back(stack):
 @pytest.mark.parametrize("fault", ["reply lost", "late"])
 def test_an_insert_succeeds_though_its_connection_breaks(stack, fault):
     senders = Senders()
-    with Proxy(stack.ports["clickhouse"]) as proxy, Serving(stack.folder / "data", "--clickhouse", proxy.url) as server:
+    with (
+        Proxy(stack.url_of("spanledger")) as proxy,
+        Serving(stack.folder / "data", "--clickhouse", proxy.url) as server,
+    ):
         for _ in FEW_ROUNDS:
             with senders.sending(server):
                 senders.wait_for_more()
@@ -154,7 +157,11 @@ def test_a_stalled_webhook_holds_up_neither_ingest_nor_analysis_and_loses_no_ale
 
 def test_two_receivers_share_a_store_and_a_run_and_one_is_killed(stack):
     # A resend can reach the survivor while the victim's last INSERT is still running. Both logs then have it.
-    senders, chance, store = Senders("agent_audit_log"), random.Random(SEED), ("--clickhouse", stack.clickhouse_url)
+    senders, chance, store = (
+        Senders("agent_audit_log"),
+        random.Random(SEED),
+        ("--clickhouse", stack.url_of("spanledger")),
+    )
     # They share the keys, and each claims a log of its own.
     data = stack.folder / "data"
     with Serving(data, *store) as survivor:
@@ -182,7 +189,7 @@ def test_two_receivers_share_a_store_and_a_run_and_one_is_killed(stack):
 
 
 def test_two_receivers_share_the_guard_and_the_one_that_an_agent_waits_at_is_killed(stack):
-    data, store = stack.folder / "data", ("--clickhouse", stack.clickhouse_url)
+    data, store = stack.folder / "data", ("--clickhouse", stack.url_of("spanledger"))
     with Serving(data, *store) as survivor, ThreadPoolExecutor() as pool:
         with Serving(data, *store) as victim:
             for number in range(10):

@@ -1,23 +1,28 @@
-"""The stack's real programs on loopback, with the config files that compose mounts."""
+"""The services of docker-compose.yml as real programs on loopback, each in a sandbox.
+
+All that differs from compose is the addresses: each service's port becomes a free one, wherever it is named.
+"""
 
 import json
 import os
+import re
 import socket
 import subprocess
 import sys
+from collections import defaultdict
 from contextlib import closing
 
 import urllib3
 
 from spanledger.store.database import Database
-from tests.stack import kafka
-from tests.support.program import PATIENCE, ROOT, Sender, command, environment, wait_for
+from tests.stack import compose, kafka, search_engines
+from tests.stack.sandbox import Sandboxed
+from tests.support.program import PATIENCE, ROOT, Sender, command, wait_for
 
-PORTS = """
-collector_grpc collector_http health metrics jaeger_grpc jaeger_http query query_grpc grpc http clickhouse
-kafka kafka_controller inner processor
-"""
-
+READY_AT = {"clickhouse": 8123, "collector": 4318, "jaeger": 16686, "opensearch": 9200, "processor": 4321}
+READY_AT |= {"spanledger": 4318, "kafka": 9092}
+ADMIN_TOKEN = "lab-admin-token-1"
+_ADDRESS = re.compile(rf"\b({'|'.join(READY_AT)}|0\.0\.0\.0):(\d{{4,5}})\b")
 
 _CANDIDATES = iter(range(10_000 + os.getpid() % 20 * 1000, 32_000))
 """Below the ports that the system hands out, so that no connection takes one while its program is not running."""
@@ -63,93 +68,88 @@ def jaeger_trace(query_url, trace_id):
 
 
 class Stack:
-    """SPANLEDGER_TEST_CLICKHOUSE puts a real server in place of the front. It must be one for tests."""
+    """`dot_env` is what a user would put into `.env`.
 
-    def __init__(self, folder, **collector_settings):
-        self.folder, self.ports, self.processes = folder, free_ports(PORTS.split()), {}
-        at = {name: f"127.0.0.1:{port}" for name, port in self.ports.items()}
-        self.real_clickhouse = os.environ.get("SPANLEDGER_TEST_CLICKHOUSE", "").rstrip("/")
-        self.clickhouse_url = self.real_clickhouse or f"http://{at['clickhouse']}"
-        self.query_url = f"http://{at['query']}"
-        self.collector = Sender(at["collector_grpc"], f"http://{at['collector_http']}")
-        self.receiver = Sender(at["grpc"], f"http://{at['http']}")
-        self.database = Database.at_url(self.clickhouse_url)
-        self.collector_configs = [ROOT / "collector" / "config.yaml"]
-        self.variables = collector_settings | {
-            "COLLECTOR_GRPC": at["collector_grpc"],
-            "COLLECTOR_HTTP": at["collector_http"],
-            "COLLECTOR_INNER": at["inner"],
-            "PROCESSOR_GRPC": at["processor"],
-            "SPANLEDGER_PROCESSOR_TOKEN": "lab-processor-token",
-            "COLLECTOR_HEALTH": at["health"],
+    Before a service starts, a test may change `files`, the text of what compose mounts; `commands`; `ports`; and
+    `variables`, for what the config files read and compose does not offer.
+    """
+
+    def __init__(self, folder, **dot_env):
+        self.folder, self.dot_env, self.processes = folder, dot_env, {}
+        self.ports = defaultdict(lambda: free_ports("a")["a"])
+        self.files, self.commands, self.variables = {}, {}, defaultdict(dict)
+        self.variables["collector"] |= {
             "COLLECTOR_METRICS_HOST": "127.0.0.1",
-            "COLLECTOR_METRICS_PORT": str(self.ports["metrics"]),
-            "QUEUE_DIRECTORY": str(folder / "queue"),
-            "SPANLEDGER_GRPC": at["grpc"],
-            "KAFKA_BROKER": at["kafka"],
-            "JAEGER_GRPC": at["jaeger_grpc"],
-            "CLICKHOUSE_HTTP": self.clickhouse_url,
-            "CLICKHOUSE_COMPRESSION": "none",
-            "JAEGER_LISTEN_GRPC": at["jaeger_grpc"],
-            "JAEGER_LISTEN_HTTP": at["jaeger_http"],
-            "JAEGER_QUERY_HTTP": at["query"],
-            "JAEGER_QUERY_GRPC": at["query_grpc"],
-            "JAEGER_DIRECTORY": str(folder / "badger"),
-            "JAEGER_UI_CONFIG": str(ROOT / "jaeger" / "ui.json"),
-            "OTEL_TRACES_SAMPLER": "always_off",
-            "JAEGER_OTLP_URL": f"http://{at['jaeger_http']}",
-            "JAEGER_QUERY_URL": self.query_url,
-            "SPANLEDGER_CLICKHOUSE": self.clickhouse_url,
-            "SPANLEDGER_CONFIG": str(ROOT / "spanledger.yaml"),
-            "SPANLEDGER_DATA": str(folder / "keys"),
+            "COLLECTOR_METRICS_PORT": str(self.ports["collector", 8888]),
         }
+        self.variables["jaeger"]["JAEGER_QUERY_GRPC"] = self.at("jaeger", 16685)
+        self.collector, self.receiver = (
+            Sender(self.at(name, 4317), f"http://{self.at(name, 4318)}") for name in ("collector", "spanledger")
+        )
+        self.query_url = f"http://{self.at('jaeger', 16686)}"
+        self.clickhouse_url = f"http://{self.at('clickhouse', 8123)}"
+        """As an administrator, for the tests alone."""
+        self.database = Database.at_url(self.clickhouse_url)
 
-    def start(self, *names):
-        ports = self.ports
-        programs = {
-            "clickhouse": (
-                "clickhouse",
-                [
-                    sys.executable,
-                    "-m",
-                    "tests.stack.clickhouse_front",
-                    self.folder / "clickhouse",
-                    str(ports["clickhouse"]),
-                ],
-            ),
-            "jaeger": ("jaeger_http", [ROOT / "build" / "jaeger", "--config", ROOT / "jaeger" / "config.yaml"]),
-            "receiver": ("http", command("serve", "--grpc-port", ports["grpc"], "--http-port", ports["http"])),
-            "collector": ("collector_http", otelcol(*self.collector_configs)),
-            "processor": (
-                "processor",
-                command("processor", "--port", ports["processor"], "--forward-to", f"127.0.0.1:{ports['inner']}"),
-            ),
-            "kafka": ("kafka", kafka.command(self.folder)),
-            "consumer": ("kafka", otelcol(ROOT / "collector" / "from_kafka.yaml")),
-        }
+    def at(self, service, port):
+        return f"127.0.0.1:{self.ports[service, port]}"
+
+    def volume(self, name):
+        (path := self.folder / "volumes" / name).mkdir(parents=True, exist_ok=True)
+        return path
+
+    def url_of(self, service):
+        """Of ClickHouse, with the user that this service is given."""
+        return self._environment(service)["SPANLEDGER_CLICKHOUSE"]
+
+    def reader_url(self):
+        password = compose.variables("grafana", self.dot_env)["CLICKHOUSE_READER_PASSWORD"]
+        return self.clickhouse_url.replace("//", f"//reader:{password}@")
+
+    def log(self, name):
+        return (self.folder / f"{name}.log").read_text()
+
+    def start(self, *names, wait=True):
+        """One after another. A service that is meant to end, such as `migrate`, is run to its end."""
         for name in names:
-            if name == "clickhouse" and self.real_clickhouse:
+            if "restart" not in compose.SERVICES.get(name, {"restart": ""}):
+                self.run(name)
                 continue
-            port, arguments = programs[name]
-            log = self.folder / f"{name}.log"
-            with log.open("a") as output:
-                process = subprocess.Popen(
-                    arguments, cwd=ROOT, env=environment(**self.variables), stdout=output, stderr=output
-                )
-            self.processes[name] = process
-            wait_for(lambda: process.poll() is not None or listens(ports[port]))  # noqa: B023
-            assert process.poll() is None, log.read_text()
+            with (self.folder / f"{name}.log").open("a") as output:
+                self.processes[name] = self._launch(name, stdout=output, stderr=output)
+            if wait:
+                self.wait_for(name)
+
+    def wait_for(self, name):
+        process = self.processes[name]
+        wait_for(
+            lambda: process.poll() is not None or name not in READY_AT or listens(self.ports[name, READY_AT[name]])
+        )
+        assert process.poll() is None, self.log(name)
+
+    def run(self, service, *arguments, status=0):
+        """As `docker compose run --rm`."""
+        process = self._launch(service, arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE)
+        try:
+            out, err = process.outer.communicate(timeout=PATIENCE)
+        finally:
+            ended = process.kill()
+        assert (ended, "Traceback" in err) == (status, False), out + err
+        return subprocess.CompletedProcess(arguments, ended, out, err)
 
     def start_kafka(self):
-        kafka.format_storage(self.folder, self.ports["kafka"], self.ports["kafka_controller"])
+        kafka.format_storage(self.volume("kafka"), self.ports["kafka", 9092], self.ports["kafka", 9093])
         self.start("kafka")
-        kafka.make_topics(self.ports["kafka"])
+        kafka.make_topics(self.ports["kafka", 9092])
+
+    def mount(self, path):
+        """One of the project's files in the Collector, beside those that compose mounts. Returns its place there."""
+        self.files[f"./{path}"] = (ROOT / path).read_text()
+        return f"/etc/otelcol/{path.rpartition('/')[2]}"
 
     def kill(self, *names):
         for name in names:
-            process = self.processes.pop(name)
-            process.kill()
-            process.wait()
+            self.processes.pop(name).kill()
 
     def close(self):
         with closing(self.database):
@@ -160,3 +160,45 @@ class Stack:
 
     def in_jaeger(self, trace_id):
         return jaeger_trace(self.query_url, trace_id)
+
+    def _launch(self, name, arguments=(), **streams):
+        if name == "kafka":
+            folder = self.volume("kafka")
+            return Sandboxed(kafka.command(folder), {}, 1000, [(folder, folder, True)], **streams)
+        # Kafka's consumer is a second Collector, which compose does not have.
+        service = "collector" if name == "consumer" else name
+        words = arguments or self.commands.get(name) or compose.command(service, self.dot_env)
+        words, variables = [self._moved(str(word), service) for word in words], self._environment(service)
+        mounts = list(compose.mounts(service))
+        if service == "collector":
+            own = (source for source in self.files if source.startswith("./collector/") and "config" not in source)
+            mounts += [(source, f"/etc/otelcol/{source.rpartition('/')[2]}", False) for source in own]
+        mounts = [(self._source(source, service), place, writes) for source, place, writes in mounts]
+        scratch = {"clickhouse": ["/etc/clickhouse-server"], "opensearch": ["/usr/share"]}.get(service, [])
+        program = self._program(service, words, variables)
+        return Sandboxed(program, variables, compose.user(service), mounts, scratch, **streams)
+
+    def _program(self, service, words, variables):
+        if compose.is_ours(service):
+            listening = {"serve": {"--grpc-port": 4317, "--http-port": 4318}, "processor": {"--port": 4321}}
+            ports = [f"{name}={self.ports[service, port]}" for name, port in listening.get(words[0], {}).items()]
+            return command(*words, *ports, *["--host=127.0.0.1"] * bool(ports))
+        if service == "opensearch":
+            return search_engines.as_in_its_image(variables, self.ports[service, 9200], self.ports[service, 9300])
+        if service == "clickhouse":
+            return [sys.executable, "-m", "tests.stack.clickhouse", self.ports[service, 8123]]
+        return {"collector": otelcol(), "jaeger": [ROOT / "build" / "jaeger"]}.get(service, []) + words
+
+    def _environment(self, service):
+        given = compose.variables(service, self.dot_env)
+        return {name: self._moved(value, service) for name, value in given.items()} | self.variables[service]
+
+    def _source(self, source, service):
+        if not source.startswith("."):
+            return self.volume(source)
+        (copy := self.folder / "mounted" / service / source).parent.mkdir(parents=True, exist_ok=True)
+        copy.write_text(self._moved(self.files.get(source) or (ROOT / source).read_text(), service))
+        return copy
+
+    def _moved(self, text, service):
+        return _ADDRESS.sub(lambda found: self.at(found[1] if found[1] in READY_AT else service, int(found[2])), text)

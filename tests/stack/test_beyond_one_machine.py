@@ -4,13 +4,15 @@ import string
 import subprocess
 import sys
 import xml.etree.ElementTree as ET
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import grpc
 import pytest
 import yaml
 
-from tests.stack.native import Stack, otelcol
+from spanledger.ledger.keys import KeyFolder
+from tests.stack.compose import SERVICES
+from tests.stack.native import otelcol
 from tests.support.otlp import chat, record, request, root, tool
 from tests.support.program import PATIENCE, ROOT, environment, wait_for
 
@@ -41,21 +43,24 @@ def test_the_collector_accepts_the_settings_that_the_balancer_shares_with_its_ot
 
 
 @pytest.fixture
-def buffered(tmp_path):
+def buffered(own_stack):
     """All of the stack with Kafka in it, but for the receiver."""
-    with closing(Stack(tmp_path, LOGS_TTL="0s")) as stack:
-        if stack.real_clickhouse:
-            pytest.skip("this test needs a ClickHouse of its own")
-        stack.collector_configs.append(CONFIGS / "to_kafka.yaml")
-        stack.start_kafka()
-        stack.start("clickhouse", "jaeger", "processor", "collector", "consumer")
-        yield stack
+    stack = own_stack
+    stack.commands["collector"] = [
+        *SERVICES["collector"]["command"],
+        f"--config={stack.mount('collector/to_kafka.yaml')}",
+    ]
+    stack.commands["consumer"] = [f"--config={stack.mount('collector/from_kafka.yaml')}"]
+    KeyFolder(stack.volume("keys") / "keys").digest_key()
+    stack.start_kafka()
+    stack.start("clickhouse", "migrate", "jaeger", "processor", "collector", "consumer")
+    return stack
 
 
 def assert_stored_once(stack, events):
     with suppress(AssertionError):
         wait_for(lambda: stack.count("events") >= events)
-    logs = "".join((stack.folder / f"{name}.log").read_text()[-2000:] for name in ("consumer", "receiver"))
+    logs = "".join(stack.log(name)[-2000:] for name in ("consumer", "spanledger"))
     assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)") == events, logs
 
 
@@ -63,15 +68,15 @@ def test_what_kafka_acknowledged_arrives_once_though_its_consumer_is_killed_whil
     for start in range(0, 2000, 100):
         buffered.collector.export(request(*(each(trace=start + n) for n in range(100) for each in (chat, root))))
     buffered.collector.export(request(record("agent.warning")), "logs")
-    wait_for(lambda: "connection refused" in (buffered.folder / "consumer.log").read_text())
+    wait_for(lambda: "connection refused" in buffered.log("consumer"))
     buffered.kill("collector", "consumer")
-    buffered.start("receiver", "consumer")
+    buffered.start("spanledger", "consumer")
     assert_stored_once(buffered, 6001)
     assert buffered.count("events WHERE checkpoint != ''") < 100
 
 
 def test_kafka_carries_a_large_trace_and_acknowledges_nothing_while_it_is_down(buffered):
-    buffered.start("receiver")
+    buffered.start("spanledger")
     noise = random.Random(1)
     texts = ("".join(noise.choices(string.ascii_lowercase + "    ", k=30_000)) for _ in range(150))
     buffered.collector.export(request(*(tool("read", result=text, at=n) for n, text in enumerate(texts))))

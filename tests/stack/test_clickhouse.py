@@ -1,51 +1,146 @@
-import json
+"""ClickHouse's own HTTP interface, with the users of clickhouse/users.xml."""
+
+import logging
 import re
 import subprocess
 import sys
-import time
-import xml.etree.ElementTree as ET
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 
 import pytest
+from playwright.sync_api import expect
 
-from spanledger.errors import UnavailableError
+from spanledger.errors import SpanledgerError, UnavailableError
+from spanledger.store import schema
+from spanledger.store.database import Database, StoreError
 from spanledger.store.facts import Facts
-from tests.stack.smoke import smoke
+from tests.browser.chromium import chromium
 from tests.support.otlp import request, root, tool
 from tests.support.program import PATIENCE, ROOT, environment, rows, run, wait_for
 
-DASHBOARDS = {file.stem: json.loads(file.read_text()) for file in sorted(ROOT.glob("grafana/dashboards/*.json"))}
-PANELS = {f"{name}: {panel['title']}": panel for name, board in DASHBOARDS.items() for panel in board["panels"]}
 
-
-@pytest.fixture(scope="module")
-def demo(stack):
-    smoke(stack.collector.grpc_address, stack.clickhouse_url, stack.query_url)
-    return stack.database
-
-
-def expanded(sql, tenant):
-    """As grafana-clickhouse-datasource 4.20 expands its macros."""
-    now = int(time.time())
-    sql = re.sub(r"\$__timeFilter\((\w+)\)", rf"\1 >= toDateTime({now - 3600}) AND \1 <= toDateTime({now + 60})", sql)
-    sql = re.sub(r"\$__timeInterval\((\w+)\)", r"toStartOfInterval(toDateTime(\1), INTERVAL 60 second)", sql)
-    sql = re.sub(r"\$__conditionalAll\((.*?), \$tenant\)", r"\1" if tenant else "1=1", sql)
-    return sql.replace("${tenant:singlequote}", f"'{tenant}'")
-
-
-@pytest.mark.parametrize("name", PANELS)
-def test_every_panel_has_data_on_the_demo(demo, name):
-    for tenant in ("", "example-shop"):
-        rows = demo.rows(expanded(PANELS[name]["targets"][0]["rawSql"], tenant))
-        assert rows
-        assert rows[0][-1] is not None
-
-
-def test_every_example_query_and_dashboard_variable_gives_rows(demo):
+def test_every_example_query_gives_rows_to_the_reader(demo):
     queries = [file.read_text() for file in ROOT.glob("clickhouse/queries/*.sql")]
-    queries += [variable["query"] for board in DASHBOARDS.values() for variable in board["templating"]["list"]]
-    assert len(queries) > 4
+    assert len(queries) > 3
     assert [query for query in queries if not demo.rows(query)] == []
+
+
+def test_the_reader_runs_the_readmes_query_in_play(stack, demo):
+    readme = (ROOT / "README.md").read_text()
+    path, password, query = re.search(r"(?s)localhost:8123(/play\S*)\).*?`(.*?)`.*?```sql\n(.*?)```", readme).groups()
+    with chromium() as browser, browser.new_page() as page:
+        page.goto(stack.clickhouse_url + path)
+        page.fill("#password", password)
+        page.fill("#query", query)
+        page.click("#run")
+        expect(page.get_by_role("cell", name="delete_records").first).to_be_visible(timeout=PATIENCE * 1000)
+        page.fill("#query", "ALTER TABLE audit_logs.events DELETE WHERE 1")
+        page.click("#run")
+        expect(page.get_by_text("ACCESS_DENIED")).to_be_visible(timeout=PATIENCE * 1000)
+
+
+def denied(url, statement):
+    with closing(Database.at_url(url)) as database, pytest.raises(StoreError) as refusal:
+        database.command(statement)
+    return str(refusal.value)
+
+
+CHANGES = ("ALTER TABLE events DELETE WHERE 0", "ALTER TABLE events UPDATE name = '' WHERE 0", "TRUNCATE TABLE marks")
+REACHING_OUT = (
+    "SELECT * FROM file('a.csv', 'CSV', 'a String')",
+    "SELECT * FROM url('http://127.0.0.1:1', 'CSV', 'a String')",
+)
+
+
+def test_no_user_may_do_more_than_its_job(stack):
+    collector = stack.clickhouse_url.replace("//", "//collector:lab-collector@")
+    forbidden = {
+        stack.url_of("migrate"): [*REACHING_OUT, "CREATE DATABASE other"],
+        stack.url_of("spanledger"): [*REACHING_OUT, *CHANGES, "DROP VIEW runs"],
+        stack.reader_url(): [*REACHING_OUT, *CHANGES, "INSERT INTO cursors VALUES ('a', 1)"],
+        collector: [*CHANGES, "SELECT * FROM events", "SELECT * FROM otel_logs", "INSERT INTO cursors VALUES ('a', 1)"],
+    }
+    for url, statements in forbidden.items():
+        assert [each for each in statements if "Not enough privileges" not in denied(url, each)] == [], url
+
+
+@pytest.mark.parametrize(
+    "lifted",
+    [
+        "max_memory_usage = 0",
+        "max_memory_usage = 2000000000",
+        "max_execution_time = 0",
+        "max_execution_time = 601",
+        "max_untracked_memory = 9000000000",
+    ],
+)
+def test_the_reader_cannot_lift_its_limits(stack, lifted):
+    assert "SETTING_CONSTRAINT_VIOLATION" in denied(stack.reader_url(), f"SELECT 1 SETTINGS {lifted}")
+
+
+def test_the_reader_may_set_a_time_limit_as_grafana_does_and_use_our_commands(stack, demo, tmp_path):
+    assert demo.rows("SELECT getSetting('max_execution_time')", settings={"max_execution_time": 64}) == [(64,)]
+    reader = ("--clickhouse", stack.reader_url(), "--data", tmp_path)
+    assert rows("sql", "SELECT count() > 0 AS some FROM runs", *reader) == [{"some": 1}]
+    assert rows("findings", "--rule", "missing_approval", *reader)
+
+
+def test_migrate_owns_otel_logs_and_its_expiry(own_stack):
+    stack = own_stack
+    stack.start("clickhouse", "migrate")
+    # As an exporter of release 0.1 made it.
+    stack.database.command("ALTER TABLE otel_logs MODIFY COLUMN EventName REMOVE DEFAULT")
+    days = "SELECT now() - INTERVAL arrayJoin([0, 3, 10]) DAY, map('event.name', 'a')"
+    stack.database.command(f"INSERT INTO otel_logs (Timestamp, LogAttributes) {days}")
+
+    def kept_with(ttl):
+        stack.dot_env["LOGS_TTL"] = ttl
+        stack.run("migrate")
+        return stack.count("otel_logs")
+
+    assert [kept_with(ttl) for ttl in ("36500d", "168h", "24h30m")] == [3, 2, 1]
+    changes = stack.count("system.mutations")
+    assert (kept_with("1470m"), stack.count("system.mutations")) == (1, changes)
+    kept_with("0")
+    stack.database.command(f"INSERT INTO otel_logs (Timestamp, LogAttributes) {days}")
+    assert (kept_with("0s"), stack.count("otel_logs WHERE EventName = 'a'") >= 3) == (4, True)
+    stack.dot_env["LOGS_TTL"] = "a month"
+    assert "720h or 30d" in stack.run("migrate", status=2).stderr
+
+
+def test_a_server_that_is_too_old_is_refused(stack, monkeypatch):
+    monkeypatch.setattr("spanledger.store.servers.LEAST_VERSION", (26, 10))
+    with pytest.raises(SpanledgerError, match=r"is version 26\.\d\.\d.* needs 26\.10 or later"):
+        schema.migrate(stack.database)
+
+
+def test_clickhouse_cloud_is_read_and_not_written_to(stack, tmp_path):
+    url = stack.clickhouse_url.replace("//", "//in_the_cloud@")
+    for words in (
+        ("serve", "--grpc-port", 0, "--http-port", 0, "--clickhouse", url),
+        ("migrate", "--clickhouse", f"{url}/new"),
+    ):
+        assert "does not write to ClickHouse Cloud" in run(*words, "--data", tmp_path, status=2).stderr
+    run("search", "--clickhouse", url, "--data", tmp_path)
+
+
+def test_a_mutation_is_waited_for_past_the_time_of_a_query_with_its_progress(stack, monkeypatch, caplog):
+    monkeypatch.setattr("spanledger.store.database.ANSWER_SECONDS", 1)
+    monkeypatch.setattr("spanledger.store.database.PROGRESS_SECONDS", 0.2)
+    stack.database.command("CREATE TABLE slow ENGINE = MergeTree ORDER BY a AS SELECT 1 AS a, 'text' AS b")
+    stack.database.command("SYSTEM STOP MERGES slow")
+    with closing(Database.at_url(stack.url_of("custody"))) as migrator, ThreadPoolExecutor(1) as pool:
+        try:
+            with caplog.at_level(logging.WARNING):
+                changing = pool.submit(migrator.mutate, "slow", "UPDATE b = '' WHERE 1")
+                told = "ClickHouse is still rewriting slow: 1 part to go."
+                wait_for(lambda: caplog.messages.count(told) > 15 or changing.done())
+            assert not changing.done()
+        finally:
+            stack.database.command("SYSTEM START MERGES slow")
+        changing.result(PATIENCE)
+    assert stack.database.rows("SELECT b FROM slow") == [("",)]
+    stack.database.command("DROP TABLE slow")
 
 
 def test_the_head_of_a_log_is_not_read_while_its_insert_is_still_running(stack):
@@ -62,52 +157,12 @@ def test_the_head_of_a_log_is_not_read_while_its_insert_is_still_running(stack):
 
 
 def test_the_stores_tests_pass_over_http(stack):
-    tests = ["tests/store", "tests/ledger/test_seals.py"]
+    tests = ["tests/store", "tests/ledger/test_seals.py", "tests/outbound/test_forward.py"]
     env = environment(SPANLEDGER_TEST_CLICKHOUSE=stack.clickhouse_url)
     done = subprocess.run(
         [sys.executable, "-m", "pytest", "-qx", *tests], cwd=ROOT, env=env, capture_output=True, text=True
     )
     assert done.returncode == 0, done.stdout[-5000:]
-
-
-AS_USER = """
-import sys, clickhouse_connect
-from pathlib import Path
-from spanledger.app.data_folder import DataFolder
-from spanledger.app.settings import Settings
-from spanledger.store.database import Database
-from tests.support.otlp import root, tool
-from tests.support.store import Store
-folder = Path(sys.argv[1])
-options = {"config-file": str(folder / "as_user.xml")}
-connect = lambda: clickhouse_connect.get_client(interface="chdb", path=str(folder / "engine"), chdb_options=options)
-store = Store(Database(connect, "audit_logs"), DataFolder(folder), Settings())
-eval(sys.argv[2])
-store.close()
-"""
-
-
-def test_each_users_grants_allow_its_job_and_no_more(tmp_path):
-    """The embedded engine has one user, so it is given each user's grants in turn."""
-
-    def as_user(name, code):
-        config = ET.parse(ROOT / "python" / "spanledger" / "store" / "embedded.xml")
-        config.find("user_directories/users_xml/path").text = "as_user.xml"
-        config.find("users/default/grants")[:] = ET.parse(ROOT / "clickhouse" / "users.xml").find(
-            f"users/{name}/grants"
-        )
-        config.write(tmp_path / "as_user.xml")
-        return subprocess.run([sys.executable, "-c", AS_USER, tmp_path, code], cwd=ROOT, capture_output=True, text=True)
-
-    for name, code in [
-        ("migrator", "None"),
-        ("writer", "store.send(root(), tool('drop_db')), store.verify()"),
-        ("reader", "store.search()[0], store.found()[0], store.query('SELECT * FROM runs'), store.verify()"),
-    ]:
-        done = as_user(name, code)
-        assert done.returncode == 0, done.stderr
-    assert "ACCESS_DENIED" in as_user("writer", "store.tamper('ALTER TABLE events DELETE WHERE 1')").stderr
-    assert "ACCESS_DENIED" in as_user("reader", "store.send(root(trace=2))").stderr
 
 
 def test_an_embedded_store_moves_to_a_server_with_its_seals_holds_and_marks(stack, tmp_path):

@@ -1,7 +1,8 @@
 import json
+import shutil
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import closing, suppress
+from contextlib import suppress
 
 import grpc
 import pytest
@@ -9,7 +10,7 @@ import pytest
 from spanledger.model.rows import EVENT_COLUMNS
 from spanledger.otlp import json as otlp_json
 from tests.processor.test_collector_config import OF_RELEASE_1
-from tests.stack.native import Stack
+from tests.stack.native import ADMIN_TOKEN
 from tests.support.otlp import chat, record, request, root, span, tool, trace_id
 from tests.support.planted import ADDRESS, planted_logs, planted_spans, with_masked_ids
 from tests.support.program import PATIENCE, ROOT, Sender, run, wait_for
@@ -31,11 +32,11 @@ def refusal(sender, body, **options):
 
 
 def test_no_planted_secret_is_in_jaeger_clickhouse_or_the_queue(stack):
-    stack.kill("receiver")
+    stack.kill("spanledger")
     stack.collector.export(planted_spans(40_000))
     stack.collector.export(planted_logs(40_000), "logs")
-    queue = b"".join(file.read_bytes() for file in (stack.folder / "queue").iterdir()).decode(errors="replace")
-    stack.start("receiver")
+    queue = b"".join(file.read_bytes() for file in (stack.volume("queue")).iterdir()).decode(errors="replace")
+    stack.start("spanledger")
     wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(40_000)}'") == 4)
     wait_for(lambda: stack.count(f"otel_logs WHERE TraceId = '{trace_id(40_000)}'") == 3)
     jaeger = json.dumps(wait_for(lambda: stack.in_jaeger(trace_id(40_000))))
@@ -47,9 +48,7 @@ def test_no_planted_secret_is_in_jaeger_clickhouse_or_the_queue(stack):
     # Digests go only where they can be erased.
     assert ["email." in text for text in (queue, jaeger, events, logs)] == [True, False, True, False]
     assert "links" in jaeger
-    found = run(
-        "search", "--value", ADDRESS, "--json", "--url", stack.receiver.url, SPANLEDGER_TOKEN="lab-admin-token-1"
-    )
+    found = run("search", "--value", ADDRESS, "--json", "--url", stack.receiver.url, SPANLEDGER_TOKEN=ADMIN_TOKEN)
     assert len(found.stdout.splitlines()) == 4
 
 
@@ -75,7 +74,7 @@ def test_token_counts_approvers_ids_and_times_survive(stack):
 def test_rows_and_findings_are_the_same_through_the_collector_as_directly(stack, open_store, tmp_path):
     """All captures go into one store on both sides, as some of them share a session."""
     (keys := tmp_path / "data" / "keys").mkdir(parents=True)
-    (keys / "digest.key").write_bytes((stack.folder / "keys" / "keys" / "digest.key").read_bytes())
+    (keys / "digest.key").write_bytes((stack.volume("keys") / "keys" / "digest.key").read_bytes())
     store = open_store()
     files = sorted(ROOT.glob("tests/captures/*/*-*"))
     sent = [(file.name.partition("-")[0], file.suffix, file.read_bytes()) for file in files]
@@ -99,7 +98,7 @@ def test_rows_and_findings_are_the_same_through_the_collector_as_directly(stack,
 
 
 def test_the_inner_port_takes_only_the_processors_token(stack):
-    inner, sent = Sender(stack.variables["COLLECTOR_INNER"], ""), request(span("s", trace=45_000))
+    inner, sent = Sender(stack.at("collector", 4319), ""), request(span("s", trace=45_000))
     for shown in ((), [("authorization", "Bearer lab-ingest-token")]):
         assert refusal(inner, sent, metadata=shown) == grpc.StatusCode.UNAUTHENTICATED
     inner.export(sent, metadata=[("authorization", "Bearer lab-processor-token")])
@@ -147,22 +146,23 @@ def test_nothing_acknowledged_is_lost_when_the_processor_is_killed_under_load(st
 
 
 @pytest.fixture
-def second(stack, tmp_path):
+def second(stack, own_stack):
     """Another Collector, before the same Jaeger, ClickHouse and receiver."""
-    with closing(Stack(tmp_path, LOGS_TTL="0s")) as own:
-        own.variables |= {name: stack.variables[name] for name in ("JAEGER_GRPC", "SPANLEDGER_GRPC", "CLICKHOUSE_HTTP")}
-        own.collector_configs = [tmp_path / "collector.yaml"]
-        yield own
+    own_stack.ports |= {at: stack.ports[at] for at in (("jaeger", 4317), ("spanledger", 4317), ("clickhouse", 8123))}
+    shutil.copytree(stack.volume("keys") / "keys", own_stack.volume("keys") / "keys")
+    # The first release's config reads this, and makes the table if it is not there.
+    own_stack.variables["collector"]["LOGS_TTL"] = "0s"
+    return own_stack
 
 
 @pytest.mark.parametrize("release", [1, 2])
 def test_a_users_policy_reaches_jaeger_with_either_config(stack, second, tmp_path, release):
-    settings, [config] = tmp_path / "settings.yaml", second.collector_configs
+    settings, config = tmp_path / "settings.yaml", tmp_path / "collector.yaml"
     settings.write_text(OWN_SETTINGS)
-    config.write_text(OF_RELEASE_1 if release == 1 else stack.collector_configs[0].read_text())
+    config.write_text(OF_RELEASE_1 if release == 1 else (ROOT / "collector" / "config.yaml").read_text())
     run("collector-config", config, "--config", settings, "--check", status=1)
     run("collector-config", config, "--config", settings)
-    second.variables["SPANLEDGER_CONFIG"] = str(settings)
+    second.files = {"./spanledger.yaml": OWN_SETTINGS, "./collector/config.yaml": config.read_text()}
     second.start(*["processor"] * (release == 2), "collector")
     sent = {"badgeNo": 7, "json": '{"badge_no": 7, "a": "badge-no=B7"}', "where": "at S-12", "to": ADDRESS}
     second.collector.export(request(span("s", sent | {"shown.password": "a"}, trace=44_000 + release, error="")))
@@ -178,14 +178,14 @@ def test_a_users_policy_reaches_jaeger_with_either_config(stack, second, tmp_pat
 
 
 def test_a_queue_that_the_first_release_wrote_drains(stack, second, closed_port):
-    reachable = dict(second.variables)
-    second.variables["SPANLEDGER_GRPC"] = f"127.0.0.1:{closed_port}"
-    second.collector_configs[0].write_text(OF_RELEASE_1)
+    reachable = dict(second.ports)
+    second.ports["spanledger", 4317], second.files = closed_port, {"./collector/config.yaml": OF_RELEASE_1}
     second.start("collector")
     second.collector.export(request(*(chat(trace=47_000, at=n) for n in range(50))))
     second.collector.export(request(record("agent.warning", body=ADDRESS, trace=47_000)), "logs")
     second.kill("collector")
-    second.variables, second.collector_configs = reachable, stack.collector_configs
+    second.ports |= reachable
+    second.files = {}
     second.start("collector")
     wait_for(lambda: stack.count(f"events WHERE trace_id = '{trace_id(47_000)}'") == 51)
     wait_for(lambda: stack.count(f"otel_logs WHERE TraceId = '{trace_id(47_000)}'"))

@@ -1,11 +1,13 @@
 """Each test uses trace numbers of its own, as all share one stack."""
 
 import json
-from contextlib import closing, contextmanager
+from contextlib import contextmanager, nullcontext
 from functools import partial
 from itertools import count
 
-from tests.stack.native import Stack
+import pytest
+
+from tests.stack.native import ADMIN_TOKEN
 from tests.support.otlp import approval, chat, event, record, request, root, span, tool, trace_id
 from tests.support.program import ROOT, rows, wait_for
 
@@ -39,11 +41,11 @@ def sampler_has_decided(stack):
 @contextmanager
 def without_receiver(stack):
     """The receiver sends flagged runs to Jaeger too. While it is down, what arrives there came from the sampler."""
-    stack.kill("receiver")
+    stack.kill("spanledger")
     try:
         yield
     finally:
-        stack.start("receiver")
+        stack.start("spanledger")
 
 
 def sampled_out(stack, numbers):
@@ -107,7 +109,7 @@ def test_a_run_that_only_a_rule_flags_is_sent_to_jaeger_as_it_grows(stack):
 
 def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_collector_killed(stack):
     numbers = range(30_000, 30_400)
-    stack.kill("receiver")
+    stack.kill("spanledger")
     for start in range(0, 400, 20):
         stack.collector.export(
             request(*(each for n in numbers[start : start + 20] for each in (chat(trace=n), tool("a", trace=n))))
@@ -115,11 +117,11 @@ def test_acknowledged_spans_arrive_once_after_the_receiver_was_down_and_the_coll
     stack.collector.export(request(record("agent.warning", trace=numbers[0])), "logs")
     stack.kill("collector")
     assert stored(stack, numbers) == 0
-    stack.start("collector", "receiver")
+    stack.start("collector", "spanledger")
     wait_for(lambda: stored(stack, numbers) >= 801)
     assert stored(stack, numbers) == 801
     assert stack.count("events") == stack.count("(SELECT DISTINCT audit_event_id FROM events)")
-    assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url, SPANLEDGER_TOKEN="lab-admin-token-1"))
+    assert all(log["ok"] for log in rows("verify", "--url", stack.receiver.url, SPANLEDGER_TOKEN=ADMIN_TOKEN))
 
 
 def test_jaeger_keeps_its_traces_over_a_restart(stack):
@@ -134,24 +136,91 @@ def test_logs_land_in_otel_logs_and_in_the_audit_trail_and_metrics_are_accepted(
     sent = request(record("agent.warning", {"n": 1}, body="disk is full", trace=32_000))
     assert stack.collector.http("/v1/logs", sent.SerializeToString()).status == 200
     query = f"SELECT Body, EventName, ServiceName, LogAttributes FROM otel_logs WHERE TraceId = '{trace_id(32_000)}'"
-    assert wait_for(lambda: stack.database.rows(query)) == [("disk is full", "agent.warning", "shop", {"n": "1"})]
+    assert wait_for(lambda: stack.database.rows(query)) == [
+        ("disk is full", "agent.warning", "shop", {"n": "1", "event.name": "agent.warning"})
+    ]
     wait_for(lambda: stored(stack, [32_000]))
     assert stack.collector.http("/v1/metrics", b"").status == 200
 
 
-def test_neither_a_wrong_token_nor_a_request_that_redaction_grew_costs_what_was_acknowledged(tmp_path):
-    settings = tmp_path / "spanledger.yaml"
-    settings.write_text((ROOT / "spanledger.yaml").read_text() + "  max_request_bytes: 65536\n")
-    with closing(Stack(tmp_path, MAX_REQUEST_BYTES="60000", INGEST_TOKEN="not-the-receivers-token")) as own:
-        own.start("clickhouse", "processor", "collector")
-        own.variables |= {"SPANLEDGER_CONFIG": str(settings), "INGEST_TOKEN": "the-receivers-own-token"}
-        own.start("receiver")
-        numbers = range(40_000, 40_040)
-        sent = request(*(span("s", {"to": "a@b.cd " * 150}, trace=n) for n in numbers))
-        assert sent.ByteSize() < 50_000
-        own.collector.export(sent)
-        metrics = partial(own.receiver.http, "/metrics", Authorization="Bearer lab-admin-token-1")
-        wait_for(lambda: b'answer="retry"' in metrics().data)
-        own.kill("collector")
-        own.start("collector")
-        wait_for(lambda: stored(own, numbers) == 40)
+def test_neither_a_wrong_token_nor_a_request_that_redaction_grew_costs_what_was_acknowledged(own_stack):
+    own = own_stack
+    own.files["./spanledger.yaml"] = (ROOT / "spanledger.yaml").read_text() + "  max_request_bytes: 65536\n"
+    own.variables["collector"]["MAX_REQUEST_BYTES"], own.dot_env["INGEST_TOKEN"] = "60000", "not-the-receivers-token"
+    own.start("clickhouse", "migrate", "collector")
+    own.dot_env["INGEST_TOKEN"] = "the-receivers-own-token"
+    own.start("spanledger", "processor")
+    numbers = range(40_000, 40_040)
+    sent = request(*(span("s", {"to": "a@b.cd " * 150}, trace=n) for n in numbers))
+    assert sent.ByteSize() < 50_000
+    wait_for(lambda: own.collector.http("/v1/traces", sent.SerializeToString()).status == 200)
+    metrics = partial(own.receiver.http, "/metrics", Authorization=f"Bearer {ADMIN_TOKEN}")
+    wait_for(lambda: b'answer="retry"' in metrics().data)
+    own.kill("collector")
+    own.start("collector")
+    wait_for(lambda: stored(own, numbers) == 40)
+
+
+def test_the_collector_and_the_processor_start_while_clickhouse_is_down_and_nothing_is_lost(own_stack):
+    own, numbers = own_stack, range(50_000, 50_060)
+
+    def send(some):
+        for n in some:
+            own.collector.export(request(chat(trace=n), root(trace=n)))
+            own.collector.export(request(record("agent.warning", body=f"warning {n}", trace=n)), "logs")
+
+    own.start("processor", wait=False)
+    wait_for(lambda: "Waiting for the receiver to make digest.key" in own.log("processor"))
+    own.start("clickhouse", "migrate", "spanledger")
+    own.wait_for("processor")
+    own.start("collector")
+    send(numbers[:20])
+    wait_for(lambda: (stored(own, numbers), own.count("otel_logs")) == (80, 20))
+    own.kill("clickhouse")
+    send(numbers[20:40])
+    own.kill("collector", "processor")
+    own.start("processor", "collector")
+    send(numbers[40:])
+    own.start("clickhouse")
+    wait_for(lambda: stored(own, numbers) >= 240 and own.count("otel_logs") >= 60)
+    assert stored(own, numbers) == 240
+    logs = own.database.rows("SELECT DISTINCT Body, EventName FROM otel_logs ORDER BY Body")
+    assert logs == [(f"warning {n}", "agent.warning") for n in numbers]
+    assert all(log["ok"] for log in rows("verify", "--url", own.receiver.url, SPANLEDGER_TOKEN=ADMIN_TOKEN))
+
+
+TEXT = "ünïcode words " * 13_000
+LARGE = {
+    "an attribute": lambda n: request(span("s", {"large": TEXT, "count": 7}, trace=n, error="no")),
+    "a list": lambda n: request(span("s", {"large": ["some words"] * 20_000}, trace=n, error="no")),
+    "an event": lambda n: request(span("s", trace=n, error="no", events=[event("e", {"large": TEXT})])),
+    "a status": lambda n: request(span("s", trace=n, error=TEXT)),
+    "a name and a key": lambda n: request(span(TEXT, {TEXT: 1}, trace=n, error="no")),
+    "a resource": lambda n: request(span("s", trace=n, error="no"), resource={"service.name": "a", "large": TEXT}),
+}
+
+
+@pytest.mark.parametrize("place", LARGE)
+def test_a_span_with_200_kb_in_one_place_is_in_jaeger_shortened(stack, place):
+    number = 51_000 + list(LARGE).index(place)
+    sent = LARGE[place](number)
+    assert sent.ByteSize() > 200_000
+    with without_receiver(stack) if place == "an attribute" else nullcontext():
+        stack.collector.export(sent)
+        [kept] = wait_for(lambda: stack.in_jaeger(trace_id(number)))
+    assert 20_000 <= len(json.dumps(kept, ensure_ascii=False).encode()) < 30_000
+    if place == "an attribute":
+        values = {each["key"]: each["value"] for each in kept["attributes"]}
+        assert values["large"]["stringValue"].endswith(" [shortened for Jaeger]")
+        assert values["count"] == {"intValue": "7"}
+
+
+def test_a_large_value_in_the_audit_rows_is_shortened_when_the_receiver_sends_its_run_to_jaeger(
+    stack, open_store, listen
+):
+    urls = {"otlp_url": f"http://{stack.at('jaeger', 4318)}", "query_url": stack.query_url}
+    store = open_store(redaction={"max_value_bytes": 1 << 20}, jaeger=urls | {"delay": 0})
+    store.send(root(trace=52_000), tool("drop_db", result=TEXT, trace=52_000))
+    listen(store)
+    wait_for(lambda: len(stack.in_jaeger(trace_id(52_000))) == 2)
+    assert "[shortened for Jaeger]" in str(stack.in_jaeger(trace_id(52_000)))

@@ -13,6 +13,7 @@ class Hook(ThreadingHTTPServer):
         super().__init__(("127.0.0.1", 0), Handler)
         self.url = f"http://127.0.0.1:{self.server_port}/hook"
         self.status, self.refused, self.received = status, 0, []
+        self.retry_after = ""
         self.answering = threading.Event()
         self.answering.set()
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
@@ -35,6 +36,8 @@ class Handler(BaseHTTPRequestHandler):
             hook.received.append((time.time(), self.headers, body))
         hook.refused += status != 200
         self.send_response(status)
+        if hook.retry_after:
+            self.send_header("Retry-After", hook.retry_after)
         self.send_header("Content-Length", "0")
         self.end_headers()
 

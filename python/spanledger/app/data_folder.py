@@ -35,6 +35,7 @@ class DataFolder:
         self.keys = self.path / "keys"
         self.logs = self.path / "logs"
         self.settings = self.path / "settings.json"
+        self.custody_lock = self.path / "custody.lock"
         self.staging = self.path / "staging"
         self.snapshots = self.staging / "snapshots"
         self._lock: int | None = None

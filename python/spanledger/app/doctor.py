@@ -1,7 +1,7 @@
 """Why what an agent sent may not show: it was refused, not understood, or sent without its content."""
 
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from spanledger.model.diagnosis import Diagnosis, Problem, Sender
 from spanledger.receiver.refusals import Refusals
@@ -28,8 +28,10 @@ _ANY_SWITCH = "Switch on content capture in its instrumentation; docs/frameworks
 _OUR_SWITCH = "Set `redaction.content: redacted` in the settings, here and in the SDK."
 
 
-def diagnose(since: str, tenant: str, database: Database, refusals: Refusals | None) -> Diagnosis:
-    """`tenant` is as it is stored."""
+def diagnose(
+    since: str, tenant: str, database: Database, refusals: Refusals | None, behind: Callable[[int], list[Problem]]
+) -> Diagnosis:
+    """`tenant` is as it is stored. `behind` gives the background work that is not being done, as of a time."""
     start = parse_moment(since or LATELY, time.time_ns())
     sent = senders.sent_since(database, start, tenant)
     refused = refusals.since(start) if refusals and not tenant else []
@@ -47,7 +49,12 @@ def diagnose(since: str, tenant: str, database: Database, refusals: Refusals | N
             )
             for name, scopes, events, models, tools, last, *_ in sent
         ],
-        problems=[*refused, *unread, *(problem for each in sent for problem in _without_content(each))],
+        problems=[
+            *(() if tenant else behind(start)),
+            *refused,
+            *unread,
+            *(problem for each in sent for problem in _without_content(each)),
+        ],
         knows_refusals=refusals is not None and not tenant,
     )
 

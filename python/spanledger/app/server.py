@@ -1,5 +1,6 @@
 """The running receiver: both ports, and the analysis behind them."""
 
+import logging
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -11,6 +12,7 @@ import uvicorn
 from prometheus_client import CollectorRegistry, Gauge, ProcessCollector
 from starlette.types import ASGIApp
 
+from spanledger.app import retention
 from spanledger.app.authorisation import AuthorisedBackend
 from spanledger.app.listening import DRAIN_SECONDS, Listen, bind, is_loopback, tls_pair
 from spanledger.app.metrics import AgentMetrics
@@ -28,7 +30,8 @@ from spanledger.periodic import PeriodicTask
 from spanledger.receiver.admission import Exports
 from spanledger.receiver.door import Door
 from spanledger.receiver.grpc_server import GrpcReceiver
-from spanledger.store.outbox import Outbox
+
+logger = logging.getLogger(__name__)
 
 
 @dataclass(frozen=True)
@@ -60,6 +63,8 @@ class Server:
                 "run `spanledger token create` first, or pass --allow-anyone"
             )
 
+        # Before a port is taken, as a bad `ca_file` is found here.
+        workspace.forwarding.make_feeds()
         grpc = bind(listen.host, listen.grpc_port, "--grpc-port")
         try:
             http = bind(listen.host, listen.http_port, "--http-port")
@@ -134,7 +139,7 @@ class Server:
 
     def _start_tasks(self, metrics: CollectorRegistry) -> Iterator[PeriodicTask]:
         workspace = self._workspace
-        settings, outbox = workspace.settings, Outbox(workspace.database)
+        settings, outbox = workspace.settings, workspace.outbox
         waiting = Gauge("spanledger_alerts_waiting", "Findings not yet sent.", ["destination"], registry=metrics)
         public_url = str(settings.public_url or self.url)
         guard = workspace.guard
@@ -143,6 +148,8 @@ class Server:
         held = Gauge("spanledger_approvals_waiting", "Calls that wait for a person.", registry=metrics)
         held.set_function(lambda: len(guard.book.unanswered()))
         for name, alert in settings.alerts.items():
+            if alert.warning:
+                logger.warning("alerts.%s: %s.", name, alert.warning)
             about = alert.format == "slack", alert.secret, alert.severity, alert.group_for, public_url
             alerter = Alerter(outbox, webhook := Webhook(name, str(alert.url), *about))
             if alert.approvals:
@@ -153,6 +160,8 @@ class Server:
             task = PeriodicTask(f"Alerting {name}", alerter.send_due, every=1, rest=0.1)
             workspace.analyser.derivation.on_findings.append(task.wake)
             yield task
+        metrics.register(workspace.forwarding)
+        yield from workspace.forwarding.start(public_url)
         if jaeger := settings.jaeger:
             urls = str(jaeger.otlp_url), str(jaeger.query_url)
             forwarder = JaegerForwarder(workspace.facts, outbox, *urls, jaeger.delay)
@@ -161,8 +170,19 @@ class Server:
             publisher = Publisher(workspace.facts, workspace.keys, place)
             yield PeriodicTask("Publishing checkpoints", publisher.publish, settings.checkpoints.every)
         if settings.retention.is_set:
-            yield PeriodicTask("Retention", partial(workspace.retention, RetentionRequest()), settings.retention.every)
+            yield from self._start_retention()
         if settings.scan_every:
             yield PeriodicTask(
                 "The scan for leaked values", partial(workspace.scan, ScanRequest()), settings.scan_every
             )
+
+    def _start_retention(self) -> Iterator[PeriodicTask]:
+        workspace = self._workspace
+        workspace.outbox.began(retention.ROUNDS)
+        try:
+            workspace.custody.check_rights()
+        except ForbiddenError:
+            logger.warning("This user may not change rows, so retention is left to `spanledger retention --scheduled`.")
+        else:
+            apply = partial(workspace.retention, RetentionRequest())
+            yield PeriodicTask("Retention", apply, workspace.settings.retention.every)

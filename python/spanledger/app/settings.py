@@ -6,12 +6,14 @@ from typing import Any, Literal, Self
 from pydantic import Field, HttpUrl, NonNegativeFloat, ValidationError, field_validator, model_validator
 
 from spanledger.app.effect_settings import Effects
+from spanledger.app.forward_settings import Forward
 from spanledger.app.tokens import Holder, Role, Tokens
 from spanledger.conventions import mappings
 from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.errors import SpanledgerError
 from spanledger.guard.policy import GuardSettings
 from spanledger.model.requests import SettingsDocument
+from spanledger.outbound.alerts import is_standard, signing_key
 from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped
 from spanledger.rules.engine import Engine
 from spanledger.rules.injection.trust import Digests, why_unusable
@@ -151,6 +153,23 @@ class Alert(Section):
     approvals: bool = True
     """Whether it is told of the calls that the guard holds."""
 
+    @field_validator("secret")
+    @classmethod
+    def _is_a_key(cls, secret: str) -> str:
+        signing_key(secret)
+        return secret
+
+    @property
+    def warning(self) -> str:
+        if self.secret and not is_standard(self.secret):
+            return (
+                "its secret does not start with whsec_, so the Standard Webhooks libraries reject its signatures. "
+                "Put whsec_ before the secret's base64, which gives the same signatures"
+            )
+        return "its secret is empty, so its messages are not signed" * (
+            "secret" in self.model_fields_set and not self.secret
+        )
+
 
 class Checkpoints(Section):
     to: list[str] = []
@@ -167,6 +186,7 @@ class Settings(Analysis):
     receiver: Receiver = Receiver()
     jaeger: Jaeger | None = None
     alerts: dict[str, Alert] = {}
+    forward: dict[str, Forward] = {}
     checkpoints: Checkpoints = Checkpoints()
     tokens: dict[str, Token] = {}
     public_url: HttpUrl | None = None

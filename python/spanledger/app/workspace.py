@@ -24,6 +24,7 @@ from spanledger.app import (
     versions,
 )
 from spanledger.app.data_folder import DataFolder, login_name
+from spanledger.app.forwarding import Forwarding
 from spanledger.app.related_runs import RelatedRunFinder
 from spanledger.app.settings import Analysis, Settings, sent_settings, with_judging_of
 from spanledger.app.triage import Triager
@@ -31,6 +32,7 @@ from spanledger.custody import exports, holds, rebuilding
 from spanledger.custody.admin_log import Action, AdminLog, CustodyState
 from spanledger.custody.archives import Archiver
 from spanledger.custody.checkpoints import latest_checkpoints
+from spanledger.custody.custody_lock import CustodyLock
 from spanledger.custody.derived_check import DerivedCheck
 from spanledger.custody.digest_key import DigestKey
 from spanledger.custody.erasure import Eraser
@@ -46,7 +48,7 @@ from spanledger.ledger.keys import KeyFolder
 from spanledger.ledger.sealing import Sealed
 from spanledger.model import masked_values, requests, results, triage
 from spanledger.model.datasets import Dataset
-from spanledger.model.diagnosis import Diagnosis
+from spanledger.model.diagnosis import Diagnosis, Problem
 from spanledger.model.filters import (
     ADDED_FILTERS,
     CostFilter,
@@ -77,12 +79,13 @@ from spanledger.receiver.intake import Intake
 from spanledger.receiver.refusals import Refusals
 from spanledger.rules.analyser import Analyser
 from spanledger.runs.sessions import Sessions
-from spanledger.store import schema
+from spanledger.store import schema, servers
 from spanledger.store.beginnings import Beginnings
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
+from spanledger.store.outbox import Outbox
 from spanledger.store.places import Places
 from spanledger.store.queries import Queries
 from spanledger.store.run_queries import Activity
@@ -108,6 +111,7 @@ class Workspace:
         self.digest_key = DigestKey(self.keys, beginnings)
         self.logs = folder.logs / schema.store_id(database)
         self.facts, self.derived, self.custody = Facts(database), Derived(database), CustodyTables(database)
+        self.outbox = Outbox(database)
         self.queries = Queries(database, self.as_stored, self.sought)
         self.activity = Activity(database, self.as_stored, self.sought)
         self.prices = settings.price_list()
@@ -118,8 +122,8 @@ class Workspace:
         self._triage, self._versions = Triage(database, self.queries), Versions(database, self.as_stored)
         self._triager = Triager(database, self.queries, self._triage, log, self.analyser)
         self._settings_log = SettingsLog(log, beginnings, self._redact)
-        # It is held while rows are moved or blanked, and while they are read to be proved.
-        self._lock = lock = threading.RLock()
+        self._lock = lock = CustodyLock(None if database.embedded else folder.custody_lock)
+        self.forwarding = Forwarding(settings.forward, database, self.analyser, self.digest_key.checked)
         self.eraser = Eraser(
             self.facts,
             self.derived,
@@ -132,6 +136,7 @@ class Workspace:
             lambda user: self.scrubber.digest(user),
             settings.own_checks(),
             folder.discard_snapshots,
+            self.forwarding.unreached,
         )
         self.archiver = Archiver(self.facts, self.custody, log, self.analyser, self.eraser, lock)
         self.verifier = Verifier(self.facts, log, self.keys, self.logs, lock, self._derived_check)
@@ -157,6 +162,7 @@ class Workspace:
     def intake(self) -> Intake:
         with self._opening:
             if self._intake is None:
+                servers.check_reads_follow_writes(self.database)
                 key, signer = self.digest_key.bind(), self.keys.signer()
                 trusted = TrustedKeys(self.keys.public_keys())
                 writer = Writer(self.facts, self.logs, signer, trusted, self._written, self.scrubber.digest)
@@ -314,7 +320,7 @@ class Workspace:
         return self.archiver.restore(request)
 
     def retention(self, request: requests.RetentionRequest) -> results.RetentionResult:
-        return retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver)
+        return retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver, self.outbox)
 
     def mark(self, finding_id: str, request: requests.MarkRequest, tenant: str = "") -> FindingRow:
         return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)
@@ -366,7 +372,10 @@ class Workspace:
         return imports.import_file(stream, tenant, self.intake, self.analyser, self.derived)
 
     def doctor(self, since: str, tenant: str = "") -> Diagnosis:
-        return doctor.diagnose(since, tenant, self.database, self.refusals)
+        def behind(start: int) -> list[Problem]:
+            return [*self.forwarding.problems(start), *retention.overdue(self.settings.retention, self.outbox)]
+
+        return doctor.diagnose(since, tenant, self.database, self.refusals, behind)
 
     def status(self) -> results.Status:
         return {"version": __version__, "events": self.analyser.logs().version, "filters": ADDED_FILTERS}

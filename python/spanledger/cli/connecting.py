@@ -11,7 +11,7 @@ from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import clock, note, print_json, print_table
 from spanledger.errors import SpanledgerError
-from spanledger.model.diagnosis import Diagnosis, Problem
+from spanledger.model.diagnosis import HEADINGS, Diagnosis, Problem
 from spanledger.text.terminal_text import counted, printable
 from spanledger_sdk.guard_client import DEFAULT_URL
 
@@ -19,11 +19,6 @@ app = Typer()
 _ClientName = Annotated[str, Argument(metavar="CLIENT", help="claude-code, codex or gemini-cli.")]
 _FailOpen = Annotated[bool, Option("--fail-open", help="Let a call run when the guard cannot be reached.")]
 _Insecure = Annotated[bool, Option("--insecure", help="Send arguments to another machine's guard without TLS.")]
-_HEADINGS = {
-    "refused": ("Refused", "request"),
-    "unrecognised": ("Not understood", "run"),
-    "no_content": ("No content", "call"),
-}
 
 
 @app.command()
@@ -121,7 +116,7 @@ def _print(found: Diagnosis) -> None:
 
 
 def _told(problem: Problem) -> str:
-    heading, unit = _HEADINGS.get(problem["kind"], (problem["kind"], "time"))
+    heading, unit = HEADINGS.get(problem["kind"], (problem["kind"], "time"))
     what = f"{heading} ({problem['cause']}): {counted(problem['count'], unit)}"
     title = f"{what} from {problem['source']}, last at {clock(problem['last_seen'])}"
     return "\n".join(

@@ -1,19 +1,22 @@
 """`erase`, `hold`, `archive`, `restore` and `retention`."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Annotated
 
-from typer import Argument, Exit, Typer
+from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.options import by_this_user
+from spanledger.cli.stop_signal import StopSignal
 from spanledger.cli.target import Target
-from spanledger.cli.terminal import note, print_json
+from spanledger.cli.terminal import log_warnings, note, print_json
 from spanledger.custody.archive_storage import absolute
+from spanledger.errors import SpanledgerError
 from spanledger.model.requests import ArchiveRequest, EraseRequest, HoldRequest, RestoreRequest, RetentionRequest
-from spanledger.model.results import ArchiveResult, ErasedCounts
+from spanledger.model.results import ArchiveResult, ErasedCounts, RetentionResult
 from spanledger.text.terminal_text import counted, printable
 
 app = Typer()
@@ -78,10 +81,49 @@ def restore(
 
 @app.command()
 @with_option_groups
-def retention(*, request: RetentionRequest, as_json: options.AsJson = False, target: Target) -> None:
+def retention(
+    *,
+    request: RetentionRequest,
+    scheduled: Annotated[
+        bool, Option("--scheduled", help="Stay up and repeat it, for a receiver whose user may not change rows.")
+    ] = False,
+    as_json: options.AsJson = False,
+    target: Target,
+) -> None:
     """Apply the settings' retention now, as `serve` does on a schedule."""
+    if scheduled:
+        _apply_until_stopped(request, as_json, target)
+        return
     with target.backend() as backend:
-        report = backend.retention(request)
+        _tell_of_retention(backend.retention(request), request, as_json)
+
+
+def _apply_until_stopped(request: RetentionRequest, as_json: bool, target: Target) -> None:
+    from spanledger.app.retention import check_possible
+    from spanledger.periodic import PeriodicTask
+
+    if not target.clickhouse:
+        raise SpanledgerError("--scheduled is for a server, named with --clickhouse: `serve` does it for a data folder")
+    stop = StopSignal()
+    log_warnings()
+    with target.alone() as workspace:
+        settings = workspace.settings.retention
+        if not settings.is_set:
+            note("Retention is off: the settings have no `retention`. Start this again once they have.")
+            stop.wait()
+            return
+        check_possible(settings, workspace.custody)
+
+        def apply() -> None:
+            _tell_of_retention(workspace.retention(request), request, as_json)
+            sys.stdout.flush()
+
+        task = PeriodicTask("Retention", apply, settings.every)
+        stop.wait()
+        task.stop()
+
+
+def _tell_of_retention(report: RetentionResult, request: RetentionRequest, as_json: bool) -> None:
     done = (
         f"erase the content of {_events_in_runs(report['erased'])}, and archive {_events_in_files(report['archived'])}"
     )

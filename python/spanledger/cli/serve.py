@@ -1,7 +1,6 @@
 """`serve`, `demo` and `processor`."""
 
 import gc
-import logging
 import os
 import socket
 import sys
@@ -17,7 +16,7 @@ from spanledger.app.listening import Listen
 from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.stop_signal import StopSignal
 from spanledger.cli.target import FolderAndSettings, LocalTarget, Target
-from spanledger.cli.terminal import note
+from spanledger.cli.terminal import log_warnings, note
 from spanledger.errors import SpanledgerError
 
 if TYPE_CHECKING:
@@ -105,9 +104,14 @@ def processor(
             "set SPANLEDGER_PROCESSOR_TOKEN to the Collector's PROCESSOR_TOKEN, of 16 characters or more"
         )
     keys, stop = KeyFolder(target.folder.keys), StopSignal()
-    if not keys.has_digest_key():
+    if not keys.has_digest_key() and target.folder.path.exists() and not os.access(target.folder.path, os.W_OK):
+        note(f"Waiting for the receiver to make digest.key in {keys.path}.")
+        while not keys.has_digest_key():
+            if stop.wait(0.2):
+                return
+    elif not keys.has_digest_key():
         note(f"There is no digest.key in {keys.path}, so one is made. The receiver must use the same file.")
-    _log_warnings()
+    log_warnings()
     processes = processes or min(os.cpu_count() or 1, 8)
     server = ProcessorServer(
         target.settings(target.folder), keys.digest_key(), (host, port), forward_to, token, processes
@@ -117,13 +121,9 @@ def processor(
     server.stop()
 
 
-def _log_warnings() -> None:
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)
-
-
 @contextmanager
 def _serving(target: Target, listen: Listen) -> Iterator[tuple["Server", "Workspace"]]:
-    _log_warnings()
+    log_warnings()
     folder = target.folder
     with target.to_serve(folder) as workspace:
         from spanledger.app.server import Server

@@ -1,5 +1,6 @@
 """`migrate` and `collector-config`."""
 
+import re
 from pathlib import Path
 from typing import Annotated
 
@@ -12,6 +13,7 @@ from spanledger.cli.target import Target
 from spanledger.cli.terminal import note
 from spanledger.errors import SpanledgerError
 from spanledger.text.terminal_text import counted, printable
+from spanledger.text.times import SECOND, parse_duration
 
 app = Typer()
 
@@ -23,14 +25,33 @@ def migrate(
     source: Annotated[
         Path | None, Option("--from", metavar="DIR", help="Copy this data folder's embedded store into --clickhouse.")
     ] = None,
+    logs_ttl: Annotated[
+        str,
+        Option(metavar="TIME", help="Also make the Collector's otel_logs, to keep records this long; 0s is for ever."),
+    ] = "",
     target: Annotated[Target, Without("url", "config")],
 ) -> None:
     """Create or upgrade the tables. Every command does so if it may; this is for a user with just that job."""
+    if logs_ttl:
+        _define_otel_logs(logs_ttl, target)
     if source:
         _move(Target(data=source), target)
         return
     with target.alone() if target.clickhouse else target.backend(writing=True) as backend:
         print(f"The store is up to date, and holds {backend.status()['events']:,} events.")
+
+
+def _define_otel_logs(ttl: str, target: Target) -> None:
+    from spanledger.store import otel_logs
+
+    # The Collector, which read this setting in release 0.1, also takes 0 and 1h30m.
+    parts = [parse_duration(each) for each in re.split(r"(?<=[a-z])(?=\d)", "0s" if ttl.strip() == "0" else ttl)]
+    if None in parts:
+        raise SpanledgerError(f"--logs-ttl is written as 720h or 30d, not as {ttl!r}")
+    if not target.clickhouse:
+        raise SpanledgerError("--logs-ttl is for a server: name it with --clickhouse")
+    with target.alone() as workspace:
+        otel_logs.define(workspace.database, -(-sum(filter(None, parts)) // SECOND))
 
 
 def _move(source: Target, target: Target) -> None:

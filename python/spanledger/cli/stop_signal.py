@@ -1,6 +1,7 @@
 """Waiting for SIGTERM or Ctrl-C."""
 
 import os
+import select
 import signal
 
 _STOPPING = (signal.SIGTERM, signal.SIGINT)
@@ -21,9 +22,12 @@ class StopSignal:
         for number in _STOPPING:
             signal.signal(number, _only_once)
 
-    def wait(self) -> None:
-        while os.read(self._reading, 1)[0] not in _STOPPING:
-            continue
+    def wait(self, seconds: float | None = None) -> bool:
+        """Returns False if that time passed first."""
+        while select.select([self._reading], [], [], seconds)[0]:
+            if os.read(self._reading, 1)[0] in _STOPPING:
+                return True
+        return False
 
 
 def _only_once(number: int, frame: object) -> None:

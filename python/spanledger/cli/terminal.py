@@ -85,3 +85,10 @@ def _cell(value: Any) -> str:
     if isinstance(value, list | dict):
         value = json.dumps(value, ensure_ascii=False)
     return "" if value is None else printable(str(value))
+
+
+def log_warnings() -> None:
+    """For the commands that stay up."""
+    import logging
+
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s", level=logging.WARNING)

@@ -13,7 +13,7 @@ from spanledger.conventions.tool_annotations import with_annotations
 from spanledger.effects.classifier import Classifier
 from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag, event_id, keyed_id
-from spanledger.model.telemetry import LogRecord, Rejected, Span, Telemetry
+from spanledger.model.telemetry import FEED_SCOPE, LogRecord, Rejected, Span, Telemetry
 from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.provenance import cut_away
 from spanledger.text import jsonio
@@ -75,7 +75,7 @@ class Normaliser:
 
         Those items are all in memory at once, and if `items` raises, the ones read for that piece give no events.
         """
-        items = iter(items)
+        items = map(_unless_our_own, items)
         while piece := list(islice(items, at_a_time)):
             yield from [item for item in piece if isinstance(item, Rejected)]
             unpacked = [_unpacked(item) for item in piece if not isinstance(item, Rejected)]
@@ -210,6 +210,12 @@ class Normaliser:
             kept[f"{name} {place}" if name in kept else name] = value if masked == plain else changed
             room -= len(digests.plain(masked)) + len(name)
         return jsonio.dumps(kept)
+
+
+def _unless_our_own(item: Telemetry | Event) -> Telemetry | Event:
+    if type(item) is LogRecord and item.source.scope == FEED_SCOPE:
+        return Rejected("it is spanledger's own feed: let `forward` name a Collector that does not send it back")
+    return item
 
 
 def _unpacked(item: Span | LogRecord | Event) -> tuple[Span | LogRecord | Event, Any]:

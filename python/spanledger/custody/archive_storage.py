@@ -4,13 +4,27 @@ import os
 from pathlib import Path
 from typing import Any
 
-from spanledger.errors import UnavailableError
+from spanledger.errors import SpanledgerError, UnavailableError
 
 _S3 = "s3://"
 
 
 def absolute(place: str) -> str:
     return place.rstrip("/") if place.startswith(_S3) else str(Path(place).expanduser().absolute())
+
+
+def check_lasting(place: str) -> None:
+    """In a container, any folder but a volume's goes with the container, and no other service can read it."""
+    root = os.environ.get("SPANLEDGER_ARCHIVE_ROOT")
+    if not root or place.startswith(_S3):
+        return
+    if not Path(place).resolve().is_relative_to(Path(root).resolve()):
+        raise SpanledgerError(
+            f"nothing was archived, as {place} might not last or be seen by the receiver: "
+            f"archive to s3://… or under {root}, which SPANLEDGER_ARCHIVE_ROOT names"
+        )
+    if not Path(root).is_dir():
+        raise SpanledgerError(f"nothing was archived, as there is no folder {root}: mount the archives' volume there")
 
 
 def write(file: str, data: bytes) -> None:

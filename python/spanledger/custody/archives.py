@@ -4,6 +4,7 @@ import time
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager
 from dataclasses import dataclass
+from itertools import zip_longest
 
 from spanledger.custody import archive_storage, parquet
 from spanledger.custody.admin_log import Action, AdminLog, ArchiveFile, CustodyState, rows_of
@@ -35,6 +36,9 @@ class Archiver:
     def archive(self, request: ArchiveRequest) -> ArchiveResult:
         """What was received before a time. Run again after a crash, it first finishes what was under way."""
         before, place = parse_moment(request.before, time.time_ns()), archive_storage.absolute(request.to)
+        archive_storage.check_lasting(place)
+        if not request.dry_run:
+            self.tables.check_rights()
         with self.lock:
             self.analyser.catch_up()
             state = self.admin_log.state()
@@ -71,7 +75,7 @@ class Archiver:
             ends = {last + 1 for log, _, last in gone if log == log_id}
             heads = [head for head in self.tables.heads(log_id) if not gone.holds(log_id, head[0] - 1)]
             first = 0
-            for head, following in zip(heads, [*heads[1:], None], strict=True):
+            for head, following in zip_longest(heads, heads[1:]):
                 size, checkpoint, frontier, received_at, day = head
                 first = max([first, *(end for end in ends if end < size)])
                 if received_at >= before:

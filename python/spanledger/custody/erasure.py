@@ -60,18 +60,22 @@ class Eraser:
     """The rules that the settings give another check or message than the shipped one."""
     discard_copies: Callable[[], None]
     """Of the store's files, that a backup has under way or has left behind."""
+    left_elsewhere: Callable[[Ranges, Collection[str], bool], list[str]]
+    """Waits for erased rows to go from where they were forwarded. It is told if any had content until now."""
 
     def erase(self, whom: Subject | Sought, request: EraseRequest, only_tenant: str = "") -> EraseResult:
         """All content that `coverage` gives to a subject or a value, but for what a legal hold covers."""
         if not request.reason.strip() and not request.dry_run:
             raise SpanledgerError("an erasure needs a reason")
+        if not request.dry_run:
+            self.tables.check_rights()
         with self.lock:
             self.analyser.catch_up()
             if request.own_archives and not request.dry_run:
                 self.admin_log.record(Action.OWN_ARCHIVES, {"home": self.home().id}, by=request.by)
             state = self.admin_log.state()
             archives = ArchivedRows(state, self.home(), request.skip_archives)
-            coverage = Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
+            coverage = self._coverage(state, archives)
             try:
                 claim, named, unsearched = self._claim(whom, request, coverage)
                 rows = coverage.rows_for(claim)
@@ -99,7 +103,11 @@ class Eraser:
         }
         if isinstance(whom, Sought):
             result["unsearched_runs"] = self._others(unsearched - {row.run_id for row in theirs}, only_tenant)
-        if left := _unreached(state, archives, claim, as_ranges(set(theirs) - held), request.skip_archives):
+        gone = set(theirs) - held
+        left = _unreached(state, archives, claim, as_ranges(gone), request.skip_archives)
+        if not request.dry_run:
+            left += self.left_elsewhere(as_ranges(gone), {row.run_id for row in gone} - {""}, bool(ranges))
+        if left:
             result["unreached"] = left
         return result
 
@@ -108,25 +116,31 @@ class Eraser:
         limits = [
             0 if age is None else time.time_ns() - round(age * SECOND) for age in (routine_seconds, notable_seconds)
         ]
+        if not dry_run:
+            self.tables.check_rights()
         with self.lock:
             self.analyser.catch_up()
             state = self.admin_log.state()
             rows = [Place(*row) for row in self.places.expired(limits[0], limits[1], _MAX_EXPIRED)]
             if state.holds and rows:
-                archives = ArchivedRows(state, self.home())
-                coverage = Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
+                coverage = self._coverage(state, ArchivedRows(state, self.home()))
                 held = {row[:2] for row in coverage.held(coverage.around(rows))}
                 rows = [row for row in rows if row[:2] not in held]
             if not dry_run:
                 self._carry_out(as_ranges(rows), "retention", "Its time had passed.", {})
         return {"events": len(rows), "runs": len(self.derived.listed({row.trace_id for row in rows} - {""}))}
 
-    def finish(self) -> None:
-        """Do whatever the records of erasure call for and was not done to the end."""
+    def finish(self, just_recorded: str = "") -> None:
+        """Do whatever the records of erasure call for and was not done to the end, unless a hold now keeps it."""
         state = self.admin_log.state()
-        if not (ranges := state.erased(only_unfinished=True)):
+        if not (jobs := state.erasures.keys() - state.finished):
             return
         archives = ArchivedRows(state, self.home())
+        kept = self._held_since(state, jobs - {just_recorded})
+        jobs -= {job for job in jobs if any(kept.meets(*rows) for rows in state.erasures[job])}
+        if not (ranges := state.erased(only_unfinished=True).without(kept)):
+            return
+        self.tables.check_rights()
         blanked = [
             entry for file in archives.files_with(ranges) for entry in self._erase_in(file, ranges, archives, state)
         ]
@@ -144,8 +158,20 @@ class Eraser:
                 self.analyser.derivation.redo(self.analyser.derivation.load(piece), set(piece), version, "")
         self.discard_copies()
         self.tables.purge()
-        for job in state.erasures.keys() - state.finished:
+        for job in jobs:
             self.admin_log.record(Action.ERASE_FINISHED, {"job": job})
+
+    def _held_since(self, state: CustodyState, jobs: Collection[str]) -> Ranges:
+        """The rows of these jobs that still have content, and have come under a hold since they were recorded."""
+        if not (state.holds and jobs):
+            return Ranges()
+        coverage = self._coverage(state, ArchivedRows(state, self.home(), may_pass_over=True))
+        named = Ranges(rows for job in jobs for rows in state.erasures[job])
+        held = coverage.held(coverage.rows_for(Claim(marked=named)))
+        return as_ranges(row for row in held if row.has_content and named.holds(*row[:2]))
+
+    def _coverage(self, state: CustodyState, archives: ArchivedRows) -> Coverage:
+        return Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
 
     def _claim(
         self, whom: Subject | Sought, request: EraseRequest, coverage: Coverage
@@ -189,7 +215,7 @@ class Eraser:
         for piece in in_pieces(list(ranges), 10_000):
             about = {"job": job, **named, "rows": piece}
             self.admin_log.record(Action.ERASE, about, by=by, reason=reason, tenant=tenant)
-        self.finish()
+        self.finish(job)
 
     def _erase_in(self, file: str, ranges: Ranges, archives: ArchivedRows, state: CustodyState) -> list[Entry]:
         """Returns the rows that are blank now."""

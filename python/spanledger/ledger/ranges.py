@@ -24,6 +24,27 @@ class Ranges:
     def __len__(self) -> int:
         return sum(last - first + 1 for _, first, last in self)
 
+    def without(self, others: "Ranges") -> "Ranges":
+        left = []
+        for log_id, first, last in self:
+            gaps = others._logs.get(log_id, []) if others.meets(log_id, first, last) else []
+            bounds = [first, *(bound for start, end in gaps for bound in (start - 1, end + 1)), last]
+            left += [(log_id, max(a, first), min(b, last)) for a, b in zip(bounds[::2], bounds[1::2], strict=True)]
+        return Ranges(each for each in left if each[1] <= each[2])
+
+    def in_pieces(self, size: int) -> Iterator["Ranges"]:
+        """Each of at most so many rows."""
+        piece, room = [], size
+        for log_id, first, last in self:
+            while first <= last:
+                piece.append((log_id, first, end := min(last, first + room - 1)))
+                room, first = room - (end - first + 1), end + 1
+                if not room:
+                    yield Ranges(piece)
+                    piece, room = [], size
+        if piece:
+            yield Ranges(piece)
+
     def holds(self, log_id: str, index: int) -> bool:
         return self.meets(log_id, index, index)
 

@@ -2,6 +2,15 @@
 
 from typing_extensions import TypedDict
 
+HEADINGS = {
+    "refused": ("Refused", "request"),
+    "unrecognised": ("Not understood", "run"),
+    "no_content": ("No content", "call"),
+    "not_forwarded": ("Not forwarded", "row"),
+    "retention": ("Retention", "round"),
+}
+"""By the kind of a problem: its heading, and what it counts."""
+
 
 class Sender(TypedDict):
     """A service, with the instrumentation that it reports through."""
@@ -15,7 +24,7 @@ class Sender(TypedDict):
 
 
 class Problem(TypedDict):
-    """Its `kind` is `refused`, `unrecognised` or `no_content`."""
+    """Its `kind` is `refused`, `unrecognised`, `no_content`, `not_forwarded` or `retention`."""
 
     kind: str
     cause: str

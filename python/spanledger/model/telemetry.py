@@ -9,6 +9,8 @@ Attributes = dict[str, Any]
 
 MAX_TIME = (1 << 63) - 1
 MAX_NESTING = 32
+FEED_SCOPE = "spanledger.forward"
+"""Of the log records that we send out. Stored again, each would make another, without end."""
 
 
 @dataclass(slots=True, eq=False)

@@ -109,7 +109,7 @@ def _object(text: str) -> Attributes:
 
 
 def _pairs(attributes: Attributes) -> list[KeyValue]:
-    return [KeyValue(key=key, value=_value(value)) for key, value in _with_sidecar(attributes).items()]
+    return [KeyValue(key=key, value=any_value(value)) for key, value in _with_sidecar(attributes).items()]
 
 
 def _with_sidecar(attributes: Attributes) -> Attributes:
@@ -117,7 +117,7 @@ def _with_sidecar(attributes: Attributes) -> Attributes:
     return Sidecar().attributes(texts)
 
 
-def _value(value: Any) -> AnyValue:
+def any_value(value: Any) -> AnyValue:
     if isinstance(value, bool):
         return AnyValue(bool_value=value)
     if isinstance(value, int) and abs(value) <= MAX_TIME:

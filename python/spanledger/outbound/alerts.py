@@ -5,21 +5,21 @@ import hmac
 import json
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, TypedDict
 
-from spanledger.errors import UnavailableError
 from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.rows import FindingRow
-from spanledger.outbound.http import call
+from spanledger.outbound.http import Backoff, call
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
 MAX_SHOWN = 20
 _BURST = 5
 """So many messages about one rule, agent and tenant go at once. After them, one for each `group_seconds`."""
-_MAX_RETRY_SECONDS = 60
+_SECRET_PREFIX = "whsec_"  # noqa: S105
 
 
 @dataclass(frozen=True)
@@ -52,12 +52,12 @@ class Alerter:
         self._since = outbox.began(self._destination)
         self._debts: dict[tuple[str, ...], float] = {}
         """By group, the time at which its messages so far will have been paid off."""
-        self._retry_at, self._failures = 0.0, 0
+        self._backoff = Backoff()
         self.waiting = 0
 
     def send_due(self) -> None:
         now = time.monotonic()
-        if now < self._retry_at:
+        if self._backoff.is_waiting:
             return
         due = self._outbox.findings(self._destination, self._since, self._severities)
         self.waiting = len(due)
@@ -80,13 +80,24 @@ class Alerter:
         linked: list[LinkedFinding] = [{**finding, "url": f"{runs}/{finding['trace_id']}"} for finding in findings]
         body = json.dumps(_for_slack(linked) if webhook.slack else _plain(linked)).encode()
         message_id = sha256(" ".join(sorted(items)).encode()).hexdigest()[:32]
-        try:
+        with self._backoff.attempt():
             call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
-        except UnavailableError:
-            self._retry_at = time.monotonic() + min(2 ** min(self._failures, 10), _MAX_RETRY_SECONDS)
-            self._failures += 1
-            raise
-        self._failures = 0
+
+
+def signing_key(secret: str) -> bytes:
+    """Raises `ValueError` if it has the standard's prefix and not its form."""
+    if not is_standard(secret):
+        return secret.encode()
+    encoded = secret.strip().removeprefix(_SECRET_PREFIX).rstrip("=")
+    with suppress(ValueError):
+        if key := base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
+            return key
+    raise ValueError(f"after {_SECRET_PREFIX} a secret is base64, such as `openssl rand -base64 32` gives")
+
+
+def is_standard(secret: str) -> bool:
+    """The standard's libraries read any secret as base64. We sign with the very text of one that has no prefix."""
+    return secret.startswith(_SECRET_PREFIX)
 
 
 def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
@@ -94,8 +105,7 @@ def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
     sent = str(int(time.time()))
     headers = {"Content-Type": "application/json", "webhook-id": message_id, "webhook-timestamp": sent}
     if secret:
-        key = base64.b64decode(secret[6:] + "==") if secret.startswith("whsec_") else secret.encode()
-        signature = hmac.digest(key, f"{message_id}.{sent}.".encode() + body, "sha256")
+        signature = hmac.digest(signing_key(secret), f"{message_id}.{sent}.".encode() + body, "sha256")
         headers["webhook-signature"] = f"v1,{base64.b64encode(signature).decode()}"
     return headers
 

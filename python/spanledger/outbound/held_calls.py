@@ -1,15 +1,13 @@
 """Tells a webhook of the calls that wait for a person. A message only links to the inbox, and answers nothing."""
 
 import json
-import time
 from collections.abc import Callable
 from hashlib import sha256
 
-from spanledger.errors import UnavailableError
 from spanledger.model.guard import ApprovalRow
 from spanledger.model.verdict import intent_of
 from spanledger.outbound.alerts import MAX_SHOWN, Webhook, for_slack, signed_headers
-from spanledger.outbound.http import call
+from spanledger.outbound.http import Backoff, call
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
@@ -27,10 +25,10 @@ class HeldCalls:
         self._outbox, self._webhook, self._waiting, self._rows = outbox, webhook, waiting, rows
         self._destination = f"approvals {webhook.name}"
         self._sent: set[str] = set()
-        self._retry_at = 0.0
+        self._backoff = Backoff(_RETRY_SECONDS)
 
     def send_due(self) -> None:
-        if time.monotonic() < self._retry_at:
+        if self._backoff.is_waiting:
             return
         waiting = self._waiting()
         self._sent &= waiting
@@ -54,11 +52,8 @@ class HeldCalls:
             title = f"{len(due)} calls wait for approval" if due[1:] else "A call waits for approval"
             message = for_slack(title, [each | {"message": _in_words(each)} for each in shown], "Answer in the inbox")
         body = json.dumps(message).encode()
-        try:
+        with self._backoff.attempt():
             call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
-        except UnavailableError:
-            self._retry_at = time.monotonic() + _RETRY_SECONDS
-            raise
 
 
 def _in_words(held: Json) -> str:

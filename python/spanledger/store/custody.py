@@ -10,6 +10,7 @@ from spanledger.ledger.entries import COLUMNS, Entry
 from spanledger.ledger.leaves import CONTENT
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.derived_records import ACTS, ASKS
+from spanledger.store import servers
 from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
 from spanledger.store.pieces import in_pieces
@@ -20,13 +21,18 @@ _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
 _DIGEST = f"lower(hex(SHA256({SEALED_CONTENT})))"
 _TOMBSTONE = ("timestamp", "audit_event_id", "trace_id", "tenant_id", "schema_version")
 _UNREAD_WITHOUT_KEYS = "arrayMap(each -> (each.1, each.2, each.3, each.4, each.5, emptyArrayString(), ''), unread)"
-_ERASED = "Its content has been erased."
+ERASED = "Its content has been erased."
 _PURGE_SECONDS = 120
+_WITH_CONTENT = ["events", "amendments", "run_summaries", "run_links", "findings"]
 
 
 class CustodyTables:
     def __init__(self, database: Database) -> None:
         self._database = database
+
+    def check_rights(self) -> None:
+        """Before a record says that rows will be erased or archived."""
+        servers.check_may_change(self._database, _WITH_CONTENT)
 
     def admin_events(self, names: Iterable[str]) -> Sequence[Row]:
         """The name, parameters and time of the operators' events that have one of these names, oldest first."""
@@ -115,8 +121,8 @@ class CustodyTables:
             )
             self._database.mutate("run_links", f"DELETE WHERE side IN {[ASKS, ACTS]} AND {theirs}")
         kept = [rule for rule, message in messages.items() if message is None]
-        told = {rule: f"{message} {_ERASED}" for rule, message in messages.items() if message is not None}
-        message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{_ERASED}')"
+        told = {rule: f"{message} {ERASED}" for rule, message in messages.items() if message is not None}
+        message = f"transform(rule, {list(told)}, {format_query_value(list(told.values()))}, '{ERASED}')"
         # These are on record for good, and what a mute covers must not open again as its content expires.
         muted = format_query_value(["", *(row[0] or "" for row in self._database.rows("SELECT target_key FROM mutes"))])
         # An earlier version of a finding may have quoted what the latest does not cite.
@@ -160,7 +166,7 @@ class CustodyTables:
         """A change leaves the old parts on disk for a moment. Wait until they are gone."""
         sql = (
             "SELECT table, name FROM system.parts WHERE database = currentDatabase() AND NOT active AND rows > 0 "
-            "AND table IN ('events', 'amendments', 'run_summaries', 'run_links', 'findings')"
+            f"AND table IN {_WITH_CONTENT}"
         )
         old, deadline = set(map(tuple, self._database.rows(sql))), time.monotonic() + _PURGE_SECONDS
         while old := old & set(map(tuple, self._database.rows(sql))):

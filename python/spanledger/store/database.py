@@ -5,7 +5,8 @@ import re
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager, nullcontext
+from contextlib import contextmanager, nullcontext, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote, urlsplit
@@ -19,6 +20,7 @@ from urllib3.exceptions import HTTPError
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.store.failed_writes import WriteWatch
 from spanledger.store.pieces import in_pieces
+from spanledger.text.terminal_text import counted
 
 DATABASE = "audit_logs"
 Row = Sequence[Any]
@@ -27,6 +29,11 @@ Parameters = Mapping[str, Any]
 _INSERT_SETTINGS = {"async_insert": 0, "max_insert_threads": 1}
 _NOISE = re.compile(r"^.*?DB::Exception: (?:Code: \d+\. DB::Exception: )*|\s*\((?:version|for url) .*$", re.DOTALL)
 _MAX_IDLE = 8
+ANSWER_SECONDS = 120
+PROGRESS_SECONDS = 10
+_A_YEAR = 365 * 86_400
+
+logger = logging.getLogger(__name__)
 
 
 class StoreError(UnavailableError):
@@ -40,13 +47,21 @@ class StoreError(UnavailableError):
 class Database:
     """Thread-safe. Each call borrows a client, as one runs only one statement at a time."""
 
-    def __init__(self, connect: Callable[[], Client], name: str, path: Path | None = None) -> None:
+    def __init__(
+        self,
+        connect: Callable[[], Client],
+        name: str,
+        path: Path | None = None,
+        connect_patiently: Callable[[], Client] | None = None,
+    ) -> None:
         if not re.fullmatch(r"[A-Za-z_]\w*", name, re.ASCII):
             raise SpanledgerError("a database name may hold only letters, digits and underscores")
         self.name = name
         self.embedded = path is not None
         self.connect = connect
         """Makes a client that is not shared, with no database chosen."""
+        self._connect_patiently = connect_patiently
+        """Likewise, for a server: one that waits for an answer as long as its connection lasts."""
         self.path = path
         self._watch: WriteWatch | None = None
         self._opening = threading.Lock()
@@ -78,7 +93,7 @@ class Database:
         logging.getLogger("clickhouse_connect").setLevel(logging.CRITICAL)
         logging.getLogger("urllib3").setLevel(logging.ERROR)
 
-        def connect() -> Client:
+        def connect(patience: int = ANSWER_SECONDS) -> Client:
             return clickhouse_connect.get_client(
                 interface=parts.scheme,
                 host=parts.hostname,
@@ -87,11 +102,11 @@ class Database:
                 password=unquote(parts.password or ""),
                 autogenerate_session_id=False,
                 connect_timeout=5,
-                send_receive_timeout=120,
+                send_receive_timeout=patience,
                 query_retries=0,
             )
 
-        return cls(connect, parts.path.strip("/") or DATABASE)
+        return cls(connect, parts.path.strip("/") or DATABASE, connect_patiently=partial(connect, _A_YEAR))
 
     @contextmanager
     def client(self, in_database: bool = True, writes: bool = False) -> Iterator[Client]:
@@ -136,9 +151,31 @@ class Database:
             client.command(sql, dict(parameters or {}))
 
     def mutate(self, table: str, change: str) -> None:
-        """An UPDATE or a DELETE, which returns once it is done."""
-        with self.client(writes=True) as client:
-            client.command(f"ALTER TABLE {table} {change}", settings={"mutations_sync": 2})
+        """An UPDATE, a DELETE or another change that rewrites parts. It returns once that is done, however late."""
+        sql, settings = f"ALTER TABLE {table} {change}", {"mutations_sync": 2}
+        if self._connect_patiently is None:
+            with self.client(writes=True) as client:
+                client.command(sql, settings=settings)
+            return
+        done = threading.Event()
+        threading.Thread(target=self._tell_progress, args=(table, done), daemon=True).start()
+        try:
+            with store_errors(), self._connect_patiently() as client:
+                client.database = self.name
+                client.command(sql, settings=settings)
+        finally:
+            done.set()
+
+    def _tell_progress(self, table: str, done: threading.Event) -> None:
+        sql = (
+            "SELECT max(parts_to_do) FROM system.mutations "
+            "WHERE database = currentDatabase() AND table = {table:String} AND NOT is_done"
+        )
+        while not done.wait(PROGRESS_SECONDS):
+            left = ""
+            with suppress(StoreError):
+                left = f": {counted(self.rows(sql, {'table': table})[0][0], 'part')} to go"
+            logger.warning("ClickHouse is still rewriting %s%s.", table, left)
 
     def insert(self, table: str, columns: Mapping[str, Sequence[Any]], settings: Parameters | None = None) -> None:
         """One INSERT, which returns once the rows are on disk. Times are given in the column's own unit."""

@@ -35,6 +35,11 @@ class Outbox:
             self.mark_delivered(destination, [""])
         return int(min(row[0] for row in rows))
 
+    def last_delivery(self, destination: str) -> int:
+        """Or when it was set up, or else 0."""
+        sql = "SELECT toUnixTimestamp64Nano(max(delivered_at)) FROM deliveries WHERE destination = {to:String}"
+        return int(self._database.rows(sql, {"to": destination})[0][0])
+
     def findings(self, destination: str, since: int, severities: Sequence[str]) -> list[tuple[str, FindingRow]]:
         """Item and finding: those that opened or became graver, and those that were sent and then withdrawn."""
         rows = self._database.rows(

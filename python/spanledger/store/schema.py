@@ -5,6 +5,7 @@ from importlib.resources import files
 from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError
+from spanledger.store import servers
 from spanledger.store.database import Database
 from spanledger.text.times import SECOND
 
@@ -32,19 +33,21 @@ def migrations() -> list[tuple[int, str, list[str]]]:
 
 def migrate(database: Database) -> list[str]:
     """Apply what is missing, and return its names. A store that is up to date needs no right but SELECT."""
+    servers.check_version(database)
     applied = _applied(database)
     pending = [migration for migration in migrations() if migration[0] not in applied]
     if pending and not applied:
+        servers.check_reads_follow_writes(database)
         with database.client(in_database=False, writes=True) as client:
             client.command(f"CREATE DATABASE IF NOT EXISTS {database.name}")
-        _run(database, [_LEDGER])
+        run(database, [_LEDGER])
     for number, name, statements in pending:
-        _run(database, statements)
+        run(database, statements)
         database.insert("schema_migrations", {"number": [number], "name": [name], "format_version": [FORMAT_VERSION]})
     return [name for _, name, _ in pending]
 
 
-def _run(database: Database, statements: list[str]) -> None:
+def run(database: Database, statements: list[str]) -> None:
     """In a replicated database, the tables are replicated."""
     engine = r"ENGINE = Replicated\1" if database.is_replicated() else r"\g<0>"
     for statement in statements:
@@ -75,8 +78,8 @@ def changed_views(database: Database) -> list[str]:
 def define_again(database: Database) -> None:
     """Whatever table is missing or view is changed. If none is, this needs no right but SELECT."""
     if missing_tables(database):
-        _run(database, [statement for statement in _statements() if not _VIEW.match(statement)])
-    _run(database, [f"CREATE OR REPLACE VIEW {name} AS {_views()[name]}" for name in changed_views(database)])
+        run(database, [statement for statement in _statements() if not _VIEW.match(statement)])
+    run(database, [f"CREATE OR REPLACE VIEW {name} AS {_views()[name]}" for name in changed_views(database)])
 
 
 def _views() -> dict[str, str]:

@@ -43,16 +43,16 @@ class Section(BaseModel):
         """A key whose entries are all commented out reads as null, and means the default."""
         if not isinstance(given, dict):
             return given
-        return {key: _expanded(value) for key, value in given.items() if value is not None}
+        return {key: expanded(value) for key, value in given.items() if value is not None}
 
 
-def _expanded(value: Any) -> Any:
+def expanded(value: Any) -> Any:
     """A value that is `${NAME}` or `${NAME:-default}` comes from the environment."""
     if not (isinstance(value, str) and (found := re.fullmatch(r"\$\{(\w+)(?::-(.*))?\}", value))):
         return value
-    if (expanded := os.environ.get(found[1]) or found[2]) is None:
+    if (text := os.environ.get(found[1]) or found[2]) is None:
         raise ValueError(f"the environment variable {found[1]} is not set")
-    return expanded
+    return text
 
 
 def load_yaml(file: Path, model: type[_Model]) -> _Model:

@@ -9,6 +9,7 @@ from fastapi import APIRouter, Depends, Request, Response
 from spanledger.app.authorisation import AuthorisedBackend
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.model.derived_records import SEVERITIES
+from spanledger.model.diagnosis import HEADINGS
 from spanledger.model.filters import (
     CostFilter,
     EventFilter,
@@ -145,7 +146,7 @@ def rules(request: Request, backend: Visitor) -> Response:
 
 @router.get("/doctor")
 def doctor(request: Request, backend: Visitor, since: str = "") -> Response:
-    return render(request, "doctor", found=backend.doctor(since))
+    return render(request, "doctor", found=backend.doctor(since), headings=HEADINGS)
 
 
 @router.get("/sql")

@@ -177,3 +177,21 @@ CREATE TABLE IF NOT EXISTS answer_turns (
 ) ENGINE = MergeTree
 ORDER BY (approval_id, turn)
 SETTINGS non_replicated_deduplication_window = 1000;
+
+-- What each destination of `forward` holds, and how far it has been fed. store/forwarded.py has the kinds of row.
+CREATE TABLE IF NOT EXISTS forwarded (
+    destination LowCardinality(String),
+    kind LowCardinality(String),
+    item String,
+    state UInt64,
+    day UInt16,
+    trace_id String,
+    log_id LowCardinality(String),
+    log_index UInt64,
+    keep_until Date,
+    INDEX by_trace trace_id TYPE bloom_filter(0.001) GRANULARITY 1
+) ENGINE = ReplacingMergeTree
+ORDER BY (destination, kind, item)
+TTL keep_until
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    index_granularity = 2048;

@@ -1,0 +1,115 @@
+"""The table `forwarded`: what one destination holds, and how far it has been fed."""
+
+import time
+from collections.abc import Collection, Iterable, Mapping, Sequence
+from enum import StrEnum
+from typing import NamedTuple
+
+from spanledger.ledger.ranges import Ranges
+from spanledger.store.columns import as_columns
+from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
+from spanledger.store.facts import from_cursors
+from spanledger.store.pieces import in_pieces
+from spanledger.store.places import in_ranges
+from spanledger.text.times import DAY
+
+IN_DOUBT, REMOVED = 0, 1
+"""A document's state is one of these, or else a hash of what was sent."""
+LAST_DAY = 65_535
+_DAYS_TO_SPARE = 8
+"""A row outlives its document, as an index may be deleted late."""
+OURS = "destination = {destination:String}"
+
+
+class Kind(StrEnum):
+    EVENT = "event"
+    FINDING = "finding"
+    RUN = "run"
+    """Its state is the stamp of its derived rows when its events were last compared."""
+    LOG = "log"
+    """Its state is the cursor, and its `log_index` where that began."""
+    ERASURE = "erasure"
+    """A job that has reached the destination."""
+    FEED = "feed"
+    """Its state tells the destination from one that was emptied since. Its `day` is when nothing last waited."""
+
+
+DOCUMENTS = f"kind IN {[str(Kind.EVENT), str(Kind.FINDING)]}"
+
+
+class Sent(NamedTuple):
+    kind: str
+    item: str
+    state: int
+    day: int = 0
+    """Since 1970."""
+    trace_id: str = ""
+    log_id: str = ""
+    log_index: int = 0
+
+
+def today() -> int:
+    return time.time_ns() // DAY
+
+
+def destinations(database: Database) -> list[str]:
+    return sorted(
+        row[0] for row in database.rows(f"SELECT DISTINCT destination FROM forwarded WHERE kind = '{Kind.FEED}'")
+    )
+
+
+class Forwarded:
+    def __init__(self, database: Database, destination: str, keep_days: int = 0) -> None:
+        self._database, self._keep_days = database, keep_days
+        self.parameters = {"destination": destination}
+
+    def note(self, rows: Sequence[Sent]) -> None:
+        if rows:
+            until = min(today() + self._keep_days + _DAYS_TO_SPARE, LAST_DAY)
+            more: dict[str, Sequence[object]] = {
+                "destination": [self.parameters["destination"]] * len(rows),
+                "keep_until": [LAST_DAY if row.kind in (Kind.LOG, Kind.FEED) else until for row in rows],
+            }
+            self._database.insert("forwarded", as_columns(rows, Sent._fields) | more)
+
+    def of_kind(self, kind: Kind) -> dict[str, Sent]:
+        return {row.item: row for row in self._rows(f"kind = '{kind}'")}
+
+    def by_id(self, kind: Kind, ids: Iterable[str]) -> dict[str, Sent]:
+        chosen = f"kind = '{kind}' AND item IN splitByChar(',', {{ids:String}})"
+        pieces = in_pieces(sorted(ids), 3000)
+        return {row.item: row for piece in pieces for row in self._rows(chosen, {"ids": ",".join(piece)})}
+
+    def documents(self, trace_ids: Collection[str], places: Ranges) -> list[Sent]:
+        """Those of these traces or from these rows, that it holds or may hold."""
+        scopes = [(IN_TRACES, piece) for piece in trace_pieces(trace_ids)] + [(rows, {}) for rows in in_ranges(places)]
+        found: dict[str, Sent] = {}
+        for scope, parameters in scopes:
+            # Under FINAL, only a condition on the key would keep the whole table from being read.
+            ids = f"item IN (SELECT item FROM forwarded WHERE {OURS} AND ({scope}))"
+            chosen = f"{DOCUMENTS} AND {ids} AND ({scope}) AND state != {REMOVED}"
+            found |= {row.item: row for row in self._rows(chosen, parameters)}
+        return list(found.values())
+
+    def in_doubt(self, limit: int) -> tuple[list[Sent], int]:
+        """Some at random, so that those which always fail keep no others waiting; and how many there are."""
+        chosen = f"{DOCUMENTS} AND state = {IN_DOUBT}"
+        if len(rows := self._rows(f"{chosen} ORDER BY rand() LIMIT {limit}")) < limit:
+            return rows, len(rows)
+        sql = f"SELECT count() FROM forwarded FINAL WHERE {OURS} AND {chosen}"
+        return rows, int(self._database.rows(sql, self.parameters)[0][0])
+
+    def erasures_due(self, cursors: Mapping[str, int]) -> set[str]:
+        """The jobs that are finished in the store and have not reached it. Its cursors never pass such a record."""
+        parts, parameters = from_cursors(cursors)
+        beyond = " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"])
+        sql = (
+            f"SELECT JSONExtractString(parameters, 'job') AS job FROM events WHERE ({beyond}) "
+            "AND origin = 'admin' AND name = 'erase finished' "
+            f"AND job NOT IN (SELECT item FROM forwarded WHERE {OURS} AND kind = '{Kind.ERASURE}')"
+        )
+        return {row[0] for row in self._database.rows(sql, {**parameters, **self.parameters, "known": list(cursors)})}
+
+    def _rows(self, condition: str, parameters: Parameters | None = None) -> list[Sent]:
+        sql = f"SELECT {', '.join(Sent._fields)} FROM forwarded FINAL WHERE {OURS} AND {condition}"
+        return [Sent(*row) for row in self._database.rows(sql, {**self.parameters, **(parameters or {})})]
