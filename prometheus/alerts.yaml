@@ -28,3 +28,9 @@ groups:
         labels: {severity: warning}
         annotations:
           summary: Events are stored faster than the rules get through them, so findings come late.
+      - alert: ForwardingFails
+        expr: sum by (destination) (increase(spanledger_forward_failures_total[3m])) > 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.destination }} is not getting every row; spanledger doctor says why."

@@ -39,3 +39,14 @@ tests:
         exp_alerts:
           - exp_labels: {severity: warning}
             exp_annotations: {summary: "Events are stored faster than the rules get through them, so findings come late."}
+  - interval: 1m
+    input_series:
+      # A short outage, and then one that lasts.
+      - {series: 'spanledger_forward_failures_total{destination="elk", cause="unavailable"}', values: 0+1x5 5x30 5+1x30}
+    alert_rule_test:
+      - {eval_time: 20m, alertname: ForwardingFails, exp_alerts: []}
+      - eval_time: 60m
+        alertname: ForwardingFails
+        exp_alerts:
+          - exp_labels: {severity: warning, destination: elk}
+            exp_annotations: {summary: elk is not getting every row; spanledger doctor says why.}

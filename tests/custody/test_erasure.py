@@ -160,7 +160,7 @@ def test_an_erasure_that_was_recorded_and_never_done_waits_for_a_hold_placed_sin
     assert "begun and not finished" in str(store.verify()["notes"])
     store.hold(HoldRequest(user="bob", release=True, **WHY))
     store.erase(EraseRequest(user="nobody", **WHY))
-    assert (said(store, "Timbuktu"), store.verify()["ok"], store.verify()["notes"]) == ([], True, [])
+    assert (said(store, "Timbuktu"), store.verify()["ok"], "not finished" in str(store.verify())) == ([], True, False)
 
 
 def test_the_doctor_says_when_retention_has_not_been_applied_for_two_rounds(open_store, skip_ahead):

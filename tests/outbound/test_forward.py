@@ -80,6 +80,8 @@ def test_what_changes_with_no_event_of_its_own_is_sent_again(store, index):
     assert_in_step(store, index)
     store.mark(finding["finding_id"], MarkRequest(state="resolved", **WHY))
     store.set_risk(ToolRiskRequest(tool_name="lookup", risk="high", **WHY))
+    # On a ClickHouse server, only `serve` does this by itself.
+    store.analyser.derivation.regrade(store.analyser.logs().version, 10)
     assert_in_step(store, index)
     assert ("lookup", "high") in picked(calls(index), "tool_name", "risk")
 

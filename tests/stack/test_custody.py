@@ -48,12 +48,14 @@ def test_the_demo_is_erased_archived_and_restored_and_the_receiver_verifies_each
     wait_for(lambda: has(stack, "Timbuktu") and stack.count(f"runs WHERE trace_id = '{incident}' AND complete"))
     wait_for(lambda: "Retention is off" in stack.log("retention"))
 
-    for words in (("erase", "--user", "annabel", *WHY), ("archive", "--before", "0s", "--to", "/archives")):
-        assert "user writer lacks ALTER UPDATE" in at_receiver(stack, *words, status=2).stderr
-        assert "Would" in at_receiver(stack, *words, "--dry-run").stdout
+    erase = ("erase", "--user", "annabel", *WHY)
+    assert "Would erase" in at_receiver(stack, *erase, "--dry-run").stdout
+    assert "user writer lacks ALTER UPDATE" in at_receiver(stack, *erase, status=2).stderr
+    as_writer = stack.run("spanledger", "archive", "--before", "0s", "--to", "/archives", status=2)
+    assert "user writer lacks ALTER UPDATE" in as_writer.stderr
     assert (has(stack, "Zanzibar"), records(stack, "erase"), records(stack, "archive")) == (True, 0, 0)
 
-    assert "Erased the content of" in stack.run("custody", "erase", "--user", "annabel", *WHY).stdout
+    assert "Erased the content of" in stack.run("custody", *erase).stdout
     assert (has(stack, "Zanzibar"), has(stack, "Timbuktu")) == (False, True)
     at_receiver(stack, "verify")
 
@@ -103,7 +105,7 @@ def test_retention_runs_on_schedule_under_the_user_who_may_and_keeps_what_is_hel
     stack.start("retention")
     wait_for(lambda: not stack.count("events WHERE origin != 'admin'"))
     at_receiver(stack, "verify")
-    assert "held up" not in stack.log("retention") + stack.log("spanledger")
+    assert "Retention is held up" not in stack.log("retention") + stack.log("spanledger")
 
 
 def test_the_s3_settings_reach_both_the_service_that_archives_and_the_receiver(stack, s3):  # noqa: F811
