@@ -212,7 +212,7 @@ def test_an_erasure_says_so_until_it_has_reached_an_index_that_holds_the_rows(st
     assert "unreached" not in store.erase(EraseRequest(user="bob", **WHY))
     without_the_setting = open_store()
     for each in (store, store, without_the_setting):
-        assert "The index of forward.elk may still hold" in each.erase(ANNABEL)["unreached"][0]
+        assert "may still hold this content" in each.erase(ANNABEL)["unreached"][0]
     index.status, index.item_status = 200, lambda _: 403
     pump(store)
     assert store.erase(ANNABEL)["unreached"]
@@ -276,6 +276,99 @@ def test_a_cluster_that_was_emptied_gets_everything_again(store, index):
     assert_in_step(store, index)
 
 
+def test_a_deleted_index_is_filled_again_and_one_that_drops_documents_is_reported(store, index):
+    store.send(*HERS, tool("drop_table", at=500))
+    assert_in_step(store, index)
+    for _ in range(2):
+        index.indexes = {}
+        assert_in_step(store, index)
+        pump(store)
+        assert problems(store) == {}
+    index.indexes, index.on_bulk = {}, lambda: index.indexes.clear() or 200
+    pump(store)
+    index.actions = []
+    pump(store)
+    assert (list(problems(store)), index.actions) == (["missing"], [])
+
+
+def test_documents_that_this_store_did_not_send_keep_an_erasure_from_saying_that_it_is_done(store, index):
+    store.send(*HERS)
+    pump(store)
+    next(iter(index.indexes.values()))["from before a restore"] = {"result": "Zanzibar"}
+    pump(store)
+    assert problems(store)["unknown"]["count"] == 1
+    assert "has 1 document that this store did not send" in store.erase(ANNABEL)["unreached"][0]
+    index.indexes = {}
+    assert_in_step(store, index)
+    assert "unreached" not in store.erase(ANNABEL)
+
+
+def test_a_destination_is_known_by_where_it_is_and_not_by_its_name(store, open_store, index):
+    store.send(*HERS)
+    pump(store)
+    index.actions = []
+    for same in ({"renamed": {"url": index.url}}, {"moved": {"url": index.url.replace("127.0.0.1", "localhost")}}):
+        pump(open_store(forward=same))
+    assert index.actions == []
+    with FakeIndex() as other:
+        pump(elsewhere := open_store(forward={"moved": {"url": other.url}}))
+        [left] = elsewhere.erase(ANNABEL)["unreached"]
+        assert f"(audit-* at localhost:{index.server_port}) may still hold" in left
+        pump(elsewhere)
+        pump(store)
+        assert ("unreached" in store.erase(ANNABEL), "Zanzibar" in str(index.indexes)) == (False, False)
+
+
+def test_a_backup_does_not_feed_the_index_of_its_original(tmp_path, index, closed_port):
+    data, copy, spans, config = (tmp_path / name for name in ("data", "copy", "spans.binpb", "settings.yaml"))
+    spans.write_bytes(request(*HERS, *HIS).SerializeToString())
+    config.write_text(f"forward:\n  dead: {{url: 'http://127.0.0.1:{closed_port}'}}\n  elk: {{url: '{index.url}'}}")
+    run("import", spans, "--data", data)
+    run("backup", copy, "--data", data)
+    run("erase", "--user", "annabel", "--reason", "asked", "--config", config, "--data", data)
+    assert [word in str(index.indexes) for word in ("Zanzibar", "Timbuktu")] == [False, True]
+    done = run("erase", "--user", "bob", "--reason", "asked", "--config", config, "--data", copy)
+    assert ("the one that this is a copy of" in done.stderr, "Zanzibar" in str(index.indexes)) == (True, False)
+
+
+@pytest.mark.parametrize("why", ["keep_for has grown", "the index cannot be deleted"])
+def test_an_erasure_reaches_an_index_that_outlives_its_first_week(store, open_store, index, skip_ahead, why):
+    store.send(*HERS, tool("drop_table", {"table": "Zanzibar"}, at=500))
+    pump(store)
+    if why == "keep_for has grown":
+        store = open_store(forward={"elk": {"url": index.url, "keep_for": "90d"}})
+    index.may_delete = False
+    skip_ahead(12 * 86_400)
+    pump(store)
+    kept_for = "SELECT min(keep_until - today()) FROM forwarded FINAL WHERE kind IN ('event', 'finding')"
+    assert (store.one(kept_for) > 20, "Zanzibar" in str(index.documents("findings"))) == (True, True)
+    store.erase(ANNABEL)
+    pump(store)
+    assert "Zanzibar" not in str(index.indexes)
+
+
+def test_rows_that_are_never_sent_and_a_fault_of_our_own_are_reported(store, index, skip_ahead, monkeypatch):
+    store.send(*HERS)
+    pump(store)
+    store.send(*HIS)
+    skip_ahead(9 * 86_400)
+    pump(store)
+    assert problems(store)["dropped"]["count"] == 3
+    monkeypatch.setattr(FeedQueries, "changed_findings", lambda *_: store.database.rows("SELECT no_such_column"))
+    with pytest.raises(SpanledgerError):
+        pump(store)
+    assert "no_such_column" in problems(store)["store"]["detail"]
+
+
+def test_a_sign_in_page_is_not_taken_for_a_collector(open_store, index, monkeypatch):
+    monkeypatch.setattr("tests.support.fake_index.Handler.answer", lambda *_: (200, b"\n<html>Sign in</html>"))
+    for format_ in ("otlp", "opensearch"):
+        store = open_store(forward={"a": {"url": index.url, "format": format_}})
+        store.send(*HIS)
+        pump(store)
+        assert (problems(store)["refused"]["count"], "at its url" in problems(store)["refused"]["detail"]) == (3, True)
+
+
 def attributes(log):
     return {each.key: getattr(each.value, each.value.WhichOneof("value")) for each in log.attributes}
 
@@ -300,7 +393,8 @@ def test_the_feed_goes_out_as_otlp_logs_and_an_erasure_says_that_they_cannot_be_
     ]
     assert (store.search(event_type="tool_call")[0]["masked_values"] != "", "masked_values" in sent[0]) == (True, False)
     assert index.requests[-1][1]["X-Key"] == "k"
-    assert "cannot be taken back" in store.erase(ANNABEL)["unreached"][0]
+    for _ in range(2):
+        assert "cannot be taken back" in store.erase(ANNABEL)["unreached"][0]
 
     index.status = 503
     store.send(root(trace=2), tool("drop_db", result="Timbuktu", trace=2))
@@ -309,7 +403,7 @@ def test_the_feed_goes_out_as_otlp_logs_and_an_erasure_says_that_they_cannot_be_
     index.status, index.records, index.rejects = 200, [], 1
     pump(store)
     assert ("Timbuktu" in str(index.records), "missing_approval" in str(index.records)) == (True, True)
-    assert problems(store)["dropped"]["detail"] == "It said: too old."
+    assert problems(store)["dropped"]["detail"] == "It rejected some, and said: too old."
 
 
 def test_a_feed_that_comes_back_to_its_own_receiver_is_refused_and_does_not_go_round(open_store, listen):

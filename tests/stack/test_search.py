@@ -129,6 +129,9 @@ def test_a_blocked_index_is_waited_for_and_only_our_old_indexes_are_deleted(open
         opensearch.ask("PUT", "own-logs-spanledger-*/_settings", {f"index.blocks.{block}": None})
         pump(store)
         assert (opensearch.search("own-logs-*"), list(feed.health.problems(0))) == (events_of(store), [])
+    opensearch.ask("DELETE", "own-logs-spanledger-*")
+    pump(store)
+    assert opensearch.search("own-logs-*") == events_of(store)
     skip_ahead(9 * 86_400)
     pump(store)
     assert list(opensearch.ask("GET", "own-*/_alias")) == ["own-logs-2001.01.01"]
@@ -165,6 +168,7 @@ def test_elasticsearch_takes_an_api_key_or_a_password_with_the_documented_rights
         skip_ahead(9 * 86_400)
         pump(store)
         assert cluster.ask("GET", "audit-*/_alias") == {}
+        assert store.forwarding.make_feeds()[0].health.failures["upkeep"] == 0
 
 
 def test_a_collector_takes_the_feed_on_as_logs(stack, open_store):

@@ -15,6 +15,7 @@ class FakeIndex(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.indexes, self.template, self.actions, self.records, self.requests = {}, None, [], [], []
         self.status, self.retry_after, self.max_bytes, self.rejects = 200, "", 1 << 30, 0
+        self.may_delete = True
         self.item_status, self.on_bulk = lambda document: 201, lambda: 200
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
@@ -73,7 +74,12 @@ class Handler(BaseHTTPRequestHandler):
         if path.startswith("/_index_template/"):
             index.template = json.loads(body) if body else index.template
             return 200 if index.template else 404, {"index_templates": [{"index_template": index.template}]}
+        if path.endswith("/_stats/docs"):
+            counts = {name: {"primaries": {"docs": {"count": len(each)}}} for name, each in index.indexes.items()}
+            return 200, {"indices": counts}
         if self.command == "DELETE":
+            if not index.may_delete:
+                return 403, {}
             del index.indexes[path[1:]]
         return 200, {name: {} for name in index.indexes}
 

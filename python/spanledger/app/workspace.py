@@ -123,7 +123,7 @@ class Workspace:
         self._triager = Triager(database, self.queries, self._triage, log, self.analyser)
         self._settings_log = SettingsLog(log, beginnings, self._redact)
         self._lock = lock = CustodyLock(None if database.embedded else folder.custody_lock)
-        self.forwarding = Forwarding(settings.forward, database, self.analyser, self.digest_key.checked)
+        self.forwarding = Forwarding(settings, database, self.analyser, self.digest_key.checked)
         self.eraser = Eraser(
             self.facts,
             self.derived,
@@ -320,7 +320,10 @@ class Workspace:
         return self.archiver.restore(request)
 
     def retention(self, request: requests.RetentionRequest) -> results.RetentionResult:
-        return retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver, self.outbox)
+        result = retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver, self.outbox)
+        if not request.dry_run:
+            self.forwarding.pass_on_erasures()
+        return result
 
     def mark(self, finding_id: str, request: requests.MarkRequest, tenant: str = "") -> FindingRow:
         return findings.mark(finding_id, request, tenant, self.queries, self.admin_log, self.analyser)

@@ -60,8 +60,8 @@ class Eraser:
     """The rules that the settings give another check or message than the shipped one."""
     discard_copies: Callable[[], None]
     """Of the store's files, that a backup has under way or has left behind."""
-    left_elsewhere: Callable[[Ranges, Collection[str], bool], list[str]]
-    """Waits for erased rows to go from where they were forwarded. It is told if any had content until now."""
+    left_elsewhere: Callable[[Ranges, Collection[str]], list[str]]
+    """Waits for erased rows to go from where they were forwarded. Returns where they may be left."""
 
     def erase(self, whom: Subject | Sought, request: EraseRequest, only_tenant: str = "") -> EraseResult:
         """All content that `coverage` gives to a subject or a value, but for what a legal hold covers."""
@@ -106,7 +106,7 @@ class Eraser:
         gone = set(theirs) - held
         left = _unreached(state, archives, claim, as_ranges(gone), request.skip_archives)
         if not request.dry_run:
-            left += self.left_elsewhere(as_ranges(gone), {row.run_id for row in gone} - {""}, bool(ranges))
+            left += self.left_elsewhere(as_ranges(gone), {row.run_id for row in gone} - {""})
         if left:
             result["unreached"] = left
         return result

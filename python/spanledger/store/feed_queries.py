@@ -56,10 +56,11 @@ class FeedQueries:
         first = self._database.rows(sql, {"log": log_id})[0][0]
         return size if first is None else min(first, size)
 
-    def traces_in(self, places: Ranges) -> set[str]:
-        """With '' if any of these rows is in no run."""
-        sql = "SELECT DISTINCT trace_id FROM events WHERE"
-        return {row[0] for rows in in_ranges(places) for row in self._database.rows(f"{sql} {rows}")}
+    def traces_in(self, places: Ranges, first_day: int) -> tuple[set[str], int]:
+        """Of those of these rows that are in the store and from that day on: their traces or '', and their number."""
+        sql = f"SELECT trace_id, count() FROM events WHERE toUInt16(toDate(received_at)) >= {first_day} AND"
+        found = [row for rows in in_ranges(places) for row in self._database.rows(f"{sql} ({rows}) GROUP BY trace_id")]
+        return {row[0] for row in found}, sum(row[1] for row in found)
 
     def in_groups(self, trace_ids: Collection[str], events: int) -> Iterator[list[str]]:
         """Each with about so many events, or with one larger run."""

@@ -30,8 +30,7 @@ class Kind(StrEnum):
     """Its state is the cursor, and its `log_index` where that began."""
     ERASURE = "erasure"
     """A job that has reached the destination."""
-    FEED = "feed"
-    """Its state tells the destination from one that was emptied since. Its `day` is when nothing last waited."""
+    STANDING = "standing"
 
 
 DOCUMENTS = f"kind IN {[str(Kind.EVENT), str(Kind.FINDING)]}"
@@ -52,10 +51,31 @@ def today() -> int:
     return time.time_ns() // DAY
 
 
-def destinations(database: Database) -> list[str]:
-    return sorted(
-        row[0] for row in database.rows(f"SELECT DISTINCT destination FROM forwarded WHERE kind = '{Kind.FEED}'")
-    )
+class Standing(NamedTuple):
+    """A destination as a whole."""
+
+    destination: str
+    """Its key in the table: its format, and where it first was."""
+    epoch: int
+    """It changes if the destination has been emptied."""
+    caught_up_on: int
+    name: str
+    place: str
+    strangers: int
+    """How many documents it holds that we did not send."""
+
+    @property
+    def format(self) -> str:
+        return self.destination.partition(" ")[0]
+
+    def as_row(self) -> Sent:
+        return Sent(Kind.STANDING, "", *self[1:])
+
+
+def standings(database: Database) -> list[Standing]:
+    columns = ", ".join(Sent._fields[2:])
+    sql = f"SELECT destination, {columns} FROM forwarded FINAL WHERE kind = '{Kind.STANDING}' ORDER BY destination"
+    return [Standing(*row) for row in database.rows(sql)]
 
 
 class Forwarded:
@@ -63,12 +83,35 @@ class Forwarded:
         self._database, self._keep_days = database, keep_days
         self.parameters = {"destination": destination}
 
+    @property
+    def _until(self) -> int:
+        return min(today() + self._keep_days + _DAYS_TO_SPARE, LAST_DAY)
+
+    def keep(self, first_day: int) -> None:
+        """The rows from that day on that would soon go, as `keep_for` has grown or an index could not be deleted."""
+        ending = f"day >= {first_day} AND state != {REMOVED} AND toUInt16(keep_until) < {today() + _DAYS_TO_SPARE - 1}"
+        self._rewrite(f"toDate(toUInt16({self._until})) AS keep_until", f"kind != '{Kind.ERASURE}' AND {ending}")
+
+    def put_in_doubt(self, kind: str, day: int) -> None:
+        self._rewrite(f"toUInt64({IN_DOUBT}) AS state", f"kind = '{Kind(kind)}' AND day = {day} AND state != {REMOVED}")
+
+    def _rewrite(self, change: str, condition: str) -> None:
+        rows = f"(SELECT * FROM forwarded FINAL WHERE {OURS} AND {condition})"
+        self._database.command(f"INSERT INTO forwarded SELECT * REPLACE ({change}) FROM {rows}", self.parameters)
+
+    def counts(self) -> dict[tuple[str, int], tuple[int, int]]:
+        """By kind and day, the documents that have arrived, and those in doubt."""
+        sql = (
+            f"SELECT kind, day, countIf(state > {REMOVED}), countIf(state = {IN_DOUBT}) FROM forwarded FINAL "
+            f"WHERE {OURS} AND {DOCUMENTS} GROUP BY kind, day"
+        )
+        return {(row[0], row[1]): (row[2], row[3]) for row in self._database.rows(sql, self.parameters)}
+
     def note(self, rows: Sequence[Sent]) -> None:
         if rows:
-            until = min(today() + self._keep_days + _DAYS_TO_SPARE, LAST_DAY)
             more: dict[str, Sequence[object]] = {
                 "destination": [self.parameters["destination"]] * len(rows),
-                "keep_until": [LAST_DAY if row.kind in (Kind.LOG, Kind.FEED) else until for row in rows],
+                "keep_until": [LAST_DAY if row.kind in (Kind.LOG, Kind.STANDING) else self._until for row in rows],
             }
             self._database.insert("forwarded", as_columns(rows, Sent._fields) | more)
 

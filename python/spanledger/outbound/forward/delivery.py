@@ -70,7 +70,9 @@ class Delivery:
                 return self._send(documents[:half]) | self._send(documents[half:])
             answer = Answer({documents[0].id: Failure(413, "it is larger than the destination takes")})
         if answer.dropped:
-            self._health.failed("dropped", f"It said: {answer.dropped_because or 'no reason'}", answer.dropped)
+            self._health.failed(
+                "dropped", f"It rejected some, and said: {answer.dropped_because or 'nothing'}", answer.dropped
+            )
         return answer.failures
 
     def _tell_of(self, failures: Mapping[str, Failure]) -> None:

@@ -41,6 +41,8 @@ class Destination(Protocol):
     """Each method may raise `HttpError`."""
 
     format: str
+    place: str
+    """What tells it from another of its format. It holds no secret."""
     expires: bool
     """Whether it holds only the latest days."""
 
@@ -48,5 +50,8 @@ class Destination(Protocol):
         """Returns a text that changes if the destination no longer has what it was sent."""
 
     def expire(self, first_day: int) -> None: ...
+
+    def counts(self) -> dict[tuple[str, int], int] | None:
+        """Of its documents, by kind and day; None if it cannot be asked."""
 
     def send(self, documents: Sequence[Document]) -> Answer: ...

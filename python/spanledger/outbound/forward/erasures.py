@@ -6,34 +6,37 @@ from collections.abc import Callable, Collection, Iterator
 from spanledger.ledger.ranges import Ranges
 from spanledger.outbound.forward.search_index import SearchIndex
 from spanledger.store.database import Database
-from spanledger.store.forwarded import IN_DOUBT, Forwarded, Kind, destinations
+from spanledger.store.forwarded import IN_DOUBT, Forwarded, Kind, standings
+from spanledger.text.terminal_text import counted
 
 PATIENCE_SECONDS = 30
 
 
 def unreached(
-    database: Database, rows: Ranges, trace_ids: Collection[str], is_new: bool, is_fed: Callable[[str], bool]
+    database: Database, rows: Ranges, trace_ids: Collection[str], is_fed: Callable[[str], bool]
 ) -> Iterator[str]:
-    """Where the content of these rows may be left, after waiting for the destinations that something is feeding.
-
-    `is_new` says whether any had content until now. What cannot be taken back is told of only then.
-    """
+    """Where the content of these rows may be left, after waiting for the destinations that something is feeding."""
     deadline = time.monotonic() + PATIENCE_SECONDS
-    for destination in destinations(database):
-        (format_, _, name), forwarded = destination.partition(" "), Forwarded(database, destination)
-        if format_ != SearchIndex.format:
-            if is_new and (_has_passed(forwarded, rows) or forwarded.documents(trace_ids, rows)):
-                yield f"forward.{name} was sent this content as OTLP logs, which cannot be taken back: erase it there."
-        elif forwarded.documents(trace_ids, rows):
-            while (is_behind := _is_behind(forwarded, rows, trace_ids)) and is_fed(destination):
-                if time.monotonic() > deadline:
-                    break
-                time.sleep(0.2)
-            if is_behind:
-                yield (
-                    f"The index of forward.{name} may still hold this content. It goes once `serve`, with that "
-                    "setting, reaches the index; `doctor` says why it has not. Erase again to check."
-                )
+    for each in standings(database):
+        forwarded = Forwarded(database, each.destination)
+        if each.format != SearchIndex.format:
+            if _has_passed(forwarded, rows) or forwarded.documents(trace_ids, rows):
+                yield f"forward.{each.name} got these rows as OTLP logs, which cannot be taken back: erase them there."
+            continue
+        index = f"The index of forward.{each.name} ({each.place})"
+        if each.strangers:
+            yield f"{index} has {counted(each.strangers, 'document')} that this store did not send, and cannot erase."
+        if not forwarded.documents(trace_ids, rows):
+            continue
+        while (is_behind := _is_behind(forwarded, rows, trace_ids)) and is_fed(each.destination):
+            if time.monotonic() > deadline:
+                break
+            time.sleep(0.2)
+        if is_behind:
+            yield (
+                f"{index} may still hold this content. It goes once `serve`, with that destination in its settings, "
+                "reaches it; if that is so now, see `doctor`. Erase again to check."
+            )
 
 
 def _is_behind(forwarded: Forwarded, rows: Ranges, trace_ids: Collection[str]) -> bool:

@@ -12,7 +12,7 @@ from opentelemetry.proto.logs.v1.logs_pb2 import LogRecord, SeverityNumber
 from spanledger.model.telemetry import FEED_SCOPE
 from spanledger.otlp.encode import any_value
 from spanledger.outbound.forward.documents import Answer, Document
-from spanledger.outbound.http import PROTOBUF, Caller
+from spanledger.outbound.http import PROTOBUF, Caller, HttpError
 from spanledger.store.forwarded import Kind
 from spanledger.text.times import parse_iso
 
@@ -26,23 +26,28 @@ class OtlpLogs:
     format = "otlp"
     expires = False
 
-    def __init__(self, url: str, headers: Mapping[str, str], caller: Caller) -> None:
-        parts = urlsplit(url)
+    def __init__(self, name: str, url: str, headers: Mapping[str, str], caller: Caller) -> None:
+        # A Collector that has moved still feeds the same SIEM, which must not get everything twice.
+        self.place, parts = name, urlsplit(url)
         self._url = url if parts.path.strip("/") else parts._replace(path="/v1/logs").geturl()
         self._headers, self._caller = {**PROTOBUF, **headers}, caller
 
     def prepare(self) -> str:
-        """A Collector that has moved still feeds the same SIEM, which must not get everything twice."""
-        return ""
+        return self.place
 
     def expire(self, first_day: int) -> None:
         """What it keeps is its own affair."""
+
+    def counts(self) -> None:
+        return None
 
     def send(self, documents: Sequence[Document]) -> Answer:
         request = ExportLogsServiceRequest()
         group = request.resource_logs.add(resource={"attributes": _pairs({"service.name": "spanledger"})})
         group.scope_logs.add(scope={"name": FEED_SCOPE}, log_records=map(_record, documents))
         body = self._caller.ask("POST", self._url, request.SerializeToString(), self._headers)
+        if body.lstrip().startswith(b"<"):
+            raise HttpError("what answers at its url gave a web page, and not an answer of OTLP", 200)
         try:
             told = ExportLogsServiceResponse.FromString(body).partial_success
         except DecodeError:

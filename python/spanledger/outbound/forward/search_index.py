@@ -4,8 +4,10 @@ import re
 import secrets
 import time
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from datetime import date, timedelta
 from typing import Any
+from urllib.parse import urlsplit
 
 from spanledger.model.rows import EVENT_COLUMNS, FINDING_COLUMNS, TIMES
 from spanledger.outbound.forward.documents import Answer, Document, Failure
@@ -41,11 +43,15 @@ class SearchIndex:
     format = "elasticsearch"
     expires = True
 
-    def __init__(self, url: str, prefix: str, headers: Mapping[str, str], caller: Caller) -> None:
+    def __init__(self, url: str, prefix: str, headers: Mapping[str, str], caller: Caller, store: str) -> None:
+        """`store` tells ours from any other, and from a copy of it."""
+        parts = urlsplit(url)
+        self.place, self._store = f"{prefix}-* at {parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}", store
         self._url, self._headers, self._caller = url.rstrip("/"), headers, caller
         self._template = f"_index_template/{prefix}-spanledger"
         self._starts = {kind: f"{prefix}-{name}-spanledger-" for kind, name in _NAMES.items()}
         self._patterns = [f"{start}*" for start in self._starts.values()]
+        self._all = ",".join(self._patterns)
 
     def prepare(self) -> str:
         """The template holds a random mark. A cluster that has lost it is taken to have lost the documents too."""
@@ -57,7 +63,14 @@ class SearchIndex:
             there = {}
         except (LookupError, TypeError):
             raise _not_a_cluster() from None
-        mark = there.get("_meta", {}).get("spanledger_feed")
+        mark, store = (there.get("_meta", {}).get(name) for name in ("spanledger_feed", "spanledger_store"))
+        if mark and store != self._store:
+            # An old backup would bring back what has been erased since.
+            raise HttpError(
+                f"{self.place} is fed by another store, or by the one that this is a copy of. Choose another prefix; "
+                f"or if this store has taken that one's place, delete those indexes and {self._template}",
+                409,
+            )
         if not mark or there.get("version", 0) < _TEMPLATE_VERSION:
             mark = mark or secrets.token_hex(8)
             settings = {"number_of_shards": 1, "auto_expand_replicas": "0-1"}
@@ -65,19 +78,30 @@ class SearchIndex:
                 "index_patterns": self._patterns,
                 "priority": 731,
                 "version": _TEMPLATE_VERSION,
-                "_meta": {"spanledger_feed": mark},
+                "_meta": {"spanledger_feed": mark, "spanledger_store": self._store},
                 "template": {"settings": settings, "mappings": {"dynamic": False, "properties": _TYPES}},
             }
             self._ask("PUT", self._template, dumps(template).encode())
         return str(mark)
 
     def expire(self, first_day: int) -> None:
-        for name in self._ask("GET", f"{','.join(self._patterns)}/_alias?expand_wildcards=open,closed"):
-            for kind, start in self._starts.items():
-                if re.fullmatch(rf"{re.escape(start)}\d{{4}}\.\d\d\.\d\d", name) and name < self._index(
-                    kind, first_day
-                ):
-                    self._ask("DELETE", f"{name}?ignore_unavailable=true")
+        for name in self._ask("GET", f"{self._all}/_alias?expand_wildcards=open,closed"):
+            if (index := self._kind_and_day(name)) and index[1] < first_day:
+                self._ask("DELETE", f"{name}?ignore_unavailable=true")
+
+    def counts(self) -> dict[tuple[str, int], int] | None:
+        """None while a shard is away or an index closed, as its documents would seem to be lost."""
+        names = self._ask("GET", f"{self._all}/_alias?expand_wildcards=open,closed")
+        if not names:
+            return {}
+        refreshed = self._ask("POST", f"{self._all}/_refresh")
+        stats = self._ask("GET", f"{self._all}/_stats/docs?filter_path=indices.*.primaries.docs.count").get(
+            "indices", {}
+        )
+        if refreshed.get("_shards", {}).get("failed") or names.keys() - stats.keys():
+            return None
+        indexes = ((self._kind_and_day(name), each["primaries"]["docs"]["count"]) for name, each in stats.items())
+        return {index: count for index, count in indexes if index}
 
     def send(self, documents: Sequence[Document]) -> Answer:
         """With a version, a request that was given up and still arrives cannot undo a later one."""
@@ -103,6 +127,13 @@ class SearchIndex:
 
     def _index(self, kind: str, day: int) -> str:
         return f"{self._starts[kind]}{_EPOCH + timedelta(day):%Y.%m.%d}"
+
+    def _kind_and_day(self, name: str) -> tuple[str, int] | None:
+        for kind, start in self._starts.items():
+            if re.fullmatch(rf"{re.escape(start)}\d{{4}}\.\d\d\.\d\d", name):
+                with suppress(ValueError):
+                    return kind, (date.fromisoformat(name[-10:].replace(".", "-")) - _EPOCH).days
+        return None
 
     def _ask(self, method: str, path: str, body: bytes | None = None, media_type: str = "application/json") -> Json:
         try:
