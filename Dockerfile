@@ -13,7 +13,7 @@ RUN uv pip install --python /opt/spanledger --compile-bytecode --constraints req
 FROM python:3.12.8-slim-bookworm AS spanledger
 COPY --from=build /opt/spanledger /opt/spanledger
 RUN useradd --uid 10001 --user-group --no-create-home spanledger && install -d -o 10001 -g 10001 -m 700 /data /archives
-ENV PATH=/opt/spanledger/bin:$PATH SPANLEDGER_DATA=/data
+ENV PATH=/opt/spanledger/bin:$PATH SPANLEDGER_DATA=/data SPANLEDGER_IN_CONTAINER=1
 USER 10001:10001
 VOLUME /data
 EXPOSE 4317 4318

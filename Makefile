@@ -25,7 +25,7 @@ test-install: .venv/installed
 # The services of docker-compose.yml, Kafka and Elasticsearch as real programs on loopback.
 # Needs Linux on x86-64 with bubblewrap, Go 1.26, Java 17, Maven, npm, Chromium and promtool.
 test-stack: .venv/installed build/collector/otelcol build/jaeger build/jars build/clickhouse build/search build/grafana/schema.json
-	$(BIN)/pytest tests/stack $(ARGS)
+	$(BIN)/pytest --numprocesses 2 --dist loadfile tests/stack $(ARGS)
 
 # Needs Chromium on the PATH.
 test-browser: .venv/installed

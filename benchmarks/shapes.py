@@ -92,7 +92,7 @@ def overload(server: Serving) -> str:
 @contextmanager
 def stack_before(server: Serving) -> Iterator[Stack]:
     """The shipped config, with the processor and Jaeger, on the same cores."""
-    with closing(Stack(server.log.parent)) as stack:
+    with closing(Stack(server.log.parent, SAMPLE_PERCENT="10")) as stack:
         stack.ports["spanledger", 4317] = server.grpc_port
         shutil.copytree(server.log.parent / "data" / "keys", stack.volume("keys") / "keys")
         stack.start("clickhouse", "migrate", "jaeger", "processor", "collector")

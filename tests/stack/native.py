@@ -24,7 +24,8 @@ READY_AT |= {"spanledger": 4318, "kafka": 9092}
 ADMIN_TOKEN = "lab-admin-token-1"
 _ADDRESS = re.compile(rf"\b({'|'.join(READY_AT)}|0\.0\.0\.0):(\d{{4,5}})\b")
 
-_CANDIDATES = iter(range(10_000 + os.getpid() % 20 * 1000, 32_000))
+_WORKER = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))
+_CANDIDATES = iter(range(10_000 + _WORKER % 2 * 10_000 + os.getpid() % 10 * 1000, 32_000))
 """Below the ports that the system hands out, so that no connection takes one while its program is not running."""
 
 

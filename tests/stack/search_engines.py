@@ -12,7 +12,7 @@ from tests.stack.sandbox import Sandboxed
 from tests.support.program import PATIENCE, ROOT, wait_for
 
 BUILT = ROOT / "build" / "search"
-JAVA_HOME = Path(shutil.which("java") or "").resolve().parents[1] if shutil.which("java") else ""
+JAVA_HOME = Path(shutil.which("java") or "/usr/bin/java").resolve().parents[1]
 _QUICK_START = "-XX:TieredStopAtLevel=1"
 _ANY_DISK = {"cluster.routing.allocation.disk.threshold_enabled": "false"}
 UNAPPROVED_DELETIONS = {
@@ -23,10 +23,10 @@ UNAPPROVED_DELETIONS = {
 }
 
 
-def _command(name, settings, port, transport_port, variables=()):
-    """It writes into its own folder, so it runs from a copy."""
+def _command(name, settings, port, transport_port, variables, first="true"):
+    """It writes into its own folder, so it runs from a copy. `first` is a command to run there."""
     settings = settings | _ANY_DISK | {"network.host": "127.0.0.1", "http.port": port, "transport.port": transport_port}
-    script = f'mkdir -p /usr/share/{name} && cp -r "$0"/* /usr/share/{name} && exec /usr/share/{name}/bin/{name} "$@"'
+    script = f'mkdir -p /usr/share/{name} && cd /usr/share/{name} && cp -r "$0"/* . && {first} && exec bin/{name} "$@"'
     options = [f"-E{key}={value}" for key, value in settings.items()]
     return ["env", *variables, "sh", "-c", script, next(BUILT.glob(f"{name}-*/")), *options]
 
@@ -86,15 +86,11 @@ class Elasticsearch(Cluster):
         issued.private_key_pem.write_to_path(config / "key.pem")
         issued.cert_chain_pems[0].write_to_path(config / "cert.pem")
         settings = {"discovery.type": "single-node", "xpack.security.enabled": "true"}
-        settings |= {
-            f"xpack.security.http.ssl.{k}": v
-            for k, v in {"enabled": "true", "key": "key.pem", "certificate": "cert.pem"}.items()
-        }
+        for name, value in {"enabled": "true", "key": "key.pem", "certificate": "cert.pem"}.items():
+            settings[f"xpack.security.http.ssl.{name}"] = value
         java = f"ES_JAVA_HOME={JAVA_HOME}", f"ES_JAVA_OPTS=-Xms512m -Xmx512m {_QUICK_START}", "ES_PATH_CONF=/config"
-        words = _command("elasticsearch", settings, port, transport_port, java)
-        script = words.index("-c") + 1
-        add_user = "/usr/share/elasticsearch/bin/elasticsearch-users useradd admin -p lab-admin -r superuser"
-        words[script] = words[script].replace("&& exec", f"&& {add_user} && exec")
+        add_user = "bin/elasticsearch-users useradd admin -p lab-admin -r superuser"
+        words = _command("elasticsearch", settings, port, transport_port, java, add_user)
         self.log = folder / "elasticsearch.log"
         with self.log.open("w") as log:
             self.process = Sandboxed(

@@ -3,11 +3,13 @@
 import json
 import os
 import signal
+from pathlib import Path
 
 import pytest
 from standardwebhooks import Webhook
 
 from spanledger.cli.demo_agent import run_examples
+from spanledger.custody.custody_lock import CustodyLock
 from tests.custody.samples import HERS, HIS
 from tests.custody.test_archives import s3  # noqa: F401
 from tests.stack.native import ADMIN_TOKEN
@@ -62,6 +64,12 @@ def test_the_demo_is_erased_archived_and_restored_and_the_receiver_verifies_each
     for place in ("/tmp/old", "old", "/data/old", "/archives/../tmp", "/archives-2"):
         refusal = stack.run("custody", "archive", "--before", "0s", "--to", place, status=2).stderr
         assert "nothing was archived" in refusal
+    # As with the compose file of release 0.1.
+    stack.variables["custody"]["SPANLEDGER_ARCHIVE_ROOT"] = ""
+    assert (
+        "go with this container" in stack.run("custody", "archive", "--before", "0s", "--to", "/old", status=2).stderr
+    )
+    del stack.variables["custody"]
     assert (has(stack, "Timbuktu"), records(stack, "archive")) == (True, 0)
 
     archive = ("archive", "--before", "0s", "--to", "/archives/old")
@@ -91,6 +99,10 @@ def test_retention_runs_on_schedule_under_the_user_who_may_and_keeps_what_is_hel
     stack.start("retention")
     wait_for(lambda: records(stack, "erase finished"))
     assert (has(stack, "Zanzibar"), has(stack, "Timbuktu")) == (False, True)
+    with CustodyLock(stack.volume("keys") / "custody.lock"):
+        stack.receiver.export(request(root(trace=9), tool("a", result="Kathmandu", trace=9)), metadata=INGEST)
+        wait_for(lambda: "-> FLOCK" in Path("/proc/locks").read_text())
+        assert has(stack, "Kathmandu")
     for number in range(3, 6):
         stack.receiver.export(request(root(trace=number), tool("a", result="Samarkand", trace=number)), metadata=INGEST)
         # While the other process erases.

@@ -50,7 +50,7 @@ def overdue(retention: Retention, outbox: Outbox) -> Iterator[Problem]:
         yield Problem(
             kind="retention",
             cause="overdue",
-            source="the settings",
+            source="its schedule",
             count=int(since / SECOND // max(retention.every, 1)),
             last_seen=to_iso(time.time_ns()),
             detail=f"Retention has not been applied for {in_words(since)}, so content may be kept past its time.",

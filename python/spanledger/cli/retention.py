@@ -113,6 +113,7 @@ def _apply_until_stopped(request: RetentionRequest, as_json: bool, target: Targe
             stop.wait()
             return
         check_possible(settings, workspace.custody)
+        workspace.put_settings_in_force(in_passing=True)
 
         def apply() -> None:
             _tell_of_retention(workspace.retention(request), request, as_json)

@@ -15,16 +15,18 @@ def absolute(place: str) -> str:
 
 def check_lasting(place: str) -> None:
     """In a container, any folder but a volume's goes with the container, and no other service can read it."""
-    root = os.environ.get("SPANLEDGER_ARCHIVE_ROOT")
-    if not root or place.startswith(_S3):
+    if place.startswith(_S3):
         return
-    if not Path(place).resolve().is_relative_to(Path(root).resolve()):
+    root, path = os.environ.get("SPANLEDGER_ARCHIVE_ROOT"), Path(place).resolve()
+    if root and not path.is_relative_to(Path(root).resolve()):
         raise SpanledgerError(
             f"nothing was archived, as {place} might not last or be seen by the receiver: "
             f"archive to s3://… or under {root}, which SPANLEDGER_ARCHIVE_ROOT names"
         )
-    if not Path(root).is_dir():
+    if root and not Path(root).is_dir():
         raise SpanledgerError(f"nothing was archived, as there is no folder {root}: mount the archives' volume there")
+    if os.environ.get("SPANLEDGER_IN_CONTAINER") and not any(map(os.path.ismount, (path, *path.parents[:-1]))):
+        raise SpanledgerError(f"nothing was archived, as {place} would go with this container: mount a volume there")
 
 
 def write(file: str, data: bytes) -> None:

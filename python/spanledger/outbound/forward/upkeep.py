@@ -46,9 +46,12 @@ class Upkeep:
         self._sent_again = {*short, *(index for index in self._sent_again if ours.get(index, (0, 0))[1])}
         for kind, day in anew:
             self._forwarded.put_in_doubt(kind, day)
-        for cause, count, what in (("missing", lasting, "lacks"), ("unknown", self.strangers, "has another")):
+        for cause, count, detail in (
+            ("missing", lasting, "It lacks {} that it said it had taken"),
+            ("unknown", self.strangers, "It has {} that this store did not send"),
+        ):
             if count:
-                self._health.failed(cause, f"By the counts, it {what} {counted(count, 'document')}", size=count)
+                self._health.failed(cause, detail.format(counted(count, "document")), size=count)
             else:
                 self._health.mended(cause)
         return bool(anew)
