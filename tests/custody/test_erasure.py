@@ -156,7 +156,9 @@ def test_an_erasure_that_was_recorded_and_never_done_waits_for_a_hold_placed_sin
     store.admin_log.record("erase", {"job": "denied", "rows": [[log_id, 0, last]]})
     store.hold(HoldRequest(user="bob", **WHY))
     store.erase(EraseRequest(user="nobody", **WHY))
+    store.erase(EraseRequest(user="nobody", **WHY))
     assert said(store, "Zanzibar", "Timbuktu") == ["Timbuktu"]
+    assert store.one("SELECT count() FROM events WHERE name = 'erase finished'") == 1
     assert "begun and not finished" in str(store.verify()["notes"])
     store.hold(HoldRequest(user="bob", release=True, **WHY))
     store.erase(EraseRequest(user="nobody", **WHY))

@@ -71,10 +71,12 @@ class CustodyState:
     has_new_key: bool = False
 
     def erased_for(self, kind: str, digest: str) -> Ranges:
-        return Ranges(rows for job in self.jobs_about.get((kind, digest), ()) for rows in self.erasures[job])
+        return self.rows_of_jobs(self.jobs_about.get((kind, digest), ()))
 
     def erased(self, only_unfinished: bool = False) -> Ranges:
-        jobs = self.erasures.keys() - self.finished if only_unfinished else self.erasures.keys()
+        return self.rows_of_jobs(self.erasures.keys() - self.finished if only_unfinished else self.erasures)
+
+    def rows_of_jobs(self, jobs: Iterable[str]) -> Ranges:
         return Ranges(rows for job in jobs for rows in self.erasures[job])
 
     def apply(self, action: Action, about: Json, time_: int) -> None:

@@ -133,14 +133,21 @@ class Eraser:
     def finish(self, just_recorded: str = "") -> None:
         """Do whatever the records of erasure call for and was not done to the end, unless a hold now keeps it."""
         state = self.admin_log.state()
-        if not (jobs := state.erasures.keys() - state.finished):
+        if not (unfinished := state.erasures.keys() - state.finished):
+            return
+        kept = self._held_since(state, unfinished - {just_recorded})
+        waiting = {job for job in unfinished if any(kept.meets(*rows) for rows in state.erasures[job])}
+        jobs, ranges = unfinished - waiting, state.rows_of_jobs(unfinished - waiting)
+        rest = state.rows_of_jobs(waiting).without(kept).without(state.rows_of_jobs(state.erasures.keys() - waiting))
+        if jobs or rest:
+            self.tables.check_rights()
+        if rest:
+            # A job of their own can be finished, and only that tells a search index.
+            self._carry_out(rest, "spanledger", "An earlier erasure named these, and others that are now held.", {})
+            return
+        if not ranges:
             return
         archives = ArchivedRows(state, self.home())
-        kept = self._held_since(state, jobs - {just_recorded})
-        jobs -= {job for job in jobs if any(kept.meets(*rows) for rows in state.erasures[job])}
-        if not (ranges := state.erased(only_unfinished=True).without(kept)):
-            return
-        self.tables.check_rights()
         blanked = [
             entry for file in archives.files_with(ranges) for entry in self._erase_in(file, ranges, archives, state)
         ]
@@ -166,7 +173,7 @@ class Eraser:
         if not (state.holds and jobs):
             return Ranges()
         coverage = self._coverage(state, ArchivedRows(state, self.home(), may_pass_over=True))
-        named = Ranges(rows for job in jobs for rows in state.erasures[job])
+        named = state.rows_of_jobs(jobs)
         held = coverage.held(coverage.rows_for(Claim(marked=named)))
         return as_ranges(row for row in held if row.has_content and named.holds(*row[:2]))
 
