@@ -7,8 +7,8 @@ import pytest
 from standardwebhooks import Webhook, WebhookVerificationError
 
 from spanledger.app.settings import Settings
-from spanledger.outbound.alerts import signed_headers
 from spanledger.outbound.http import HttpError, call
+from spanledger.outbound.signatures import signed_headers
 from tests.support.guard import ask
 from tests.support.otlp import root, tool
 from tests.support.program import wait_for

@@ -13,7 +13,7 @@ from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.errors import SpanledgerError
 from spanledger.guard.policy import GuardSettings
 from spanledger.model.requests import SettingsDocument
-from spanledger.outbound.alerts import is_standard, signing_key
+from spanledger.outbound.signatures import is_standard, signing_key
 from spanledger.rules.definitions import Definition, Severity, check_references, over_shipped
 from spanledger.rules.engine import Engine
 from spanledger.rules.injection.trust import Digests, why_unusable

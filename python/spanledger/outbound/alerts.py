@@ -1,11 +1,8 @@
 """Sends findings to a webhook. What is due is read from the store, so each is sent at least once."""
 
-import base64
-import hmac
 import json
 import time
 from collections.abc import Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from hashlib import sha256
 from typing import Any, TypedDict
@@ -13,13 +10,13 @@ from typing import Any, TypedDict
 from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.rows import FindingRow
 from spanledger.outbound.http import Backoff, call
+from spanledger.outbound.signatures import signed_headers
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
 MAX_SHOWN = 20
 _BURST = 5
 """So many messages about one rule, agent and tenant go at once. After them, one for each `group_seconds`."""
-_SECRET_PREFIX = "whsec_"  # noqa: S105
 
 
 @dataclass(frozen=True)
@@ -82,32 +79,6 @@ class Alerter:
         message_id = sha256(" ".join(sorted(items)).encode()).hexdigest()[:32]
         with self._backoff.attempt():
             call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
-
-
-def signing_key(secret: str) -> bytes:
-    """Raises `ValueError` if it has the standard's prefix and not its form."""
-    if not is_standard(secret):
-        return secret.encode()
-    encoded = secret.strip().removeprefix(_SECRET_PREFIX).rstrip("=")
-    with suppress(ValueError):
-        if key := base64.b64decode(encoded + "=" * (-len(encoded) % 4), validate=True):
-            return key
-    raise ValueError(f"after {_SECRET_PREFIX} a secret is base64, such as `openssl rand -base64 32` gives")
-
-
-def is_standard(secret: str) -> bool:
-    """The standard's libraries read any secret as base64. We sign with the very text of one that has no prefix."""
-    return secret.startswith(_SECRET_PREFIX)
-
-
-def signed_headers(secret: str, message_id: str, body: bytes) -> dict[str, str]:
-    """As the Standard Webhooks specification has them."""
-    sent = str(int(time.time()))
-    headers = {"Content-Type": "application/json", "webhook-id": message_id, "webhook-timestamp": sent}
-    if secret:
-        signature = hmac.digest(signing_key(secret), f"{message_id}.{sent}.".encode() + body, "sha256")
-        headers["webhook-signature"] = f"v1,{base64.b64encode(signature).decode()}"
-    return headers
 
 
 def _group(finding: FindingRow) -> tuple[str, ...]:

@@ -6,8 +6,9 @@ from hashlib import sha256
 
 from spanledger.model.guard import ApprovalRow
 from spanledger.model.verdict import intent_of
-from spanledger.outbound.alerts import MAX_SHOWN, Webhook, for_slack, signed_headers
+from spanledger.outbound.alerts import MAX_SHOWN, Webhook, for_slack
 from spanledger.outbound.http import Backoff, call
+from spanledger.outbound.signatures import signed_headers
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
