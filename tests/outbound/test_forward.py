@@ -312,9 +312,10 @@ def test_a_destination_is_known_by_where_it_is_and_not_by_its_name(store, open_s
     assert index.actions == []
     with FakeIndex() as other:
         pump(elsewhere := open_store(forward={"moved": {"url": other.url}}))
+        elsewhere.erase(ANNABEL)
+        pump(elsewhere)
         [left] = elsewhere.erase(ANNABEL)["unreached"]
         assert f"(audit-* at localhost:{index.server_port}) may still hold" in left
-        pump(elsewhere)
         pump(store)
         assert ("unreached" in store.erase(ANNABEL), "Zanzibar" in str(index.indexes)) == (False, False)
 
