@@ -54,9 +54,11 @@ class Forward(Section):
 
     def authorities(self) -> str:
         """The file, once it is known to hold some. Only a process that forwards needs to have it."""
-        file = str(Path(self.ca_file).expanduser()) if self.ca_file else ""
+        if not self.ca_file:
+            return ""
+        file = str(Path(self.ca_file).expanduser())
         try:
-            ssl.create_default_context(cafile=file or None)
+            ssl.create_default_context(cafile=file)
         except OSError as error:
             why = "it holds no certificate in PEM" if isinstance(error, ssl.SSLError) else error.strerror
             raise SpanledgerError(f"cannot use the ca_file {file}: {why}") from None

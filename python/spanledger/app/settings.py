@@ -166,9 +166,9 @@ class Alert(Section):
                 "its secret does not start with whsec_, so the Standard Webhooks libraries reject its signatures. "
                 "Put whsec_ before the secret's base64, which gives the same signatures"
             )
-        return "its secret is empty, so its messages are not signed" * (
-            "secret" in self.model_fields_set and not self.secret
-        )
+        if "secret" in self.model_fields_set and not self.secret:
+            return "its secret is empty, so its messages are not signed"
+        return ""
 
 
 class Checkpoints(Section):

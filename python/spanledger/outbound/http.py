@@ -38,7 +38,7 @@ class Caller:
     def ask(self, method: str, url: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> bytes:
         """Any answer but a 2xx is an `HttpError`. A user and password in the URL go as basic authentication."""
         parts = urlsplit(url)
-        host, sent = _host_of(parts), urllib3.HTTPHeaderDict(_credentials(parts, "Authorization"))
+        host, sent = host_of(parts), urllib3.HTTPHeaderDict(_credentials(parts, "Authorization"))
         sent.update(headers or {})
         try:
             response = _pool("" if self.direct else _proxy_for(parts), self.ca_file).request(
@@ -111,15 +111,15 @@ def _pool(proxy: str, ca_file: str) -> urllib3.PoolManager:
         return urllib3.PoolManager(ca_certs=ca_file or None)
     parts = urlsplit(proxy if "://" in proxy else f"http://{proxy}")
     shown = _credentials(parts, "Proxy-Authorization")
-    return urllib3.ProxyManager(f"{parts.scheme}://{_host_of(parts)}", proxy_headers=shown, ca_certs=ca_file or None)
+    return urllib3.ProxyManager(f"{parts.scheme}://{host_of(parts)}", proxy_headers=shown, ca_certs=ca_file or None)
 
 
 def _proxy_for(url: SplitResult) -> str:
     proxies = urllib.request.getproxies()
-    return "" if urllib.request.proxy_bypass(_host_of(url)) else proxies.get(url.scheme, "")
+    return "" if urllib.request.proxy_bypass(host_of(url)) else proxies.get(url.scheme, "")
 
 
-def _host_of(url: SplitResult) -> str:
+def host_of(url: SplitResult) -> str:
     return url.netloc.rpartition("@")[2]
 
 

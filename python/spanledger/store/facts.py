@@ -99,13 +99,12 @@ class Facts:
     def sizes(self, at_least: Mapping[str, int] | None = None) -> dict[str, int]:
         """By log. What is known to be there is not read again."""
         known = dict(at_least or {})
-        parts, parameters = from_cursors(known)
-        where = " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"])
+        where, parameters = beyond(known)
         sql = f"SELECT log_id, max(log_index) + 1 FROM events WHERE {where} GROUP BY log_id"
-        return known | {row[0]: row[1] for row in self._database.rows(sql, parameters | {"known": list(known)})}
+        return known | {row[0]: row[1] for row in self._database.rows(sql, parameters)}
 
     def traces_from(self, starts: Mapping[str, int]) -> set[str]:
-        parts, parameters = from_cursors(starts)
+        parts, parameters = _from_cursors(starts)
         sql = f"SELECT DISTINCT trace_id FROM events WHERE {' OR '.join(parts)}"
         return {row[0] for row in self._database.rows(sql, parameters)} if starts else set()
 
@@ -195,7 +194,13 @@ def _is_blank(column: Sequence[object]) -> bool:
     return column[0] in ("", None) and is_constant(column)
 
 
-def from_cursors(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
+def beyond(cursors: Mapping[str, int]) -> tuple[str, dict[str, object]]:
+    """A condition for the rows from these cursors on, and for all of any other log; and its parameters."""
+    parts, parameters = _from_cursors(cursors)
+    return " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"]), {**parameters, "known": list(cursors)}
+
+
+def _from_cursors(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
     """A condition for each log's rows from an index on, and their parameters."""
     parts = [
         f"(log_id = {{log{place}:String}} AND log_index >= {start})" for place, start in enumerate(starts.values())

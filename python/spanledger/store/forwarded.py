@@ -8,7 +8,7 @@ from typing import NamedTuple
 from spanledger.ledger.ranges import Ranges
 from spanledger.store.columns import as_columns
 from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
-from spanledger.store.facts import from_cursors
+from spanledger.store.facts import beyond
 from spanledger.store.pieces import in_pieces
 from spanledger.store.places import in_ranges
 from spanledger.text.times import DAY
@@ -134,24 +134,22 @@ class Forwarded:
             found |= {row.item: row for row in self._rows(chosen, parameters)}
         return list(found.values())
 
-    def in_doubt(self, limit: int) -> tuple[list[Sent], int]:
-        """Some at random, so that those which always fail keep no others waiting; and how many there are."""
-        chosen = f"{DOCUMENTS} AND state = {IN_DOUBT}"
-        if len(rows := self._rows(f"{chosen} ORDER BY rand() LIMIT {limit}")) < limit:
-            return rows, len(rows)
-        sql = f"SELECT count() FROM forwarded FINAL WHERE {OURS} AND {chosen}"
-        return rows, int(self._database.rows(sql, self.parameters)[0][0])
+    def in_doubt(self, limit: int) -> list[Sent]:
+        """Some at random, so that those which always fail keep no others waiting."""
+        return self._rows(f"{DOCUMENTS} AND state = {IN_DOUBT} ORDER BY rand() LIMIT {limit}")
+
+    def count_in_doubt(self) -> int:
+        return sum(doubted for _, doubted in self.counts().values())
 
     def erasures_due(self, cursors: Mapping[str, int]) -> set[str]:
         """The jobs that are finished in the store and have not reached it. Its cursors never pass such a record."""
-        parts, parameters = from_cursors(cursors)
-        beyond = " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"])
+        new, parameters = beyond(cursors)
         sql = (
-            f"SELECT JSONExtractString(parameters, 'job') AS job FROM events WHERE ({beyond}) "
+            f"SELECT JSONExtractString(parameters, 'job') AS job FROM events WHERE ({new}) "
             "AND origin = 'admin' AND name = 'erase finished' "
             f"AND job NOT IN (SELECT item FROM forwarded WHERE {OURS} AND kind = '{Kind.ERASURE}')"
         )
-        return {row[0] for row in self._database.rows(sql, {**parameters, **self.parameters, "known": list(cursors)})}
+        return {row[0] for row in self._database.rows(sql, {**parameters, **self.parameters})}
 
     def _rows(self, condition: str, parameters: Parameters | None = None) -> list[Sent]:
         sql = f"SELECT {', '.join(Sent._fields)} FROM forwarded FINAL WHERE {OURS} AND {condition}"

@@ -9,7 +9,7 @@ from spanledger.model.witness import Act
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
 from spanledger.store.derived import SWEEP
-from spanledger.store.facts import EVENTS, from_cursors
+from spanledger.store.facts import EVENTS, beyond
 from spanledger.store.pieces import in_pieces
 
 TURN_SECONDS = 15
@@ -24,7 +24,7 @@ class GuardQueries:
 
     def sealed(self, cursors: Mapping[str, int], since: int, acts: Collection[str]) -> list[Event]:
         """Beyond these cursors: the guard's events from that time on, and operators' with these names from any."""
-        new, parameters = _beyond(cursors)
+        new, parameters = beyond(cursors)
         answered = f"SELECT span_id FROM events WHERE origin = '{GUARD}' AND name != '{Act.ASK}'"
         # A server may have been down for longer than it remembers.
         recent = _RECEIVED_SINCE if cursors else f"({_RECEIVED_SINCE} OR span_id NOT IN ({answered}))"
@@ -58,7 +58,7 @@ class GuardQueries:
 
     def unanalysed(self, session: str, cursors: Mapping[str, int]) -> list[Event]:
         """The events beyond these cursors, of the traces in which one of them names the session."""
-        new, parameters = _beyond(cursors)
+        new, parameters = beyond(cursors)
         theirs = f"SELECT DISTINCT trace_id FROM events WHERE ({new}) AND session_id = {{session:String}} AND {_TOLD}"
         # Usually there are none, which is far quicker to see than to read all columns.
         pieces = trace_pieces({row[0] for row in self._database.rows(theirs, parameters | {"session": session})} - {""})
@@ -96,8 +96,3 @@ class GuardQueries:
 
     def _events(self, condition: str, parameters: Parameters) -> list[Event]:
         return list(starmap(Event, self._database.rows(f"{EVENTS} WHERE {condition}", parameters)))
-
-
-def _beyond(cursors: Mapping[str, int]) -> tuple[str, dict[str, object]]:
-    parts, parameters = from_cursors(cursors)
-    return " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"]), {**parameters, "known": list(cursors)}

@@ -55,13 +55,12 @@ class Feed:
     def step(self) -> bool:
         """Returns whether there is more to do."""
         try:
-            more = self._step()
+            return self._step()
         except OvertakenError:
             return True
         except Exception as error:
             self.health.failed(cause_of(error), str(error))
             raise
-        return more
 
     def _step(self) -> bool:
         logs = self._logs()
@@ -178,10 +177,11 @@ class Feed:
         self._forwarded.note([Sent(Kind.ERASURE, job, 0) for job in self._erasures])
 
     def _retry(self, compare: Comparison) -> None:
-        (doubted, count), before = self._forwarded.in_doubt(BATCH), self.health.failures["document"]
+        doubted, before = self._forwarded.in_doubt(BATCH), self.health.failures["document"]
+        count = len(doubted) if len(doubted) < BATCH else self._forwarded.count_in_doubt()
         compare.again(doubted, Why.CHANGED)
         refused = self.health.failures["document"] - before
-        self.health.in_doubt = self._forwarded.in_doubt(1)[1] if count else 0
+        self.health.in_doubt = self._forwarded.count_in_doubt() if count else 0
         self._delivery.has_doubts = bool(self.health.in_doubt)
         if refused or self.health.in_doubt >= count > 0:
             self._retries.failed()

@@ -9,9 +9,10 @@ from datetime import date, timedelta
 from typing import Any
 from urllib.parse import urlsplit
 
+from spanledger.model.event import TOKEN_FIELDS
 from spanledger.model.rows import EVENT_COLUMNS, FINDING_COLUMNS, TIMES
 from spanledger.outbound.forward.documents import Answer, Document, Failure
-from spanledger.outbound.http import Caller, HttpError
+from spanledger.outbound.http import Caller, HttpError, host_of
 from spanledger.store.forwarded import Kind
 from spanledger.text.jsonio import Json, as_object, dumps
 
@@ -19,7 +20,7 @@ _TEMPLATE_VERSION = 1
 _NAMES: dict[str, str] = {Kind.EVENT: "logs", Kind.FINDING: "findings"}
 _KEYWORD = {"type": "keyword", "ignore_above": 2048}
 _TEXTS = ("parameters", "result", "rationale", "error_message", "metadata", "resource", "message", "reason")
-_NUMBERS = ("ordinal", "schema_version", "log_index", *(name for name in EVENT_COLUMNS if name.endswith("_tokens")))
+_NUMBERS = ("ordinal", "schema_version", "log_index", *TOKEN_FIELDS)
 _TYPES: dict[str, Json] = {
     **dict.fromkeys((*EVENT_COLUMNS, *FINDING_COLUMNS, "url"), _KEYWORD),
     **{
@@ -46,7 +47,7 @@ class SearchIndex:
     def __init__(self, url: str, prefix: str, headers: Mapping[str, str], caller: Caller, store: str) -> None:
         """`store` tells ours from any other, and from a copy of it."""
         parts = urlsplit(url)
-        self.place, self._store = f"{prefix}-* at {parts.netloc.rpartition('@')[2]}{parts.path.rstrip('/')}", store
+        self.place, self._store = f"{prefix}-* at {host_of(parts)}{parts.path.rstrip('/')}", store
         self._url, self._headers, self._caller = url.rstrip("/"), headers, caller
         self._template = f"_index_template/{prefix}-spanledger"
         self._starts = {kind: f"{prefix}-{name}-spanledger-" for kind, name in _NAMES.items()}
@@ -85,20 +86,20 @@ class SearchIndex:
         return str(mark)
 
     def expire(self, first_day: int) -> None:
-        for name in self._ask("GET", f"{self._all}/_alias?expand_wildcards=open,closed"):
+        for name in sorted(self._indexes()):
             if (index := self._kind_and_day(name)) and index[1] < first_day:
                 self._ask("DELETE", f"{name}?ignore_unavailable=true")
 
     def counts(self) -> dict[tuple[str, int], int] | None:
         """None while a shard is away or an index closed, as its documents would seem to be lost."""
-        names = self._ask("GET", f"{self._all}/_alias?expand_wildcards=open,closed")
+        names = self._indexes()
         if not names:
             return {}
         refreshed = self._ask("POST", f"{self._all}/_refresh")
         stats = self._ask("GET", f"{self._all}/_stats/docs?filter_path=indices.*.primaries.docs.count").get(
             "indices", {}
         )
-        if refreshed.get("_shards", {}).get("failed") or names.keys() - stats.keys():
+        if refreshed.get("_shards", {}).get("failed") or names - stats.keys():
             return None
         indexes = ((self._kind_and_day(name), each["primaries"]["docs"]["count"]) for name, each in stats.items())
         return {index: count for index, count in indexes if index}
@@ -124,6 +125,9 @@ class SearchIndex:
                 if result["status"] >= 300 and (result["status"], each.fields) != (404, None)
             }
         )
+
+    def _indexes(self) -> set[str]:
+        return set(self._ask("GET", f"{self._all}/_alias?expand_wildcards=open,closed"))
 
     def _index(self, kind: str, day: int) -> str:
         return f"{self._starts[kind]}{_EPOCH + timedelta(day):%Y.%m.%d}"
