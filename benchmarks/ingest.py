@@ -1,4 +1,4 @@
-"""Ingest with everything on, beside the bare pipeline and the peers: `python -m benchmarks.ingest`.
+"""Ingest with everything on, beside the bare pipeline and the peers: `python -m benchmarks.ingest [WORKLOAD…]`.
 
 The clock runs from the first request until the last span is both stored and analysed.
 """
@@ -10,19 +10,34 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
-from benchmarks import peers
+from benchmarks import chat_load, peers
 from tests.stack.native import free_ports
 from tests.support.processes import megabytes
-from tests.support.program import Serving, rows
+from tests.support.program import ROOT, Serving, rows
 
 HERE = Path(__file__).parent
+Load = Callable[[int], dict]
+"""Sends a workload to a port, and returns what the sender reports."""
 
 
-def load(port: int, runs: int, seed: int = 1, senders: int = 16) -> dict:
-    options = f"--port {port} --runs {runs} --seed {seed} --senders {senders}".split()
-    return json.loads(subprocess.check_output([sys.executable, HERE / "otlp_load.py", *options]))
+def _sent_by(module: str, options: str) -> dict:
+    command = [sys.executable, "-m", f"benchmarks.{module}", *options.split()]
+    return json.loads(subprocess.check_output(command, cwd=ROOT))
+
+
+def load(port: int, runs: int = 25_000, seed: int = 1, senders: int = 16) -> dict:
+    return _sent_by("otlp_load", f"--port {port} --runs {runs} --seed {seed} --senders {senders}")
+
+
+def conversations(port: int) -> dict:
+    return _sent_by("chat_load", f"--port {port}")
+
+
+WORKLOADS: dict[str, Load] = {"conversations": conversations, "reference": load}
 
 
 def wait_for_analysis(server: Serving) -> float:
@@ -38,7 +53,7 @@ def peak_megabytes(process: int) -> float:
     return megabytes(process, "VmHWM")
 
 
-def bare_rate(runs: int) -> float:
+def bare_rate(send: Load) -> float:
     port = free_ports(["grpc"])["grpc"]
     with tempfile.TemporaryDirectory() as folder:
         process = subprocess.Popen(
@@ -46,40 +61,53 @@ def bare_rate(runs: int) -> float:
         )
         try:
             process.stdout.readline()
-            return load(port, runs)["acked_spans_per_second"]
+            return send(port)["acked_spans_per_second"]
         finally:
             process.kill()
             process.wait()
 
 
+def analysed(server: Serving, send: Load) -> tuple[float, int]:
+    """Spans a second, and spans."""
+    sent = send(server.grpc_port)
+    return sent["spans"] / (wait_for_analysis(server) - sent["started"]), sent["spans"]
+
+
 def our_rate(server: Serving, runs: int, seed: int = 1, senders: int = 16) -> float:
-    sent = load(server.grpc_port, runs, seed, senders)
-    return sent["spans"] / (wait_for_analysis(server) - sent["started"])
+    return analysed(server, partial(load, runs=runs, seed=seed, senders=senders))[0]
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=25_000)
-    parser.add_argument("--senders", type=int, default=16)
-    parser.add_argument("--times", type=int, default=3)
-    given = parser.parse_args()
+def measure(workload: str, times: int) -> None:
     shares, rates = [], []
-    for _ in range(given.times):
-        bare = bare_rate(given.runs)
+    for _ in range(times):
+        bare = bare_rate(WORKLOADS[workload])
         with tempfile.TemporaryDirectory() as folder, Serving(Path(folder) / "data") as server:
-            ours, memory = our_rate(server, given.runs, senders=given.senders), peak_megabytes(server.process.pid)
+            (ours, spans), memory = analysed(server, WORKLOADS[workload]), peak_megabytes(server.process.pid)
             [disk] = rows(
                 "sql", "SELECT sum(bytes_on_disk) AS bytes FROM system.parts WHERE active", "--url", server.url
             )
         shares.append(ours / bare)
         rates.append(ours)
-        print(f"bare {bare:,.0f} spans/s; spanledger {ours:,.0f} ({ours / bare:.2f}), ", end="")
-        print(f"{memory:,.0f} MB at peak, {disk['bytes'] / given.runs / 8:.0f} B a span on disk", flush=True)
-    print(f"median share of the bare pipeline: {statistics.median(shares):.2f}")
-    for name, rate in peers.rates():
-        print(
-            f"{name} {rate:,.0f} spans/s; spanledger is {statistics.median(rates) / rate:.1f} times as fast", flush=True
-        )
+        print(f"{workload}: bare {bare:,.0f} spans/s; spanledger {ours:,.0f} ({ours / bare:.2f}), ", end="")
+        print(f"{memory:,.0f} MB at peak, {disk['bytes'] / spans:.0f} B a span on disk", flush=True)
+    ours = statistics.median(rates)
+    print(f"{workload}: medians {ours:,.0f} spans/s, and {statistics.median(shares):.2f} of the bare pipeline")
+    for name, rate in peers.rates(workload):
+        print(f"{workload}: {name} {rate:,.0f} spans/s; spanledger is {ours / rate:.1f} times as fast", flush=True)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("workloads", nargs="*", metavar="WORKLOAD", help=" or ".join(WORKLOADS))
+    parser.add_argument("--times", type=int, default=3)
+    given = parser.parse_args()
+    for workload in given.workloads or WORKLOADS:
+        if workload not in WORKLOADS:
+            parser.error(f"there is no workload {workload}")
+        if workload == "conversations" and not chat_load.RUNS.exists():
+            print(f"conversations: not run, as it needs {chat_load.RUNS}; SPANLEDGER_PUBLIC_DATA names the folder")
+        else:
+            measure(workload, given.times)
 
 
 if __name__ == "__main__":

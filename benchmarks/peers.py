@@ -1,4 +1,4 @@
-"""MLflow and Phoenix on the reference workload, each on SQLite as it comes. The clock stops when all is stored.
+"""MLflow and Phoenix on the same workloads, each on SQLite as it comes. The clock stops when all is stored.
 
 They are looked for in the virtual environment that PEERS names, as their pins do not agree with ours.
 """
@@ -14,7 +14,9 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, suppress
 from pathlib import Path
 
-from benchmarks.otlp_load import SPANS_PER_RUN, build_requests
+from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTraceServiceRequest
+
+from benchmarks import chat_load, otlp_load
 from tests.stack.native import free_ports
 from tests.support.program import ROOT, Sender, environment, wait_for
 
@@ -25,17 +27,27 @@ _QUIET = {
     "PHOENIX_TELEMETRY_ENABLED": "false",
     "PHOENIX_ALLOW_EXTERNAL_RESOURCES": "false",
 }
-_RUNS = {"mlflow": 2560, "phoenix": 512}
+_REQUESTS = {"mlflow": 40, "phoenix": 8}
+"""Of about 1 MB for conversations, and half of that for the reference workload."""
+_WORKLOADS = {
+    "conversations": lambda count: chat_load.build_requests(2, 1)[0][:count],
+    "reference": lambda count: otlp_load.build_requests(count * otlp_load.RUNS_PER_REQUEST, 1),
+}
 
 
-def rates() -> Iterator[tuple[str, float]]:
-    for name in _RUNS:
+def rates(workload: str) -> Iterator[tuple[str, float]]:
+    for name, count in _REQUESTS.items():
         if (program := Path(os.environ.get("PEERS", ROOT / "build" / "peers")) / "bin" / name).exists():
             with tempfile.TemporaryDirectory() as folder:
-                yield name, _rate(program, Path(folder))
+                yield name, _rate(program, Path(folder), _WORKLOADS[workload](count))
 
 
-def _rate(program: Path, folder: Path) -> float:
+def _spans_in(requests: list[bytes]) -> int:
+    groups = ExportTraceServiceRequest.FromString(b"".join(requests)).resource_spans
+    return sum(len(scope.spans) for group in groups for scope in group.scope_spans)
+
+
+def _rate(program: Path, folder: Path, requests: list[bytes]) -> float:
     name, ports = program.name, free_ports(["http", "grpc"])
     database, server = folder / f"{name}.db", Sender("127.0.0.1:0", f"http://127.0.0.1:{ports['http']}")
     mlflow = f"server --backend-store-uri sqlite:///{database} --host 127.0.0.1 --port {ports['http']} --workers 2"
@@ -61,10 +73,10 @@ def _rate(program: Path, folder: Path) -> float:
         wait_for(is_up, 180)
         # So that the last workers and jobs have loaded.
         time.sleep(20)
-        requests, began = build_requests(_RUNS[name], 1), time.monotonic()
+        spans, began = _spans_in(requests), time.monotonic()
         with ThreadPoolExecutor(4) as pool:
             list(pool.map(send, requests))
-        wait_for(lambda: stored() >= _RUNS[name] * SPANS_PER_RUN, 600)
+        wait_for(lambda: stored() >= spans, 600)
         return stored() / (time.monotonic() - began)
     finally:
         os.killpg(process.pid, signal.SIGKILL)

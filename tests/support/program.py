@@ -16,6 +16,7 @@ import grpc
 import pytest
 
 ROOT = Path(__file__).parents[2]
+PUBLIC_DATA = Path(os.environ.get("SPANLEDGER_PUBLIC_DATA", ROOT.parent / "shared" / "public"))
 PATIENCE = 180
 """Seconds to wait for what is sure to come. It is long, so that a busy machine fails no test."""
 SERVICES = {"traces": "trace.v1.Trace", "logs": "logs.v1.Logs", "metrics": "metrics.v1.Metrics"}
@@ -23,7 +24,7 @@ SERVICES = {"traces": "trace.v1.Trace", "logs": "logs.v1.Logs", "metrics": "metr
 
 def public_data(name):
     """Other people's data is not in this repository."""
-    path = Path(os.environ.get("SPANLEDGER_PUBLIC_DATA", ROOT.parent / "shared" / "public")) / name
+    path = PUBLIC_DATA / name
     if not path.exists():
         pytest.skip(f"the public data set {name} is not here; SPANLEDGER_PUBLIC_DATA names its folder")
     return path
