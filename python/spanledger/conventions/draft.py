@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from spanledger.conventions.messages import Message
+from spanledger.conventions.messages import Message, read_last_turn, read_messages
 from spanledger.model.event import TOKEN_FIELDS, Event, Flag
 from spanledger.model.telemetry import Attributes, SpanEvent
 from spanledger.text.jsonio import as_text
@@ -125,6 +125,10 @@ class Draft:
         elif held != value:
             return False
         return field != "status" or value != "unknown"
+
+    def messages_in(self, given: Any) -> list[Message]:
+        """For `inputs`."""
+        return read_last_turn(given) if self.event.event_type == "model_call" else read_messages(given, "user")
 
     def classify(self, event_type: str) -> None:
         """The first convention that knows the type decides."""

@@ -43,7 +43,7 @@ def read(draft: Draft) -> None:
     if attributes.keys().isdisjoint(_CONTENT):
         return
     if (inputs := draft.take(*_INPUTS)) and not draft.inputs:
-        draft.inputs = read_messages(inputs, "user")
+        draft.inputs = draft.messages_in(inputs)
     if (outputs := draft.take(*_OUTPUTS)) and not draft.outputs:
         draft.outputs = read_messages(outputs, "assistant")
     if instructions := draft.take("gen_ai.system_instructions"):

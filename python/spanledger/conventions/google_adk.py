@@ -32,7 +32,7 @@ def read(draft: Draft) -> None:
     elif event.name == "call_llm":
         draft.classify("model_call")
         if isinstance(request, dict):
-            draft.inputs = read_messages(request.get("contents"), "user")
+            draft.inputs = draft.messages_in(request.get("contents"))
             draft.instructions = text_of((request.get("config") or {}).get("system_instruction"))
         if isinstance(response, dict):
             draft.outputs = read_messages(response.get("content"), "assistant")

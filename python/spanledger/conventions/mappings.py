@@ -165,7 +165,7 @@ def _sources(rules: Sequence[Rule]) -> Iterator[tuple[str, Source]]:
 def _read_wholes(draft: Draft, given: Any, returned: Any, usage: Any) -> None:
     event = draft.event
     if event.event_type == "model_call":
-        draft.inputs = draft.inputs or read_messages(given, "user")
+        draft.inputs = draft.inputs or draft.messages_in(given)
         draft.outputs = draft.outputs or read_messages(returned, "assistant")
     elif event.event_type == "tool_call":
         unwrapping.read_tool_io(draft, given, returned)

@@ -44,6 +44,7 @@ _NOT_CONTENT = (
     "item_reference",
     "mcp_list_tools",
 )
+_SPEAKERS = ("user", "assistant", "tool")
 _MAX_WRAPPERS = 6
 
 
@@ -54,6 +55,10 @@ class Message:
     reasoning: str = ""
     requests: list[ToolRequest] = field(default_factory=list)
     responses: list[ToolResponse] = field(default_factory=list)
+
+    @property
+    def is_an_answer(self) -> bool:
+        return self.role == "assistant" and not self.responses
 
 
 def read_messages(value: Any, role: str, depth: int = 0) -> list[Message]:
@@ -69,6 +74,24 @@ def read_messages(value: Any, role: str, depth: int = 0) -> list[Message]:
             inner = None if "role" in value else unwrapped(value)
             return [_message(value, role)] if inner is None else read_messages(inner, role, depth + 1)
     return [] if value is None or value == "" else [Message(role, as_text(value))]
+
+
+def read_last_turn(value: Any) -> list[Message]:
+    """A model's input, without the history before its last answer, which every call repeats. System messages stay."""
+    items = parsed(value)
+    if not isinstance(items, list):
+        return read_messages(items, "user")
+    latest_first: list[Message] = []
+    start, is_past_prefill, is_in_answer = len(items), False, False
+    while start:
+        start -= 1
+        latest_first += (read := read_messages(items[start], "user", 1))[::-1]
+        if is_in_answer and any(message.role != "assistant" for message in read):
+            break
+        is_in_answer |= is_past_prefill and any(message.is_an_answer for message in read)
+        is_past_prefill |= not all(message.is_an_answer for message in read)
+    earlier = [item for item in items[:start] if type(item) is not dict or item.get("role") not in _SPEAKERS]
+    return read_messages(earlier, "user") + latest_first[::-1]
 
 
 def text_of(value: Any) -> str:

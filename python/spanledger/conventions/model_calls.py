@@ -35,9 +35,9 @@ def _read_input(draft: Draft) -> list[Event]:
     inputs, call = draft.inputs, draft.event
     # Assistant messages at the very end are a prefill of this answer, not history.
     start = len(inputs)
-    while start and inputs[start - 1].role == "assistant" and not inputs[start - 1].responses:
+    while start and inputs[start - 1].is_an_answer:
         start -= 1
-    while start and not (inputs[start - 1].role == "assistant" and not inputs[start - 1].responses):
+    while start and not inputs[start - 1].is_an_answer:
         start -= 1
     answered = start
     while answered and inputs[answered - 1].role == "assistant":

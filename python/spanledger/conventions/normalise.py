@@ -18,6 +18,7 @@ from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.provenance import cut_away
 from spanledger.text import jsonio
 from spanledger_sdk.redaction import Scrubber, digests, markers
+from spanledger_sdk.redaction.scanned_texts import ScannedTexts
 from spanledger_sdk.redaction.scrubber import MAX_NAME_BYTES, MAX_SCANNED, MIN_BARE_BASE64
 
 MAX_ATTRIBUTES = 1024
@@ -43,6 +44,9 @@ _SOURCES = {"parameters": cut_away.WORDS, "result": cut_away.RESULTS}
 _TEXT = (*_NAMES, *_IDENTIFIERS, "approver", *_CONTENT, "metadata", "resource")
 _long_fields = attrgetter(*_CONTENT, "metadata")
 
+_INSTRUCTIONS, _NEXT_MESSAGE = '[{"role":"system","content":"', '},{"role":'
+"""As `model_calls.prompt_text` writes them."""
+
 _BROKEN = re.compile("[\0\ud800-\udfff]")
 _ESCAPED_NUL = re.compile(r"(?<!\\)((?:\\\\)*+)\\u0000")
 
@@ -58,6 +62,9 @@ class Normaliser:
         self._scrubber = scrubber = scrubber.tagging()
         self.masked = 0
         """How many values it has masked in content."""
+        self._whole = ScannedTexts(scrubber.whole).masked
+        self._content = ScannedTexts(scrubber.content).masked
+        self._attribute = ScannedTexts(scrubber.attribute).masked
         self._is_clean = scrubber.redactor.is_clean
         self._keeps_content = scrubber.policy.content == "redacted"
         self._shows_domains = scrubber.policy.show_domains
@@ -108,7 +115,7 @@ class Normaliser:
 
     def _target(self, tool: str, arguments: str, found: Verdict, target: str, is_clean: bool) -> str:
         """A secret is known by the words around it, which a target leaves out. So it is taken from the masked text."""
-        if not is_clean and (masked := digests.plain(self._scrubber.whole(arguments))) != arguments:
+        if not is_clean and (masked := digests.plain(self._whole(arguments))) != arguments:
             again = self._classify(tool, masked)
             target = again.target if again[:2] == found[:2] else ""
         # It may hold what the arguments did not show, such as decoded text.
@@ -149,7 +156,7 @@ class Normaliser:
                 setattr(event, field, scrub(value))
         had_content = any(_long_fields(event)[:-1])
         self._scrub_content(event)
-        event.metadata = self._attributes(event.metadata, self._scrubber.attribute, whole=self._keeps_content)
+        event.metadata = self._attributes(event.metadata, self._attribute, whole=self._keeps_content)
         event.resource = self._resource(event.resource)
         self._detach(event)
         kept = "\n".join(_long_fields(event))
@@ -166,15 +173,23 @@ class Normaliser:
                 continue
             is_a_source = self._keeps_content and event.event_type in _SOURCES.get(field, ())
             if not is_a_source or len(value) > MAX_SCANNED:
-                setattr(event, field, self._scrubber.content(value))
+                setattr(event, field, self._content(value))
                 continue
-            kept = self._scrubber.cut(whole := self._scrubber.whole(value))
+            kept = self._scrubber.cut(whole := self._in_parts(value))
             setattr(event, field, kept)
             if kept != whole:
                 lost[field] = cut_away.of_cut(whole, kept, self._limit if field == "result" else 0)
             elif field in exported and markers.CUT in kept:
                 lost[field] = cut_away.rescanned(exported[field], self._rescanned, self._limit)
         event.cut_away = cut_away.written(lost, self._shows_domains)
+
+    def _in_parts(self, text: str) -> str:
+        """A model call's system prompt is masked apart from the messages after it, as it is the same on every turn."""
+        if text.startswith(_INSTRUCTIONS) and (end := text.find(_NEXT_MESSAGE) + 1):
+            first, rest = f"{text[:end]}]", f"[{text[end + 1 :]}"
+            if jsonio.parsed(first) is not first and jsonio.parsed(rest) is not rest:
+                return f"{self._whole(first)[:-1]},{self._whole(rest)[1:]}"
+        return self._whole(text)
 
     def _rescanned(self, text: str) -> str:
         return self._scrubber.whole(_mended(text))

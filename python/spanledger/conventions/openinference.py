@@ -4,7 +4,7 @@ from typing import Any
 
 from spanledger.conventions import unwrapping
 from spanledger.conventions.draft import Convention, Draft, as_word
-from spanledger.conventions.messages import read_messages
+from spanledger.conventions.messages import read_last_turn, read_messages
 from spanledger.text.jsonio import parsed
 
 _KINDS = {
@@ -53,11 +53,13 @@ def read(draft: Draft) -> None:
 
 def _read_model_call(draft: Draft, given: Any, returned: Any) -> None:
     """The flattened messages are the same for every provider. The raw request is whole when they were cut short."""
-    inputs, outputs = _messages(draft, "llm.input_messages."), _messages(draft, "llm.output_messages.")
-    response = parsed(returned)
-    raw_inputs, raw_outputs = read_messages(given, "user"), read_messages(response, "assistant")
-    has_turns = any(message.role == "assistant" for message in raw_inputs)
-    draft.inputs = raw_inputs if not inputs or (has_turns and draft.event.flags) else inputs
+    draft.inputs = read_last_turn(_unflattened(draft, "llm.input_messages."))
+    if not draft.inputs or draft.event.flags:
+        raw_inputs = read_last_turn(given)
+        if not draft.inputs or any(message.role == "assistant" for message in raw_inputs):
+            draft.inputs = raw_inputs
+    outputs, response = read_messages(_unflattened(draft, "llm.output_messages."), "user"), parsed(returned)
+    raw_outputs = read_messages(response, "assistant")
     draft.outputs = outputs or raw_outputs
     if draft.outputs and not any(message.reasoning for message in draft.outputs):
         draft.outputs[0].reasoning = "\n".join(message.reasoning for message in raw_outputs if message.reasoning)
@@ -73,13 +75,13 @@ def _read_model_call(draft: Draft, given: Any, returned: Any) -> None:
             draft.attributes["llm.invocation_parameters"] = settings
 
 
-def _messages(draft: Draft, prefix: str) -> Any:
+def _unflattened(draft: Draft, prefix: str) -> Any:
     flat = {
         key.replace("message_content.", "").replace("message.", "", 1): value
         for key, value in draft.take_prefixed(prefix).items()
         if value != _HIDDEN
     }
-    return read_messages(unwrapping.unflattened(flat), "user") if flat else []
+    return unwrapping.unflattened(flat) if flat else []
 
 
 CONVENTION = Convention(

@@ -18,7 +18,7 @@ def read(draft: Draft) -> None:
     draft.classify(_KINDS.get(as_word(attributes.get("traceloop.span.kind")), ""))
     unwrapping.read_langchain_metadata(draft, attributes, _PROPERTIES)
     if prompt := draft.take_prefixed("gen_ai.prompt.") or draft.take_prefixed("llm.prompts."):
-        draft.inputs = read_messages(unwrapping.unflattened(prompt), "user")
+        draft.inputs = draft.messages_in(unwrapping.unflattened(prompt))
     if completion := draft.take_prefixed("gen_ai.completion.") or draft.take_prefixed("llm.completions."):
         draft.outputs = read_messages(unwrapping.unflattened(completion), "assistant")
     if functions := draft.take_prefixed("llm.request.functions."):

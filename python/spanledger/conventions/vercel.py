@@ -24,7 +24,7 @@ def read(draft: Draft) -> None:
     if isinstance(prompt, dict):
         draft.instructions = as_text(prompt.get("system"))
         prompt = prompt.get("messages") or prompt.get("prompt")
-    draft.inputs = read_messages(prompt, "user")
+    draft.inputs = draft.messages_in(prompt)
     text = as_text(draft.take("ai.response.text", "ai.response.object", "ai.result.text"))
     draft.outputs = [Message("assistant", text, as_text(draft.take("ai.response.reasoning")))]
     draft.outputs += read_messages(draft.take("ai.response.toolCalls", "ai.result.toolCalls"), "assistant")

@@ -10,10 +10,10 @@ from opentelemetry.proto.logs.v1.logs_pb2 import LogRecord
 from opentelemetry.proto.trace.v1.trace_pb2 import Span
 
 from spanledger.otlp.protobuf import Reader
-from spanledger.processor.scanned_texts import ScannedTexts
 from spanledger.text.jsonio import dumps
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction import Scrubber, digests, markers, sidecar
+from spanledger_sdk.redaction.scanned_texts import ScannedTexts
 
 Pairs = RepeatedCompositeFieldContainer[KeyValue]
 _VALUE_KEYS = ("value", "Value")

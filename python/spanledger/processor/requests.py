@@ -22,8 +22,8 @@ from spanledger.model.verdict import Verdict
 from spanledger.otlp import protobuf
 from spanledger.otlp.checks import Signal, read_each
 from spanledger.processor.masking import Masker, take
-from spanledger.processor.scanned_texts import ScannedTexts
 from spanledger_sdk.redaction import Policy, Scrubber
+from spanledger_sdk.redaction.scanned_texts import ScannedTexts
 
 Request = ExportTraceServiceRequest | ExportLogsServiceRequest
 _AT_A_TIME = 64

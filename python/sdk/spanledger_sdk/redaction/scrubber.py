@@ -143,7 +143,7 @@ class Scrubber:
                     pieces += [text[done : found.start()], self._binary(run[0], found[1])]
                     done = run.end()
             text = "".join(pieces) + text[done:]
-        if len(text) >= MIN_BARE_BASE64:
+        if _may_hold_a_long_word(text):
             text = _BARE_BASE64.sub(self._if_binary, text)
         return text
 
@@ -167,6 +167,13 @@ class Scrubber:
         except (ValueError, RecursionError):
             pass
         return text if markers.MARKER.fullmatch(text) else f"{markers.SHAPE}text {self._facts(text)}]"
+
+
+def _may_hold_a_long_word(text: str) -> bool:
+    """One of `MIN_BARE_BASE64` characters covers a whole block of half that size."""
+    half = MIN_BARE_BASE64 // 2
+    blocks = range(0, len(text) - half + 1, half) if len(text) >= MIN_BARE_BASE64 else ()
+    return any(text.find(" ", start, start + half) < 0 for start in blocks)
 
 
 def _types(value: object) -> object:
