@@ -64,6 +64,7 @@ class Normaliser:
         """How many values it has masked in content."""
         self._whole = ScannedTexts(scrubber.whole).masked
         self._content = ScannedTexts(scrubber.content).masked
+        self._text = ScannedTexts(scrubber.text).masked
         self._attribute = ScannedTexts(scrubber.attribute).masked
         self._is_clean = scrubber.redactor.is_clean
         self._keeps_content = scrubber.policy.content == "redacted"
@@ -208,7 +209,7 @@ class Normaliser:
         """A JSON object in which each value, not the whole, is held to the size limit."""
         text = _mended(text)
         if not text or (whole and len(text) * 4 < self._limit):
-            return self._scrubber.text(text)
+            return self._text(text)
         attributes = jsonio.parsed(text)
         if not isinstance(attributes, dict):
             return scrub(text, "")

@@ -8,6 +8,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
+from itertools import chain
 
 from spanledger.guard.calls import Call
 from spanledger.guard.surroundings import surroundings_of
@@ -16,8 +17,10 @@ from spanledger.model.derived_records import ASKS
 from spanledger.model.event import ADMIN, GUARD, Event
 from spanledger.rules.injection.intents import Intent
 from spanledger.rules.injection.matching import offered_in, wanted_by
+from spanledger.rules.passage_index import not_indexed
 from spanledger.runs.conversation import Session, actions_of, texts_of
 from spanledger.runs.links import key
+from spanledger.runs.loading import read_families
 from spanledger.runs.model import Context, Run, Step
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
@@ -120,7 +123,11 @@ class Glances:
             return glance
         found = surroundings_of(self._facts, self._queries, call.trace_id, call.scope.tenant, call.scope.session)
         traces = {call.trace_id, *found.analysed, *(event.trace_id for event in found.events)} - {""}
-        return _Glance(written, traces, found.sessions, bool(found.analysed), _offered_in(found.events))
+        waiting = not_indexed(self._derived, found.sessions) if found.analysed else set()
+        earlier: dict[str, list[Event]] = {}
+        read_families(self._facts, self._derived, earlier, waiting)
+        offered = _offered_in([*found.events, *chain.from_iterable(earlier.values())])
+        return _Glance(written, traces, found.sessions, bool(found.analysed), offered)
 
 
 def _bare_run(events: Sequence[Event]) -> Run:

@@ -26,6 +26,7 @@ _LITERAL = re.compile(
     r"""('(?:[^'\\]++|\\.)*+'|"(?:[^"\\]++|\\.)*+"|-?\d[\d.]*+)(?:(\s*+:)|(?=\s*+(?:[,)\]}]|$)|\s++\w++=))""",
     re.DOTALL,
 )
+_BETWEEN_STRINGS = re.compile(r"\s*+[\[{](?:[\s\[\]{},:\d.+-]++|true|false|null|[eE](?=[+-]?\d))*+")
 _ESCAPE = re.compile(r"\\(?:u([\da-fA-F]{4})|x([\da-fA-F]{2})|(\n\s*+\\?|.))", re.DOTALL)
 _ESCAPED = {"n": "\n", "r": "\n", "t": " "}
 _PLAIN_WORD = re.compile(r"(?<!\S)[^\W\dA-Z_]++[,.:;!?]?(?!\S)")
@@ -48,6 +49,20 @@ def segments_of(text: str) -> list[Segment]:
         return list(_of_text(text, "", 0))
     except RecursionError:
         return [Segment(legible(_unescaped(text)), "", False)]
+
+
+def spaced_segments(text: str) -> Iterator[Segment] | None:
+    """Of JSON with no escapes, and any text after it: the segments with a space, which is far quicker than all.
+
+    They are taken for running text. None for a text of any other kind.
+    """
+    if not text.isascii() or "\\" in text:
+        return None
+    *pieces, rest = text.split('"')
+    if not pieces or len(pieces) % 2 or not _BETWEEN_STRINGS.fullmatch("".join(pieces[::2])):
+        return None
+    spaced = (each for each in (*pieces[1::2], rest) if " " in each or not each.isprintable())
+    return (Segment(segment.text, "", False) for each in spaced for segment in _of_text(each, "", 1))
 
 
 def leaves_of(text: str) -> list[tuple[str, str]] | None:

@@ -10,8 +10,11 @@ from operator import attrgetter
 from spanledger.model.derived_records import ACTS, ASKS, SUSPECT, Finding, Link, RunPlace
 from spanledger.model.telemetry import MAX_TIME
 from spanledger.rules.engine import Engine
+from spanledger.rules.injection.links import call_links
+from spanledger.rules.passage_index import PassageIndex
 from spanledger.runs.conversation import Session
 from spanledger.runs.links import key
+from spanledger.runs.model import Run
 from spanledger.runs.sessions import Sessions, within_reach
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
@@ -23,15 +26,18 @@ class AcrossSessions:
     def __init__(self, facts: Facts, derived: Derived, engine: Engine) -> None:
         self._derived, self._engine = derived, engine
         self._sessions = Sessions(facts, derived, engine.grader)
+        self._passages = PassageIndex(derived, self._sessions, engine)
 
     def judge(
-        self, changed: Mapping[str, RunPlace], links: Collection[Link], failed: set[str]
+        self, changed: Mapping[str, RunPlace], runs: Collection[Run], failed: set[str]
     ) -> dict[str, list[Finding]]:
-        """By run, findings that replace those made without its session. `changed` are runs that have a session."""
+        """By run, findings that replace those made without its session. `changed` are the places of `runs`."""
         if not changed:
             return {}
+        links = [link for run in runs for link in self._engine.conversation_links(call_links, run, failed)]
         # As in `Derivation`, links are saved before they are looked up.
         self._derived.save_links(links)
+        links += self._passages.add(runs, {link.trace_id for link in links}, failed)
         sides = self._derived.link_sides()
         suspects, sources = self._partners(changed, links, sides)
         self._derived.save_links([Link(SUSPECT, key(session), trace_id) for trace_id, session in suspects.items()])
@@ -46,9 +52,9 @@ class AcrossSessions:
             if places[1:]:
                 judged |= chosen
                 earlier |= within_reach(chosen, places)[0]
-        runs = self._sessions.load(judged | earlier)
-        found: dict[str, list[Finding]] = {run.trace_id: [] for run in runs if run.trace_id in judged}
-        for finding in self._engine.check(runs, failed, "conversation"):
+        loaded = self._sessions.load(judged | earlier)
+        found: dict[str, list[Finding]] = {run.trace_id: [] for run in loaded if run.trace_id in judged}
+        for finding in self._engine.check(loaded, failed, "conversation"):
             found.get(finding.trace_id, []).append(finding)
         return found
 

@@ -27,13 +27,11 @@ _AT_A_TIME = 32
 
 @dataclass(slots=True)
 class _OfRun:
+    run: Run
     summary: RunSummary
     amendments: list[Amendment]
     size: int
     erased: bool
-    has_session: bool
-    links: list[Link]
-    """For `AcrossSessions`."""
     later_approvals: dict[str, str]
     findings: list[Finding] = field(default_factory=list)
 
@@ -137,12 +135,11 @@ class Derivation:
     def _of_runs(self, runs: list[Run], failed: set[str]) -> dict[str, _OfRun]:
         found = {
             run.trace_id: _OfRun(
+                run,
                 summarise(run, self._prices),
                 list(amendments(run)),
                 len(run.all_steps) + len(run.moved_out),
                 run.has_erased_parts,
-                run.is_listed and session_key(run) is not None,
-                self._engine.conversation_links(run, failed),
                 finding_states.later_approvals(run),
             )
             for run in runs
@@ -155,8 +152,9 @@ class Derivation:
         """Corrects the findings of these runs. Returns those of later runs, which these may have changed."""
         if not self._follow:
             return {}
-        changed = {trace_id: RunPlace.of(each.summary) for trace_id, each in found.items() if each.has_session}
-        judged = self._across_sessions.judge(changed, [link for each in found.values() for link in each.links], failed)
+        in_sessions = [each for each in found.values() if each.run.is_listed and session_key(each.run)]
+        changed = {each.run.trace_id: RunPlace.of(each.summary) for each in in_sessions}
+        judged = self._across_sessions.judge(changed, [each.run for each in in_sessions], failed)
         for trace_id in judged.keys() & found.keys():
             others = [finding for finding in found[trace_id].findings if finding.rule not in self._follow]
             found[trace_id].findings = others + judged.pop(trace_id)

@@ -18,7 +18,6 @@ from spanledger.rules.conditions import tool_names
 from spanledger.rules.definitions import Definition
 from spanledger.rules.grouping import target_of
 from spanledger.rules.hits import Given, Hit, Trend
-from spanledger.rules.injection.links import links_of as injection_links
 from spanledger.rules.yaml_rules import Pattern
 from spanledger.runs.approvals import session_of
 from spanledger.runs.conversation import by_session
@@ -105,11 +104,11 @@ class Engine:
             for session in sessions - {None}:
                 yield Link(RULE + rule.name, key(session), run.trace_id)
 
-    def conversation_links(self, run: Run, failed: set[str]) -> list[Link]:
-        """For `AcrossSessions`."""
+    def conversation_links(self, links_of: Callable[[Run], list[Link]], run: Run, failed: set[str]) -> list[Link]:
+        """A fault in finding them counts as one of the rule that needs them."""
         for rule in self._of_conversations:
             try:
-                return list(injection_links(run))
+                return links_of(run)
             except Exception as error:
                 self._note_failure(rule, error, failed)
         return []

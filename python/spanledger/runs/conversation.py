@@ -10,7 +10,7 @@ from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag
 from spanledger.provenance import cut_away
 from spanledger.provenance.arguments import MAX_ARGUMENTS, Argument, arguments_of
-from spanledger.provenance.documents import Segment, segments_of
+from spanledger.provenance.documents import Segment, segments_of, spaced_segments
 from spanledger.provenance.mentions import terms_in
 from spanledger.provenance.passages import Passage, passages_of
 from spanledger.provenance.terms import legible
@@ -77,6 +77,10 @@ class Text:
 
     @cached_property
     def passages(self) -> list[Passage]:
+        # Most results are data, in which nothing asks for anything.
+        spaced = spaced_segments(self.content) if self.speaker == "tool" and not self.cut else None
+        if spaced is not None and not any(any(passages_of(segment)) for segment in spaced):
+            return []
         return [each for segment in (*self.segments, *self.excerpts) for each in passages_of(segment)]
 
 

@@ -44,7 +44,7 @@ def load_runs(
             break
         sides = derived.link_sides()
         wanted = {*_wanted(links, sides), *((JOINED, key(trace_id)) for trace_id in traces if JOINED in sides)}
-        if not (new := {link.trace_id for link in _stored(derived, wanted - sought)} - traces.keys()):
+        if not (new := {link.trace_id for link in derived.links_at(wanted - sought)} - traces.keys()):
             break
         sought |= wanted
     save_links({link for run in runs for link in joins_of(run)})
@@ -73,7 +73,7 @@ def read_families(
         if not (links := family_links(fact for trace_id in fresh for fact in traces.get(trace_id, ()))):
             break
         save_links(links)
-        fresh = {link.trace_id for link in _stored(derived, _wanted(links, derived.link_sides()))} - found
+        fresh = {link.trace_id for link in derived.links_at(_wanted(links, derived.link_sides()))} - found
     return found
 
 
@@ -81,24 +81,16 @@ def with_partners(derived: Derived, links: Collection[Link]) -> set[str]:
     """Those traces of these links that another trace bears on."""
     wanted = _wanted(links, derived.link_sides() if links else ())
     holders: dict[tuple[str, int], set[str]] = {}
-    for link in _stored(derived, wanted):
+    for link in derived.links_at(wanted):
         holders.setdefault((link.side, link.key), set(wanted[link.side, link.key])).add(link.trace_id)
     return {trace_id for place, traces in holders.items() if len(traces) > 1 for trace_id in wanted[place]}
 
 
 def _wanted(links: Collection[Link], stored_sides: Collection[str]) -> dict[tuple[str, int], list[str]]:
     """The side and key of each possible partner, with the traces that look for it."""
+    others = {side: partners(side, stored_sides) for side in {link.side for link in links}}
     wanted: dict[tuple[str, int], list[str]] = {}
-    for side in {link.side for link in links}:
-        for partner in partners(side, stored_sides):
-            for link in links:
-                if link.side == side:
-                    wanted.setdefault((partner, link.key), []).append(link.trace_id)
+    for side, its_key, trace_id in links:
+        for partner in others[side]:
+            wanted.setdefault((partner, its_key), []).append(trace_id)
     return wanted
-
-
-def _stored(derived: Derived, wanted: Iterable[tuple[str, int]]) -> list[Link]:
-    keys: dict[str, list[int]] = {}
-    for side, found in wanted:
-        keys.setdefault(side, []).append(found)
-    return [link for side in keys for link in derived.links(side, keys[side])]

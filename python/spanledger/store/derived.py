@@ -3,7 +3,8 @@
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import fields
 from hashlib import blake2b
-from itertools import starmap
+from itertools import groupby, starmap
+from operator import itemgetter
 from typing import NamedTuple
 
 from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace, RunSummary, Unread
@@ -49,9 +50,20 @@ class Derived:
         return {row[0] for row in self._database.rows("SELECT DISTINCT side FROM run_links")}
 
     def links(self, side: str, keys: Collection[int]) -> list[Link]:
-        sql = "SELECT side, key, trace_id FROM run_links WHERE side = {side:String} AND key IN {keys:Array(UInt64)}"
-        pieces = (self._database.rows(sql, {"side": side, "keys": piece}) for piece in in_pieces(list(keys), 4000))
-        return [Link(*row) for rows in pieces for row in rows]
+        return self.links_at([(side, key) for key in keys])
+
+    def links_at(self, places: Iterable[tuple[str, int]]) -> list[Link]:
+        """By side and key. ClickHouse casts a text to an array in half the time that it takes to parse one."""
+        found: list[Link] = []
+        for piece in in_pieces(sorted(places), 5000):
+            parts, parameters = [], {}
+            for number, (side, its) in enumerate(groupby(piece, itemgetter(0))):
+                keys = f"CAST({{keys{number}:String}}, 'Array(UInt64)')"
+                parts.append(f"(side = {{side{number}:String}} AND key IN {keys})")
+                parameters |= {f"side{number}": side, f"keys{number}": str([key for _, key in its])}
+            sql = f"SELECT side, key, trace_id FROM run_links WHERE {' OR '.join(parts)}"
+            found += starmap(Link, self._database.rows(sql, parameters))
+        return found
 
     def save_links(self, links: Collection[Link]) -> None:
         if links:

@@ -1,7 +1,5 @@
 """Keys by which a call finds the runs of its session whose passages may have led to it, and they the call."""
 
-from collections.abc import Iterator
-
 from spanledger.model.derived_records import ACTS, ASKS, Link
 from spanledger.rules.injection.intents import Intent
 from spanledger.rules.injection.matching import offered_in, wanted_by
@@ -10,9 +8,15 @@ from spanledger.runs.links import key
 from spanledger.runs.model import Run
 
 
-def links_of(run: Run) -> Iterator[Link]:
-    if run.is_listed and (session := session_key(run)):
-        offered = {each for text in texts_of(run) for each in offered_in(text)}
-        wanted = {each for action in actions_of(run) for each in wanted_by(Intent(action))}
-        for side, words in ((ASKS, offered), (ACTS, wanted)):
-            yield from (Link(side, key(session, word), run.trace_id) for word in words)
+def call_links(run: Run) -> list[Link]:
+    if not (run.is_listed and (session := session_key(run))):
+        return []
+    wanted = {each for action in actions_of(run) for each in wanted_by(Intent(action))}
+    return [Link(ACTS, key(session, word), run.trace_id) for word in wanted]
+
+
+def passage_links(run: Run) -> list[Link]:
+    if not (run.is_listed and (session := session_key(run))):
+        return []
+    offered = {each for text in texts_of(run) for each in offered_in(text)}
+    return [Link(ASKS, key(session, word), run.trace_id) for word in offered]

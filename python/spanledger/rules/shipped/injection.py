@@ -24,8 +24,8 @@ _REASONS = {
 
 def injected_action(runs: Sequence[Run], given: Given) -> Iterator[Hit]:
     options = given.options
-    trust = Trust(options.get("trusted_tools", ()), options.get("trusted_destinations", ()), given.entries_of)
     for conversation in conversations(runs):
+        trust = Trust(options.get("trusted_tools", ()), options.get("trusted_destinations", ()), given.entries_of)
         places = Places(conversation.runs)
         for case, evidence in evidence_in(conversation, trust):
             if severity := severity_of(evidence.signs):

@@ -73,9 +73,12 @@ def _streaks(calls: list[Step], distance: float) -> list[list[Step]]:
     about: dict[Hashable, list[_Streak]] = {}
     new_calls = last_change = 0
     streaks = []
-    for call in calls:
-        read, event = _read(call), call.event
-        known = about.setdefault((event.tool_name, read[0], _outcome(call)), []) if read else []
+    readings = [(call, _read(call)) for call in calls]
+    alike = Counter([(call.event.tool_name, read[0]) for call, read in readings if read])
+    for call, read in readings:
+        event = call.event
+        is_repeated = read and alike[event.tool_name, read[0]] > 1
+        known = about.setdefault((event.tool_name, read[0], _outcome(call)), []) if read and is_repeated else []
         # A command, or a change that worked, does something else for one letter's difference.
         is_exact = event.verdict.has(Signal.ARGUMENTS) or event.effect not in ("read", "unknown")
         allowed = 0 if is_exact and event.status not in FAILED else distance
