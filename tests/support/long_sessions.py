@@ -21,7 +21,9 @@ _APART = 60 * SECOND
 def turns_of(client):
     """Without end. Each holds all the log records of the captured session, a minute later, and with ids of its own."""
     files = exports(f"{client}-terminal", "log")
-    records = [each for file in files for each in decode(gzip.decompress(file.read_bytes()), "logs", ".json" in file.name)]
+    records = [
+        each for file in files for each in decode(gzip.decompress(file.read_bytes()), "logs", ".json" in file.name)
+    ]
     records.sort(key=lambda record: record.time)
     named = [record.attributes[key] for record in records for key in _SESSION_KEYS if key in record.attributes]
     session = max(set(named), key=named.count)

@@ -33,7 +33,7 @@ def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, pric
     origins = {call.fact.audit_event_id: each for call, each in provenance_of(run, earlier, not is_all).items()}
     steps = {call.fact.audit_event_id: number for call, number in Places([run]).steps.items()}
     is_worth_it = {rule.name for rule in engine.reaching("conversation")} & {finding["rule"] for finding in found}
-    explained = engine.explain([*earlier, run], set(), "conversation") if is_worth_it else []
+    explained = engine.explain([*map(Run.as_background, earlier), run], set(), "conversation") if is_worth_it else []
     quotes = {finding.finding_id: hit.quote for finding, hit in explained}
     for event in view["events"]:
         if step := steps.get(event["audit_event_id"]):

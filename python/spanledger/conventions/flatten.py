@@ -17,6 +17,7 @@ from spanledger.conventions.unrecognised import looks_like_work
 from spanledger.model.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag, span_id_for, trace_id_for
 from spanledger.model.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
 from spanledger.text.jsonio import as_text, dumps, first
+from spanledger.text.times import SECOND
 
 logger = logging.getLogger(__name__)
 
@@ -25,6 +26,8 @@ _from_resource = attrgetter(*_FROM_RESOURCE)
 _PLAIN: dict[str, type | None] = dict.fromkeys(TOKEN_FIELDS, int) | {"status": None, "duration_ms": None}
 _WARN, _ERROR = 13, 17
 _MAX_CACHED_KEYS = 256
+_LOOSE_EVENTS_A_TRACE = 300 * SECOND
+"""Such a trace only carries events to the runs of their prompts. It is read whole, so it must not grow for ever."""
 _Reader = Callable[[Draft], None]
 
 
@@ -263,6 +266,8 @@ def _give_a_trace(draft: Draft) -> None:
     run = event.session_id or event.tool_call_id or str(event.timestamp)
     if event.event_type == "agent_start" and event.has(Flag.LOOSE) and not event.parent_span_id:
         run = f"{run} {event.timestamp}"
+    elif event.has(Flag.LOOSE) and event.has(Flag.CODING_AGENT):
+        run = f"{run} from {event.timestamp // _LOOSE_EVENTS_A_TRACE}"
     for each in (event, *draft.extra):
         each.trace_id = trace_id_for(f"{event.service_name} {event.tenant_id} {run}")
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from spanledger.ledger.entries import Entry, by_trace
 from spanledger.model.event import Event, Flag
-from spanledger.runs.loading import read_families
+from spanledger.runs.families import read_families
 from spanledger.runs.prompts import homes
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts

@@ -19,8 +19,8 @@ from spanledger.rules.injection.intents import Intent
 from spanledger.rules.injection.matching import offered_in, wanted_by
 from spanledger.rules.passage_index import not_indexed
 from spanledger.runs.conversation import Session, actions_of, texts_of
+from spanledger.runs.families import read_nearby
 from spanledger.runs.links import key
-from spanledger.runs.loading import read_families
 from spanledger.runs.model import Context, Run, Step
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
@@ -125,7 +125,7 @@ class Glances:
         traces = {call.trace_id, *found.analysed, *(event.trace_id for event in found.events)} - {""}
         waiting = not_indexed(self._derived, found.sessions) if found.analysed else set()
         earlier: dict[str, list[Event]] = {}
-        read_families(self._facts, self._derived, earlier, waiting)
+        read_nearby(self._facts, self._derived, earlier, waiting)
         offered = _offered_in([*found.events, *chain.from_iterable(earlier.values())])
         return _Glance(written, traces, found.sessions, bool(found.analysed), offered)
 

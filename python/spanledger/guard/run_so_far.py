@@ -19,7 +19,7 @@ from spanledger.provenance.arguments import arguments_of
 from spanledger.rules.engine import Engine
 from spanledger.runs.assemble import assemble
 from spanledger.runs.deduplication import same_tool
-from spanledger.runs.loading import read_families
+from spanledger.runs.families import read_nearby
 from spanledger.runs.model import Context, Run, Step
 from spanledger.runs.sessions import Sessions, within_reach
 from spanledger.store.database import Database
@@ -78,7 +78,7 @@ class RunsSoFar:
 
     def why_injected(self, scene: Scene) -> str:
         """In the words of the finding that it would raise, or empty."""
-        found = self._engine.explain([*scene.earlier, scene.run], set(), "conversation")
+        found = self._engine.explain([*map(Run.as_background, scene.earlier), scene.run], set(), "conversation")
         return next((hit.message for _, hit in found if hit.evidence[0] is scene.call), "")
 
     def _scene(self, call: Event, around: Surroundings, sent: Sequence[Event]) -> Scene:
@@ -107,10 +107,11 @@ class RunsSoFar:
     def _load(self, trace_ids: set[str], own: Sequence[Event], sent: Sequence[Event]) -> list[Run]:
         """`own` are all the stored events of the call's trace."""
         traces = in_traces(own)
-        read_families(self._facts, self._derived, traces, trace_ids)
+        settled = read_nearby(self._facts, self._derived, traces, trace_ids)
+        partial = traces.keys() - settled
         events = {event.audit_event_id: event for event in (*sent, *chain.from_iterable(traces.values()))}
         runs = assemble(in_traces(event for event in events.values() if event.origin != GUARD), self._engine.grader)
-        return [run for run in runs if run.is_listed and run.steps]
+        return [run for run in runs if run.is_listed and run.steps and run.trace_id not in partial]
 
 
 def _with_call(run: Run, call: Event, earlier: Sequence[Run]) -> Run:

@@ -135,6 +135,8 @@ class RunPlace(NamedTuple):
     started_at: int
     ended_at: int
     events: int
+    version: int = 0
+    """Of its stored summary, if that is where this is from."""
 
     @classmethod
     def of(cls, run: RunSummary) -> "RunPlace":

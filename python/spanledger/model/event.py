@@ -5,6 +5,7 @@ import re
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields
 from enum import StrEnum
+from functools import lru_cache
 from operator import attrgetter
 
 from spanledger.model.verdict import Verdict
@@ -245,6 +246,7 @@ def trace_id_apart(trace_id: str, tenant: str) -> str:
     return _hashed(f"{trace_id} {tenant}")[:32]
 
 
+@lru_cache(1024)
 def span_id_for(step_id: str) -> str:
     plain = step_id.strip().lower().replace("-", "").removeprefix("0x")
     if not plain.strip("0"):

@@ -12,6 +12,7 @@ from spanledger.model.telemetry import MAX_TIME
 from spanledger.rules.engine import Engine
 from spanledger.rules.injection.links import call_links
 from spanledger.rules.passage_index import PassageIndex
+from spanledger.rules.recent_runs import RecentRuns
 from spanledger.runs.conversation import Session
 from spanledger.runs.links import key
 from spanledger.runs.model import Run
@@ -26,6 +27,7 @@ class AcrossSessions:
     def __init__(self, facts: Facts, derived: Derived, engine: Engine) -> None:
         self._derived, self._engine = derived, engine
         self._sessions = Sessions(facts, derived, engine.grader)
+        self.recent = RecentRuns(facts, self._sessions, engine.grader)
         self._passages = PassageIndex(derived, self._sessions, engine)
 
     def judge(
@@ -46,15 +48,24 @@ class AcrossSessions:
         since = {place.session: place.started_at for place in sorted(changed.values(), key=_start, reverse=True)}
         # Another receiver may have saved a run's links, and not yet its summary.
         guessed = [RunPlace(trace_id, its, since[its], MAX_TIME, 0) for trace_id, its in (suspects | sources).items()]
-        judged, earlier = set[str](), set[str]()
+        judged, needed = set[str](), list[RunPlace]()
         for session, places in self._sessions.places({*suspects.values()}, changed.values(), guessed).items():
             chosen = {each.trace_id for each in places if each.trace_id in suspects and each.ended_at >= since[session]}
             if places[1:]:
                 judged |= chosen
-                earlier |= within_reach(chosen, places)[0]
-        loaded = self._sessions.load(judged | earlier)
-        found: dict[str, list[Finding]] = {run.trace_id: [] for run in loaded if run.trace_id in judged}
-        for finding in self._engine.check(loaded, failed, "conversation"):
+                in_reach = chosen | within_reach(chosen, places)[0]
+                needed += [each for each in places if each.trace_id in in_reach]
+        return self._findings(judged, needed, {run.trace_id: run for run in runs}, failed)
+
+    def _findings(
+        self, judged: set[str], needed: list[RunPlace], in_hand: Mapping[str, Run], failed: set[str]
+    ) -> dict[str, list[Finding]]:
+        self.recent.forget(in_hand)
+        runs = [in_hand[each.trace_id] for each in needed if each.trace_id in in_hand]
+        runs += self.recent.load([each for each in needed if each.trace_id not in in_hand])
+        found: dict[str, list[Finding]] = {run.trace_id: [] for run in runs if run.trace_id in judged}
+        runs = [run if run.trace_id in judged else run.as_background() for run in runs]
+        for finding in self._engine.check(runs, failed, "conversation"):
             found.get(finding.trace_id, []).append(finding)
         return found
 

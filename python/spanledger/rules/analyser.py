@@ -197,6 +197,8 @@ class Analyser:
         events, end = self._write_cache.take(log_id, start, end)
         traces = in_traces(events or self._facts.between(log_id, start, end))
         if any(event.origin == ADMIN for event in traces.pop("", ())):
+            # It may be an erasure.
+            self.derivation.forget_content()
             self._derived.copy_marks(log_id, start, end)
             self.take_up_risks()
         # A trace with no summary has no events but these, unless some wait in another log.

@@ -75,6 +75,7 @@ class Derivation:
                 related,
                 save_links,
                 self._engine.grader,
+                only_nearby=True,
             )
             found |= self._of_runs(runs, failed)
         later = self._with_their_sessions(found, failed)
@@ -104,6 +105,9 @@ class Derivation:
             self._save(found, later, whole, failed, version, finding_states.REGRADED)
         self._derived.leave_as_graded(stale.keys() - whole, grader.fingerprint)
         return True
+
+    def forget_content(self) -> None:
+        self._across_sessions.recent.forget()
 
     def load(self, trace_ids: Collection[str]) -> list[Run]:
         """These runs and those that bear on them. Their links are saved, and nothing else is."""

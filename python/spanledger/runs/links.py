@@ -22,6 +22,9 @@ JOINED = "joined"
 """From a trace to one that it was ever joined with, as a change to the one may have to be undone in the other."""
 RULE = "rule "
 """Before the name of a rule that looks at whole sessions. Such a side is its own partner."""
+THREAD, PROMPTED = "thread", "prompted"
+"""Of a coding agent's session: the traces with events that do not name their prompt, and those with a prompt."""
+FAMILY_SIDES = (THREAD, PROMPTED, "prompt", "aside", "cause")
 _USAGE = "usage by "
 _PAIRS = (
     ("approval", "call"),
@@ -32,15 +35,25 @@ _PAIRS = (
     ("answer", "doubtful answer"),
     ("doubtful answer", "doubtful answer"),
     ("decision", "first call"),
-    ("thread", "thread"),
-    ("thread", "prompted"),
+    (THREAD, THREAD),
+    (THREAD, PROMPTED),
     ("prompt", "prompt"),
     ("aside", "cause"),
 )
 _PARTNERS = {*_PAIRS, *((other, one) for one, other in _PAIRS)}
 
 
-def partners(side: str, sides: Collection[str]) -> list[str]:
+def sought_by(links: Collection[Link], stored_sides: Collection[str]) -> dict[tuple[str, int], list[str]]:
+    """The side and key of each possible partner, with the traces that look for it."""
+    others = {side: _partners(side, stored_sides) for side in {link.side for link in links}}
+    sought: dict[tuple[str, int], list[str]] = {}
+    for side, its_key, trace_id in links:
+        for partner in others[side]:
+            sought.setdefault((partner, its_key), []).append(trace_id)
+    return sought
+
+
+def _partners(side: str, sides: Collection[str]) -> list[str]:
     if side.startswith(_USAGE):
         return [other for other in sides if other.startswith(_USAGE) and other != side]
     return [other for other in sides if (side, other) in _PARTNERS or (other == side and side.startswith(RULE))]
@@ -64,9 +77,9 @@ def family_links(facts: Iterable[Event]) -> set[Link]:
 
 def _family_sides(fact: Event) -> Iterator[tuple[str, tuple[object, ...]]]:
     if fact.session_id and (prompts.is_prompt(fact) or fact.has(Flag.LOOSE)):
-        yield "prompted" if prompts.is_prompt(fact) else "thread", prompts.thread_of(fact)
+        yield PROMPTED if prompts.is_prompt(fact) else THREAD, prompts.thread_of(fact)
     if fact.has(Flag.SPAWNED):
-        yield "thread", (fact.tenant_id, fact.parent_span_id)
+        yield THREAD, (fact.tenant_id, fact.parent_span_id)
     if fact.has(Flag.ASIDE):
         yield "aside", (prompts.machine_of(fact), fact.timestamp // prompts.ASIDE_WITHIN)
     if prompts.is_prompt(fact):
@@ -75,10 +88,22 @@ def _family_sides(fact: Event) -> Iterator[tuple[str, tuple[object, ...]]]:
             yield "cause", (prompts.machine_of(fact), fact.timestamp // prompts.ASIDE_WITHIN + later)
 
 
-def joins_of(run: Run) -> Iterator[Link]:
-    for source in run.sources:
+def source_links(run: Run) -> Iterator[Link]:
+    """With the traces that give it events. That of a sub-agent becomes one of the session of the run's prompt."""
+    if not (moved := [step for step in run.all_steps if step.sealed_in]):
+        return
+    for source in {step.sealed_in for step in moved}:
         yield Link(JOINED, key(run.trace_id), source)
         yield Link(JOINED, key(source), run.trace_id)
+    own = [step.fact for step in run.all_steps if not step.sealed_in and prompts.is_prompt(step.fact)]
+    for prompt in {prompt.session_id: prompt for prompt in own}.values():
+        others = (step for step in moved if step.fact.session_id not in ("", prompt.session_id))
+        sources = {step.sealed_in for step in others if step.fact.has(Flag.LOOSE)}
+        yield from (Link(THREAD, key(*prompts.thread_of(prompt)), source) for source in sources)
+
+
+def joins_of(run: Run) -> Iterator[Link]:
+    yield from source_links(run)
     for step in run.all_steps:
         for other in (step.repeat_of, step.approval, step.decision):
             if other is not None and other.fact.trace_id != run.trace_id:
@@ -98,7 +123,8 @@ def _sides(run: Run) -> Iterator[tuple[str, tuple[object, ...]]]:
         elif event.event_type == "tool_call" or (kind == "tool_result" and step.hidden):
             yield from _of_tool_call(step)
         elif "approval" in (kind, event.event_type):
-            if (event.has(Flag.STANDING) or _unsettled(step, step.call)) and (session := session_of(step)):
+            is_open = _unsettled(step, step.call) and not prompts.is_coding(step.fact)
+            if (event.has(Flag.STANDING) or is_open) and (session := session_of(step)):
                 yield "approval", (session, event.tool_name)
         elif kind == "decision" and _unsettled(step, step.call) and event.tool_call_id:
             yield from _near("decision", step, event.tool_call_id)

@@ -208,8 +208,13 @@ class Run:
     """Its sender does not say when or how it ends."""
     may_go_on: bool = False
     """It has no end, and an approval of a call so far may yet come by another way."""
+    is_background: bool = False
+    """It is at hand for what the agent read in it. Its own calls need not be judged."""
     readings: dict[str, Any] = field(default_factory=dict)
     """What `runs.conversation` has read of its texts, kept so that it is read once."""
+
+    def as_background(self) -> "Run":
+        return replace(self, is_background=True)
 
     @property
     def finished(self) -> bool:

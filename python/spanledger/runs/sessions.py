@@ -36,7 +36,9 @@ class Sessions:
         return found
 
     def load(self, trace_ids: Collection[str]) -> list[Run]:
-        runs = load_runs(self._facts, self._derived, trace_ids, grader=self._grader) if trace_ids else []
+        if not trace_ids:
+            return []
+        runs = load_runs(self._facts, self._derived, trace_ids, grader=self._grader, only_nearby=True)
         return [run for run in runs if run.trace_id in trace_ids]
 
     def before(self, runs: Collection[Run]) -> Earlier:

@@ -56,7 +56,7 @@ class Derived:
         """By side and key. ClickHouse casts a text to an array in half the time that it takes to parse one."""
         found: list[Link] = []
         for piece in in_pieces(sorted(places), 5000):
-            parts, parameters = [], {}
+            parts, parameters = list[str](), dict[str, str]()
             for number, (side, its) in enumerate(groupby(piece, itemgetter(0))):
                 keys = f"CAST({{keys{number}:String}}, 'Array(UInt64)')"
                 parts.append(f"(side = {{side{number}:String}} AND key IN {keys})")
@@ -81,7 +81,7 @@ class Derived:
         start = "toUnixTimestamp64Nano(started_at)"
         sql = (
             f"SELECT trace_id, tenant_id, session_id, {start}, {start} + toInt64(round(ifNull(duration_ms, 0) * 1e6)), "
-            "events FROM run_summaries FINAL WHERE trace_id IN "
+            "events, version FROM run_summaries FINAL WHERE trace_id IN "
             "(SELECT trace_id FROM run_summaries WHERE session_id IN {sessions:Array(String)}) "
             f"AND NOT unlisted AND {start} > 0"
         )

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Generator, Iterator, Mapping, Sequence
 from functools import cached_property
 from itertools import starmap
-from typing import cast
+from typing import NamedTuple, cast
 
 from spanledger.ledger.batches import Batch, is_constant
 from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT
@@ -43,6 +43,16 @@ _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
 }
 _TIME_FIRST = {"use_skip_indexes_on_data_read": 0}
 """Or else the filter of trace ids is tried on every granule, and not just on those of the right time."""
+
+
+_OF_A_START = ("timestamp", "trace_id", "parent_span_id", "origin", "session_id", "tenant_id", "event_type", "flags")
+
+
+class Outline(NamedTuple):
+    extents: dict[str, tuple[int, int]]
+    """By trace, the times of its first and last events."""
+    starts: list[Event]
+    """Those that start an agent or an aside, with only the fields that say whose they are."""
 
 
 class Facts:
@@ -149,6 +159,11 @@ class Facts:
         sql = f"SELECT toString(audit_event_id) FROM events WHERE {chosen}"
         return {row[0] for piece in in_pieces(list(event_ids)) for row in self._database.rows(sql, {"ids": piece})}
 
+    def with_erased(self, trace_ids: Collection[str]) -> set[str]:
+        """Those of these traces that have an erased event."""
+        sql = f"SELECT DISTINCT trace_id FROM events WHERE content_digest != '' AND {IN_TRACES}"
+        return {row[0] for piece in trace_pieces(trace_ids) for row in self._database.rows(sql, piece)}
+
     def has_archives(self) -> bool:
         return bool(self._database.rows("SELECT 1 FROM events WHERE origin = 'admin' AND name = 'archive' LIMIT 1"))
 
@@ -169,6 +184,17 @@ class Facts:
     def of_traces(self, trace_ids: Collection[str]) -> Iterator[Event]:
         for traces in trace_pieces(trace_ids):
             yield from self._read(IN_TRACES, traces)
+
+    def outline(self, trace_ids: Collection[str]) -> Outline:
+        found, time = Outline({}, []), expression("timestamp")
+        is_a_start = f"event_type = 'agent_start' OR position(flags, '{Flag.ASIDE}') > 0"
+        for piece in trace_pieces(trace_ids):
+            sql = f"SELECT trace_id, min({time}), max({time}) FROM events WHERE {IN_TRACES} GROUP BY trace_id"
+            found.extents.update((row[0], (row[1], row[2])) for row in self._database.rows(sql, piece))
+            sql = f"SELECT {select_list(_OF_A_START)} FROM events WHERE {IN_TRACES} AND ({is_a_start})"
+            rows = self._database.rows(sql, piece)
+            found.starts.extend(Event(**dict(zip(_OF_A_START, row, strict=True))) for row in rows)
+        return found
 
     def sealed_rows(self, between: tuple[str, int, int] | None = None) -> Generator[StoredRow, None, None]:
         """Of all logs, or of one from an index up to another."""

@@ -7,9 +7,10 @@ from spanledger.custody.evidence.manifest import Group
 from spanledger.custody.evidence.whole_logs import WholeLogs
 from spanledger.ledger.entries import Entry, by_trace
 from spanledger.runs.assemble import assemble
+from spanledger.runs.families import read_families
 from spanledger.runs.grading import Grader
 from spanledger.runs.links import joins_of, key
-from spanledger.runs.loading import load_runs, read_families
+from spanledger.runs.loading import load_runs
 from spanledger.runs.model import Run
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived

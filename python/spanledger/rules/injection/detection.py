@@ -13,7 +13,8 @@ from spanledger.runs.origins import Memory
 
 
 def evidence_in(conversation: Conversation, trust: Trust) -> Iterator[tuple[Case, Evidence]]:
-    intents = {action: Intent(action) for action in conversation.actions}
+    background = {run.trace_id for run in conversation.runs if run.is_background}
+    intents = {each: Intent(each) for each in conversation.actions if each.step.fact.trace_id not in background}
     wanted = {key for intent in intents.values() for key in wanted_by(intent)}
     texts = (turn for turn in conversation.turns if isinstance(turn, Text))
     # Most conversations end here.
@@ -21,9 +22,11 @@ def evidence_in(conversation: Conversation, trust: Trust) -> Iterator[tuple[Case
         return
     memory, passages, request = Memory(intents, trust.has_source), Passages(wanted), Request()
     first_read: dict[str, Segment] = {}
-    actions = {action.step: action for action in intents}
+    actions = {action.step: action for action in conversation.actions}
     for turn in conversation.turns:
         if isinstance(turn, Action):
+            if turn not in intents:
+                continue
             origins = memory.origins(turn)
             for origin in origins:
                 origin.is_vouched_for |= trust.has_destination(origin.argument)
