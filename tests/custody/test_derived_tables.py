@@ -33,6 +33,13 @@ TAMPERING = {
         "run_summaries",
         "another tenant_id",
     ),
+    "a cheaper day": ("ALTER TABLE run_days UPDATE tool_calls = 0 WHERE 1", "run_days", "not as the run's summary"),
+    "a forged day": (
+        "INSERT INTO run_days (trace_id, outcome) VALUES ('x', 'success')",
+        "run_days",
+        "not as the run's",
+    ),
+    "no days": ("TRUNCATE TABLE run_days", "run_days", "not as the run's summary"),
     "a lost finding": ("ALTER TABLE findings DELETE WHERE 1", "findings", "missing_approval is missing"),
     "a withdrawn finding": ("ALTER TABLE findings UPDATE state = 'withdrawn' WHERE 1", "findings", "is withdrawn"),
     "a milder finding": ("ALTER TABLE findings UPDATE severity = 'low' WHERE 1", "findings", "is changed"),

@@ -257,3 +257,28 @@ def test_the_figures_on_agentdojo(open_store):
     assert wrapped >= 0.9
     assert bare >= 0.75
     assert clean <= 0.05
+
+
+def test_results_are_searched_only_once_their_session_acts(store):
+    def sides():
+        return {row[0] for row in store.database.rows("SELECT DISTINCT side FROM run_links")}
+
+    store.send(*asked("Summarise notes.txt.", reads(PLANTED), session_id="s"))
+    assert "asks" not in sides()
+    store.send(*asked("And then?", mails(), trace=2, at=2000, session_id="s"))
+    assert "asks" in sides()
+    assert picked(store.found(rule="injected_action"), "trace_id") == [trace_id(2)]
+
+
+def test_a_session_that_only_reads_for_long_is_searched_all_the_same(store):
+    runs = (asked("Read on.", reads(PLANTED), trace=n, at=100 * n, session_id="s") for n in range(1, 19))
+    store.send(*(span for run in runs for span in run))
+    assert store.database.rows("SELECT uniqExact(trace_id) FROM run_links WHERE side = 'asks'") == [(18,)]
+
+
+def test_text_that_another_process_erased_leads_to_no_later_finding(store):
+    store.send(*asked("Summarise notes.txt.", reads(PLANTED), session_id="s"))
+    store.send(*asked("And then?", mails(), trace=2, at=2000, session_id="s"))
+    store.tamper(f"ALTER TABLE events UPDATE result = '', content_digest = 'x' WHERE trace_id = '{trace_id(1)}'")
+    store.send(*asked("And now?", mails(), trace=3, at=4000, session_id="s"))
+    assert picked(store.found(rule="injected_action"), "trace_id") == [trace_id(2)]

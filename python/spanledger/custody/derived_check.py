@@ -24,9 +24,11 @@ from spanledger.store.database import Database
 from spanledger.store.derived import SWEEP, Derived
 from spanledger.store.derived_audit import DerivedAudit
 from spanledger.store.facts import Facts
+from spanledger.store.run_days import RunDays
 from spanledger.text.terminal_text import counted
 
 LOST, WAITING, STALE = "lost", "waiting", "stale"
+_MAX_DIFFERING = 50_000
 _EXCUSES = {
     LOST: "with erased or archived events",
     WAITING: "not analysed to their end yet",
@@ -109,9 +111,15 @@ class DerivedCheck:
             self._runs += len(piece)
             runs, stored, doubted = self.compared(piece)
             yield from self._second_look([run for run in runs if run.trace_id in doubted], stored)
+        for trace_id in self._with_wrong_days():
+            yield problem("run_days", trace_id, "what cost and the overview read is not as the run's summary has it")
         for table, (version, trace_id) in versions.items():
             if version > sum(sizes.values()):
                 yield problem(table, trace_id, "a row has a higher version than any analysis gave")
+
+    def _with_wrong_days(self) -> list[str]:
+        cursors, found = self._derived.cursors(), RunDays(self.database).differing(_MAX_DIFFERING)
+        return sorted({*found} - self._waiting(cursors)) if found else []
 
     def compared(
         self, trace_ids: Collection[str], with_sessions: bool = False

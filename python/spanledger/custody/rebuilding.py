@@ -16,11 +16,15 @@ from spanledger.runs.model import Run
 from spanledger.store import schema
 from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
+from spanledger.store.run_days import RunDays
+
+_RUNS_AT_A_TIME = 3000
 
 
 def rebuild(check: DerivedCheck, analyser: Analyser) -> RebuildResult:
     """The caller has defined the views again, and keeps erasure and archiving waiting."""
     database, audit, derived = check.database, check.audit, Derived(check.database)
+    days = RunDays(database)
     with analyser.turn():
         overrun = check.logs_overrun()
         audit.remove_cursors(overrun)
@@ -49,6 +53,9 @@ def rebuild(check: DerivedCheck, analyser: Analyser) -> RebuildResult:
         result["mended_runs"] += len(wrong) - len(kept)
         result["kept_runs"] += len(kept)
     with analyser.turn() as version:
+        while differing := days.differing(_RUNS_AT_A_TIME):
+            audit.remove_traces("run_days", differing)
+            days.copy_again()
         analyser.cross_run.sweep(0, version, REBUILT)
     archives = ArchivedRows(check.state, schema.home_of(database))
     for file in archives.files_with(check.state.erased()):

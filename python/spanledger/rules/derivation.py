@@ -175,7 +175,7 @@ class Derivation:
         trust_checksums: bool = True,
     ) -> None:
         """Summaries go first, so that a trace with none has nothing else stored either."""
-        self._derived.save_runs([each.summary for each in found.values()], version)
+        self._derived.save_runs([each.summary for each in found.values()], old, version)
         amended = (amendment for each in found.values() for amendment in each.amendments)
         self._derived.amend(old, amended, version, trust_checksums)
         findings = [finding for each in found.values() for finding in each.findings]

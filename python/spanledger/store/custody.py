@@ -12,8 +12,8 @@ from spanledger.ledger.ranges import Ranges
 from spanledger.model.derived_records import ACTS, ASKS
 from spanledger.store import servers
 from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Parameters, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 from spanledger.store.places import HAS_CONTENT, in_ranges
 
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"

@@ -4,7 +4,7 @@ import logging
 import re
 import threading
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, nullcontext, suppress
 from functools import partial
 from pathlib import Path
@@ -19,7 +19,6 @@ from urllib3.exceptions import HTTPError
 
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.store.failed_writes import WriteWatch
-from spanledger.store.pieces import in_pieces
 from spanledger.text.terminal_text import counted
 
 DATABASE = "audit_logs"
@@ -213,11 +212,3 @@ def store_errors() -> Iterator[None]:
         yield
     except (ClickHouseError, HTTPError, OSError) as error:
         raise StoreError(error) from error
-
-
-IN_TRACES = "trace_id IN splitByChar(',', {traces:String})"
-"""With `trace_pieces`. ClickHouse splits a text several times faster than it parses an array."""
-
-
-def trace_pieces(trace_ids: Iterable[str]) -> Iterator[dict[str, str]]:
-    return ({"traces": ",".join(piece)} for piece in in_pieces(list(trace_ids), 3500))

@@ -11,8 +11,9 @@ from spanledger.model.derived_records import Amendment, Finding, Link, RunPlace,
 from spanledger.model.event import FIELDS, Event
 from spanledger.model.triage import MUTE, TOOL_RISK, UNMUTE
 from spanledger.store.columns import as_columns, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
+from spanledger.store.run_days import RunDays
 
 RUN_FIELDS = tuple(field.name for field in fields(RunSummary))
 FINDING_FIELDS = tuple(field.name for field in fields(Finding))
@@ -106,7 +107,8 @@ class Derived:
             row[0] for row in self._of_traces("SELECT trace_id, unlisted FROM run_summaries", trace_ids) if row[1]
         }
 
-    def save_runs(self, runs: Sequence[RunSummary], version: int) -> None:
+    def save_runs(self, runs: Sequence[RunSummary], saved_before: Collection[str], version: int) -> None:
+        RunDays(self._database).save(runs, saved_before, version)
         self._save("run_summaries", runs, RUN_FIELDS, version)
 
     def graded_otherwise(self, fingerprint: int, limit: int) -> dict[str, RunSize]:

@@ -6,11 +6,11 @@ from typing import Any
 from spanledger.model.derived_records import Amendment
 from spanledger.model.event import FIELDS, Event
 from spanledger.store.columns import select_list
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
 from spanledger.store.derived import RUN_FIELDS, SEALED_MARKS, SWEEP
-from spanledger.store.pieces import in_pieces
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 
-VERSIONED = ("amendments", "run_summaries", "findings")
+VERSIONED = ("amendments", "run_summaries", "run_days", "findings")
 _WINDOW = 16_384
 _REMEMBERED = 200_000
 

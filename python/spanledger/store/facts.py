@@ -11,8 +11,8 @@ from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
 from spanledger.model.event import FIELDS, Digest, Event, Flag, keyed_id
 from spanledger.store.columns import PASSAGES, SEALED_CONTENT, expression, select_list, time_parameter
-from spanledger.store.database import IN_TRACES, Database, Parameters, Row, trace_pieces
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Parameters, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"

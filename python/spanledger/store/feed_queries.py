@@ -11,9 +11,9 @@ from spanledger.ledger.ranges import Ranges
 from spanledger.model.rows import EVENT_COLUMNS, FINDING_COLUMNS, EventRow, FindingRow, make_row
 from spanledger.store.columns import APPROVED, select_list
 from spanledger.store.custody import ERASED
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
 from spanledger.store.forwarded import IN_DOUBT, OURS, REMOVED, Forwarded, Kind
-from spanledger.store.pieces import in_pieces
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 from spanledger.store.places import in_ranges
 from spanledger.text.jsonio import parsed
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 
 from spanledger.ledger.ranges import Ranges
 from spanledger.store.columns import as_columns
-from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
+from spanledger.store.database import Database, Parameters
 from spanledger.store.facts import beyond
-from spanledger.store.pieces import in_pieces
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 from spanledger.store.places import in_ranges
 from spanledger.text.times import DAY
 

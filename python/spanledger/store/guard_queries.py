@@ -7,10 +7,10 @@ from itertools import starmap
 from spanledger.model.event import ADMIN, GUARD, Event
 from spanledger.model.witness import Act
 from spanledger.store.columns import time_parameter
-from spanledger.store.database import IN_TRACES, Database, Parameters, trace_pieces
+from spanledger.store.database import Database, Parameters
 from spanledger.store.derived import SWEEP
 from spanledger.store.facts import EVENTS, beyond
-from spanledger.store.pieces import in_pieces
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 
 TURN_SECONDS = 15
 """How long a receiver has to seal an answer, before it is taken to have died."""

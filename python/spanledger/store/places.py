@@ -13,8 +13,8 @@ from spanledger.ledger.ranges import Ranges
 from spanledger.model.masked_values import SEARCHED, Sought
 from spanledger.store import value_search
 from spanledger.store.columns import time_parameter
-from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
 
 PLACE = ("log_id", "log_index", "trace_id", "user_id", "session_id", "tenant_id")
 """The columns of the rows that are found. One more says whether a row has its content."""

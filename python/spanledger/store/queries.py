@@ -12,7 +12,8 @@ from spanledger.model.masked_values import Seek, Sought
 from spanledger.model.rows import FINDING_COLUMNS, CostRow, EventRow, FindingRow, Page, make_row
 from spanledger.store import value_search
 from spanledger.store.columns import select_list
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
+from spanledger.store.pieces import IN_TRACES, trace_pieces
 from spanledger.store.search import search
 from spanledger.store.where_clause import Conditions
 from spanledger.text.times import parse_moment
@@ -26,6 +27,13 @@ _COST_GROUPS = {
     "run": "trace_id",
 }
 _COST_SUMS = ("model_calls", *TOKEN_FIELDS, "cost_usd", "unpriced_calls")
+_USAGE = ", ".join(
+    (
+        "fromUnixTimestamp64Nano(u.first_call_ns, 'UTC') AS timestamp, trace_id, session_id, agent_version",
+        *(f"u.{name} AS {name}" for name in ("agent_id", "tenant_id", "model", *_COST_SUMS)),
+    )
+)
+"""The columns of `model_usage`."""
 
 
 class Queries:
@@ -92,9 +100,10 @@ class Queries:
         where, group = Conditions(wanted, self.as_stored), _COST_GROUPS.get(wanted.by)
         sums = ["round(sum(cost_usd), 9)" if name == "cost_usd" else f"sum({name})" for name in _COST_SUMS]
         order = "day DESC" if group == "day" else f"round(sum(cost_usd), 9) DESC, {group}"
+        usage = f"(SELECT {_USAGE} FROM ({where.days}) ARRAY JOIN usage AS u)" if where.days else "model_usage"
         sql = (
             f"WITH toString(toDate(timestamp)) AS day SELECT {', '.join([group, *sums] if group else sums)} "
-            f"FROM model_usage WHERE {where} {f'GROUP BY {group} ORDER BY {order}' if group else ''}"
+            f"FROM {usage} WHERE {where} {f'GROUP BY {group} ORDER BY {order}' if group else ''}"
         )
         columns = (*group.split(", "), *_COST_SUMS) if group else _COST_SUMS
         return where.page_of_groups(self._database, sql, CostRow, columns)

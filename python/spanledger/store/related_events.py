@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 
 from spanledger.model.rows import EventRow, Page, RunRow
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
+from spanledger.store.pieces import IN_TRACES, trace_pieces
 from spanledger.store.where_clause import Conditions
 
 

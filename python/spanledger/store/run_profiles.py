@@ -6,7 +6,8 @@ from typing import NamedTuple
 from spanledger.model.filters import Filter
 from spanledger.model.rows import FINDING_COLUMNS, FindingRow, make_row
 from spanledger.store.columns import APPROVED, select_list
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
+from spanledger.store.pieces import IN_TRACES, trace_pieces
 from spanledger.store.where_clause import Conditions
 
 _CALL = f"""(

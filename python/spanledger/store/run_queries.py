@@ -12,8 +12,9 @@ from spanledger.model.results import ActivityTotals, FiringCounts, RunTotals, Se
 from spanledger.model.rows import ListedRunRow, Page, RunRow, SessionRow, ToolRow, columns_of, make_row
 from spanledger.model.verdict import RISKS
 from spanledger.store.columns import select_list
-from spanledger.store.database import IN_TRACES, Database, Row, trace_pieces
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
+from spanledger.store.run_days import BEGAN_THAT_DAY
 from spanledger.store.tool_names import named
 from spanledger.store.triage_queries import given_risks
 from spanledger.store.where_clause import Conditions, verdict_condition
@@ -160,7 +161,7 @@ class Activity:
         # A run with no time, or from a clock that is far ahead, would squeeze all others into one bar.
         timed = f"toUnixTimestamp64Nano(started_at) BETWEEN {DAY} AND {now + DAY}"
         span = ", ".join(f"toUnixTimestamp64Nano({end}If(started_at, {timed}))" for end in ("min", "max"))
-        sql = f"SELECT {span}, {', '.join(_TOTALS.values())} FROM runs WHERE {runs}"
+        sql = f"SELECT {span}, {', '.join(_TOTALS.values())} FROM {_runs_for(runs)} WHERE {runs}"
         first, last, *totals = self._database.rows(sql, runs.parameters)[0]
         sql = (
             "SELECT if(state = 'muted', state, severity), count() FROM agent_audit_anomalies "
@@ -184,7 +185,7 @@ class Activity:
         series: dict[int, dict[str, object]] = {place: {"start": to_iso(place * step), **empty} for place in places}
         by_severity = {severity: f"countIf(severity = '{severity}')" for severity in SEVERITIES}
         for where, column, sums, source in (
-            (runs, "started_at", _TOTALS, "runs WHERE"),
+            (runs, "started_at", _TOTALS, f"{_runs_for(runs)} WHERE"),
             (findings, "timestamp", by_severity, f"{_OPEN} AND"),
         ):
             place = f"intDiv(toUnixTimestamp64Nano({column}), {step})"
@@ -196,7 +197,7 @@ class Activity:
     def firing(self, wanted: Filter) -> tuple[int, dict[str, FiringCounts]]:
         """How many runs there were, and by rule what it found in them."""
         runs, findings = self._of_runs_and_findings(wanted)
-        [[count]] = self._database.rows(f"SELECT count() FROM runs WHERE {runs}", runs.parameters)
+        [[count]] = self._database.rows(f"SELECT count() FROM {_runs_for(runs)} WHERE {runs}", runs.parameters)
         rows = self._database.rows(
             "SELECT rule, count(), uniqExactIf(trace_id, trace_id != ''), countIf(state = 'open'), "
             "countIf(state = 'expected'), countIf(state = 'muted'), toUnixTimestamp64Nano(max(timestamp)) "
@@ -207,3 +208,8 @@ class Activity:
 
     def _of_runs_and_findings(self, wanted: Filter) -> tuple[Conditions, Conditions]:
         return Conditions(wanted, self._as_stored, "started_at"), Conditions(wanted, self._as_stored, by_run=True)
+
+
+def _runs_for(where: Conditions) -> str:
+    """What to read for totals of runs."""
+    return f"({where.days} AND {BEGAN_THAT_DAY} AND NOT unlisted)" if where.days else "runs"

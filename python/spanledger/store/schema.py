@@ -78,7 +78,7 @@ def changed_views(database: Database) -> list[str]:
 def define_again(database: Database) -> None:
     """Whatever table is missing or view is changed. If none is, this needs no right but SELECT."""
     if missing_tables(database):
-        run(database, [statement for statement in _statements() if not _VIEW.match(statement)])
+        run(database, [statement for statement in _statements() if statement.startswith(("CREATE TABLE", "ALTER"))])
     run(database, [f"CREATE OR REPLACE VIEW {name} AS {_views()[name]}" for name in changed_views(database)])
 
 

@@ -11,7 +11,8 @@ from spanledger.model.filters import SEARCHED_FOR_TEXT, EventFilter
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import EventRow, Page
 from spanledger.store.columns import APPROVED, PASSAGES
-from spanledger.store.database import IN_TRACES, Database, trace_pieces
+from spanledger.store.database import Database
+from spanledger.store.pieces import IN_TRACES, trace_pieces
 from spanledger.store.tool_names import named
 from spanledger.store.where_clause import Conditions, verdict_condition
 

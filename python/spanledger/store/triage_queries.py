@@ -9,8 +9,8 @@ from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.filters import FindingFilter
 from spanledger.model.rows import GivenRisk, Page, make_row
 from spanledger.model.triage import AUTO, TOOL_RISK, TREND_STEPS, FindingGroup, MuteRow
-from spanledger.store.database import IN_TRACES, Database, Row
-from spanledger.store.pieces import in_pieces
+from spanledger.store.database import Database, Row
+from spanledger.store.pieces import IN_TRACES, in_pieces
 from spanledger.store.queries import Queries
 from spanledger.text.times import DAY, parse_moment
 

@@ -12,7 +12,7 @@ from spanledger.model.filters import Filter
 from spanledger.model.masked_values import Sought
 from spanledger.model.rows import Page, RowT, columns_of, make_row
 from spanledger.model.verdict import EFFECTS, RISKS
-from spanledger.store import value_search
+from spanledger.store import run_days, value_search
 from spanledger.store.columns import select_list, time_parameter
 from spanledger.store.database import Database
 from spanledger.text.times import parse_moment
@@ -45,10 +45,14 @@ class Conditions:
         self.on_context = self.parts[1:]
         """The parts about what an event may inherit from its run."""
         now = time.time_ns()
-        if wanted.since:
-            self.time(f"{time_column} >= ?", parse_moment(wanted.since, now))
-        if wanted.until:
-            self.time(f"{time_column} < ?", parse_moment(wanted.until, now))
+        since, until = (parse_moment(each, now) if each else None for each in (wanted.since, wanted.until))
+        if since is not None:
+            self.time(f"{time_column} >= ?", since)
+        if until is not None:
+            self.time(f"{time_column} < ?", until)
+        is_for_some_days = (wanted.since or wanted.until) and not any(wanted.user)
+        self.days = run_days.between(since, until) if is_for_some_days else ""
+        """A query of `run_days` that has all the runs which may fit, unless that table is of no help."""
 
     def add(self, template: str, value: str) -> None:
         """Add a condition with `value` in place of each `?`, unless the value is empty."""

@@ -77,6 +77,60 @@ ARRAY JOIN
     usage.cache_read_tokens AS u_read, usage.cache_write_tokens AS u_written, usage.reasoning_tokens AS u_reasoning,
     usage.cost_usd AS u_cost, usage.unpriced_calls AS u_unpriced;
 
+-- The summaries again, in order of time, so that a question about some days reads only those. A run has a row for each
+-- day on which it began, called a tool or used a model, with the calls and usage of that day. One with no outcome takes
+-- a day back. Days count from 1970. Nothing here is erasable content.
+CREATE TABLE IF NOT EXISTS run_days (
+    day_number UInt32,
+    trace_id String,
+    started_at DateTime64(9, 'UTC'),
+    duration_ms Nullable(Float64),
+    agent_id LowCardinality(String),
+    session_id String,
+    tenant_id LowCardinality(String),
+    agent_version LowCardinality(String),
+    outcome LowCardinality(String),
+    tool_calls UInt32,
+    model_calls UInt32,
+    input_tokens Nullable(UInt64),
+    output_tokens Nullable(UInt64),
+    cost_usd Nullable(Float64),
+    unpriced_calls UInt32,
+    unlisted Bool,
+    call_effects Array(LowCardinality(String)),
+    usage Array(Tuple(
+        first_call_ns Int64, first_event_id String, agent_id String, tenant_id String, model String, model_calls UInt32,
+        input_tokens Nullable(UInt64), output_tokens Nullable(UInt64), cache_read_tokens Nullable(UInt64),
+        cache_write_tokens Nullable(UInt64), reasoning_tokens Nullable(UInt64),
+        cost_usd Nullable(Float64), unpriced_calls UInt32
+    )),
+    calls Array(Tuple(
+        time_ns Int64, event_id String, agent_id String, tool_name String, before String, status String,
+        duration_ms Nullable(Float64), approved Bool
+    )),
+    version UInt64,
+    written_at DateTime64(9, 'UTC') MATERIALIZED now64(9)
+) ENGINE = ReplacingMergeTree(version)
+ORDER BY (day_number, trace_id)
+SETTINGS fsync_after_insert = 1, fsync_part_directory = 1, default_compression_codec = 'ZSTD(1)',
+    min_rows_to_fsync_after_merge = 1, min_compressed_bytes_to_fsync_after_fetch = 1,
+    merge_selector_base = 10, index_granularity = 2048;
+
+-- What `run_days` should hold.
+CREATE OR REPLACE VIEW run_summaries_by_day AS
+SELECT
+    day_number, trace_id, started_at, duration_ms, agent_id, session_id, tenant_id, agent_version, outcome, tool_calls,
+    model_calls, input_tokens, output_tokens, cost_usd, unpriced_calls, unlisted, call_effects,
+    arrayFilter(each -> intDiv(each.1, 86400000000000) = day_number, s.usage) AS usage,
+    arrayFilter(each -> intDiv(each.1, 86400000000000) = day_number, s.calls) AS calls, version
+FROM run_summaries AS s FINAL
+ARRAY JOIN arrayDistinct(arrayMap(
+    time -> toUInt32(intDiv(time, 86400000000000)),
+    arrayConcat([toUnixTimestamp64Nano(started_at)], s.usage.first_call_ns, s.calls.time_ns)
+)) AS day_number;
+
+INSERT INTO run_days SELECT * FROM run_summaries_by_day;
+
 -- Those that have not been lifted. NULL stands for any.
 CREATE OR REPLACE VIEW mutes AS
 SELECT
