@@ -5,8 +5,10 @@ from itertools import islice
 
 import pytest
 
-from spanledger.model.event import Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import Event, Flag, in_traces, span_id_for, trace_id_for
 from spanledger.runs import families
+from spanledger.runs.assemble import assemble
+from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.text.times import SECOND
 from tests.support.long_sessions import first_risky_call, turns_of
@@ -68,6 +70,10 @@ def made_up_session(chance):
     return events
 
 
+def events_by_run(traces):
+    return {run.trace_id: [step.fact.name for step in run.all_steps] for run in assemble(traces)}
+
+
 @pytest.mark.parametrize("seed", [*range(3), *(pytest.param(x, marks=pytest.mark.exhaustive) for x in range(3, 9))])
 def test_any_order_gives_what_the_whole_session_does(store, monkeypatch, seed):
     monkeypatch.setattr(families, "_LONG", 4)
@@ -78,3 +84,9 @@ def test_any_order_gives_what_the_whole_session_does(store, monkeypatch, seed):
     for event in events[40:]:
         take(store, [event])
     assert store.verify()["derived"]["problems"] == []
+    facts, derived = Facts(store.database), Derived(store.database)
+    whole = events_by_run(in_traces(facts.of_traces({event.trace_id for event in events})))
+    for trace_id in chance.sample(sorted(whole), 10):
+        settled = families.read_nearby(facts, derived, traces := {}, [trace_id])
+        assert trace_id in settled
+        assert {each: events_by_run(traces)[each] for each in settled} == {each: whole[each] for each in settled}
