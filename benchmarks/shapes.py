@@ -17,6 +17,7 @@ from opentelemetry.proto.collector.trace.v1.trace_service_pb2 import ExportTrace
 from benchmarks.ingest import peak_megabytes, wait_for_analysis
 from benchmarks.otlp_load import build_requests, send_all
 from tests.stack.native import Stack
+from tests.support.processes import cpu_seconds
 from tests.support.program import ROOT, Sender, Serving, wait_for
 
 
@@ -97,13 +98,6 @@ def stack_before(server: Serving) -> Iterator[Stack]:
         shutil.copytree(server.log.parent / "data" / "keys", stack.volume("keys") / "keys")
         stack.start("clickhouse", "migrate", "jaeger", "processor", "collector")
         yield stack
-
-
-def cpu_seconds(pid: int) -> float:
-    """With its children."""
-    children = " ".join(file.read_text() for file in Path(f"/proc/{pid}/task").glob("*/children")).split()
-    own = sum(map(int, Path(f"/proc/{pid}/stat").read_text().split()[13:15])) / 100
-    return own + sum(cpu_seconds(int(child)) for child in children)
 
 
 def stored(server: Serving) -> int:

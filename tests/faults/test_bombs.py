@@ -83,6 +83,14 @@ def long_line():
     return b'{"resourceSpans": "' + b"x" * 100_000_000 + b'"}\n'
 
 
+def empty_spans():
+    return field(1, field(2, b"\x12\0" * 30 * 10**6))
+
+
+def framed(*bodies):
+    return b"".join(len(body).to_bytes(4) + body for body in bodies)
+
+
 @pytest.fixture
 def server(tmp_path):
     with Serving(tmp_path / "data") as serving:
@@ -96,7 +104,7 @@ REQUESTS = {
     "a million attributes": (many_attributes, {}, 200, "1 rejected: it has a list of over 100,000"),
     "a million in JSON": (many_attributes_in_json, {"media_type": JSON}, 200, "1 rejected: it has a list of over"),
     "a 100 MB line": (long_line, {"media_type": JSON}, 413, "may hold 67108864 bytes"),
-    "30 million empty spans": (lambda: field(1, field(2, b"\x12\0" * 30 * 10**6)), {}, 413, "too many values"),
+    "30 million empty spans": (empty_spans, {}, 413, "too many values"),
     "20 million empty lists": (lambda: b"[%s[]]" % (b"[]," * 20 * 10**6), {"media_type": JSON}, 413, "too many values"),
 }
 
@@ -135,6 +143,11 @@ FILES = {
     "a million attributes": (many_attributes, "over 100,000 attributes"),
     "a million in JSON": (many_attributes_in_json, "over 100,000 attributes"),
     "a 100 MB line": (lambda: long_line() + SOUND, "line 1: one JSON value may be 64 MiB"),
+    "20 million empty lists": (lambda: b'{"a":[%s[]]}\n' % (b"[]," * 20 * 10**6) + SOUND, "5,000,000 opening brackets"),
+    "30 million empty spans": (
+        lambda: framed(request(span("sound")).SerializeToString(), empty_spans()),
+        "too many values",
+    ),
 }
 
 

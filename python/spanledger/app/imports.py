@@ -20,7 +20,8 @@ _MAX_TRACES = 100_000
 
 def import_file(stream: IO[bytes], tenant: str, intake: Intake, analyser: Analyser, derived: Derived) -> ImportResult:
     problems, traces, acts = Problems(), set[str](), Counter[str]()
-    outcome = intake.store(_noting(read_file(stream, problems), traces, acts), tenant)
+    items = read_file(stream, problems, intake.decoders.try_parsing)
+    outcome = intake.store(_noting(items, traces, acts), tenant)
     for cause, count in outcome.rejected.items():
         problems.add(f"{count} rejected: {cause}")
     analyser.catch_up()

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import IO
 
 from spanledger.errors import SpanledgerError, TooLargeError
-from spanledger.importers.json_splitter import MAX_DOCUMENT, Document
+from spanledger.importers.json_splitter import MAX_DOCUMENT, Document, limit_passed_by
 from spanledger.importers.streams import without_zstd
 from spanledger.text.jsonio import Json, as_object, loads
 
@@ -49,8 +49,8 @@ def _read(archive: zipfile.ZipFile, data: bytes, member: zipfile.ZipInfo) -> Jso
     else:
         with archive.open(member) as inner:
             text = inner.read(MAX_DOCUMENT + 1)
-    if len(text) > MAX_DOCUMENT:
-        raise TooLargeError(f"one sample may be {MAX_DOCUMENT >> 20} MiB")
+    if limit := limit_passed_by(text):
+        raise TooLargeError(f"one sample may {limit}")
     if zlib.crc32(text) != member.CRC:
         raise zipfile.BadZipFile
     return as_object(loads(text))

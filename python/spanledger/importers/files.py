@@ -4,7 +4,7 @@ import gzip
 import io
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import IO
 
@@ -19,6 +19,8 @@ from spanledger.otlp import protobuf
 from spanledger.text.encodings import encoding_of
 
 MAX_PROBLEMS = 100
+_ALWAYS_FITS = 2 << 20
+"""Bytes of protobuf that cannot reach the cap on memory."""
 _CONTROL = re.compile(rb"[\x00-\x08\x0e-\x19]")
 
 
@@ -35,12 +37,13 @@ class Problems:
             self.first.append(f"line {line}: {cause}" if line else cause)
 
 
-def read_file(stream: IO[bytes], problems: Problems) -> Iterator[Span | LogRecord | Event]:
-    """All that can be read of a file, which may be compressed."""
+def read_file(
+    stream: IO[bytes], problems: Problems, try_parsing: Callable[[bytes], None] = lambda body: None
+) -> Iterator[Span | LogRecord | Event]:
+    """All that can be read of a file, which may be compressed. `try_parsing` may refuse a large protobuf request."""
     try:
         head, stream = opened(stream)
-        reader = _zip if head.startswith(eval_archives.MAGIC) else _protobuf if _is_protobuf(head) else _text
-        for line, item in reader(head, stream):
+        for line, item in _items(head, stream, try_parsing):
             if isinstance(item, Rejected):
                 problems.add(item.cause, line)
             else:
@@ -51,6 +54,14 @@ def read_file(stream: IO[bytes], problems: Problems) -> Iterator[Span | LogRecor
         problems.add("the gzip data is damaged or cut short")
     except UnicodeError:
         problems.add("the text is not in the encoding that its first bytes say")
+
+
+def _items(
+    head: bytes, stream: IO[bytes], try_parsing: Callable[[bytes], None]
+) -> Iterator[tuple[int, Telemetry | Event]]:
+    if head.startswith(eval_archives.MAGIC):
+        return read_documents(eval_archives.documents(stream))
+    return _protobuf(head, stream, try_parsing) if _is_protobuf(head) else _text(head, stream)
 
 
 def _is_protobuf(head: bytes) -> bool:
@@ -64,19 +75,17 @@ def _is_framed(head: bytes) -> bool:
     return len(head) > 5 and head[0] < 8 and head[4:5] == b"\n" and encoding_of(head) == "utf-8-sig"
 
 
-def _protobuf(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry]]:
+def _protobuf(head: bytes, stream: IO[bytes], try_parsing: Callable[[bytes], None]) -> Iterator[tuple[int, Telemetry]]:
     framed = _is_framed(head)
     while size := int.from_bytes(stream.read(4)) if framed else MAX_DOCUMENT + 1:
         body = stream.read(min(size, MAX_DOCUMENT + 1))
         if len(body) > MAX_DOCUMENT:
             raise TooLargeError(f"one protobuf request may be {MAX_DOCUMENT >> 20} MiB")
+        if len(body) > _ALWAYS_FITS:
+            try_parsing(body)
         yield from ((0, item) for item in protobuf.decode(body))
         if not framed:
             return
-
-
-def _zip(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry | Event]]:
-    return read_documents(eval_archives.documents(stream))
 
 
 def _text(head: bytes, stream: IO[bytes]) -> Iterator[tuple[int, Telemetry | Event]]:

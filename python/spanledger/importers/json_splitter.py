@@ -6,6 +6,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import IO, Any
 
+from spanledger.text.jsonio import MAX_VALUES, count_values
+
 MAX_DOCUMENT = 64 << 20
 """Characters. An array or a file of lines may be any size, but each document in it is read whole."""
 _CHUNK = 1 << 20
@@ -34,10 +36,16 @@ class _Window:
         self.text, self.place, self.line, self.ended = "", 0, 1, False
 
     def read_more(self) -> bool:
-        left = len(self.text) - self.place
-        more = self._stream.read(max(_CHUNK, min(3 * left, MAX_DOCUMENT - left)))
-        self.text, self.place, self.ended = self.text[self.place :] + more, 0, not more
-        return bool(more)
+        """Up to three times as much again, but little more than one document may hold."""
+        pieces = [self.text[self.place :]]
+        left, values = len(pieces[0]), count_values(pieces[0])
+        wanted = max(_CHUNK, min(3 * left, MAX_DOCUMENT - left))
+        while wanted > 0 and (more := self._stream.read(min(wanted, _CHUNK))):
+            pieces.append(more)
+            values += count_values(more)
+            wanted = 0 if values > MAX_VALUES else wanted - len(more)
+        self.text, self.place, self.ended = "".join(pieces), 0, not pieces[1:]
+        return not self.ended
 
     def move_to(self, place: int) -> None:
         self.line += self.text.count("\n", self.place, place)
@@ -80,6 +88,12 @@ def documents(stream: IO[str]) -> Iterator[Document]:
         yield Document(window.line, error="the file ends before its array does; it may be cut short")
 
 
+def limit_passed_by(document: str | bytes) -> str:
+    if len(document) >= MAX_DOCUMENT:
+        return f"be {MAX_DOCUMENT >> 20} MiB"
+    return f"have {MAX_VALUES:,} opening brackets and commas" if count_values(document) > MAX_VALUES else ""
+
+
 def _next_document(window: _Window) -> Document:
     line = window.line
     while True:
@@ -88,10 +102,10 @@ def _next_document(window: _Window) -> Document:
         except json.JSONDecodeError as error:
             unterminated = error.msg.startswith("Unterminated")
             if (unterminated or error.pos >= len(window.text) - 12) and not window.ended:
-                if len(window.text) - window.place >= MAX_DOCUMENT:
+                if limit := limit_passed_by(window.text[window.place :]):
                     window.move_to(len(window.text))
                     window.skip_document()
-                    return Document(line, error=f"one JSON value may be {MAX_DOCUMENT >> 20} MiB; split it into lines")
+                    return Document(line, error=f"one JSON value may {limit}; split it into lines")
                 window.read_more()
                 continue
             at_the_end = unterminated or not window.text[error.pos : error.pos + 12].strip()

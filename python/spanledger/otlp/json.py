@@ -36,14 +36,13 @@ _GROUPS: dict[Signal, tuple[str, ...]] = {
 }
 _SCOPES = ("scopeSpans", "scope_spans", "instrumentationLibrarySpans", "scopeLogs", "scope_logs")
 _LEAVES = ("spans", "logRecords", "log_records")
-_MAX_VALUES = 5_000_000
 _EXPONENT = re.compile(r"-?\d{1,20}(?:\.\d{1,20})?[eE]\+?\d{1,2}")
 _HEX = re.compile(r"[0-9a-fA-F]*")
 _SEVERITIES = {"TRACE": 1, "DEBUG": 5, "INFO": 9, "WARN": 13, "ERROR": 17, "FATAL": 21}
 
 
 def decode(body: bytes, signal: Signal) -> Iterator[Telemetry]:
-    if len(body) > _MAX_VALUES and sum(map(body.count, b"{[,")) > _MAX_VALUES:
+    if len(body) > jsonio.MAX_VALUES and jsonio.count_values(body) > jsonio.MAX_VALUES:
         raise TooLargeError(TOO_MANY_VALUES)
     try:
         request = jsonio.loads(body.removeprefix(b"\xef\xbb\xbf")) if body.strip() else {}

@@ -30,7 +30,7 @@ class DecoderPool(Workers):
         packed, rejected, masked = self._answer(body, signal, is_json, False)
         return packed and Batch.unpacked(*packed), list(starmap(Rejected, rejected)), masked
 
-    def try_parsing(self, body: bytes, signal: Signal) -> None:
+    def try_parsing(self, body: bytes, signal: Signal = "traces") -> None:
         """Refuses protobuf that would take this process too much memory."""
         self._answer(body, signal, False, True)
 

@@ -8,6 +8,13 @@ import orjson
 from spanledger_sdk.redaction.markers import withheld
 
 Json = dict[str, Any]
+MAX_VALUES = 5_000_000
+"""In one document. Three bytes can make an object of a hundred, so its size does not bound its memory."""
+
+
+def count_values(text: str | bytes) -> int:
+    """No fewer than it holds."""
+    return sum(map(text.count, "{[,")) if isinstance(text, str) else sum(map(text.count, b"{[,"))
 
 
 def loads(data: str | bytes) -> Any:
