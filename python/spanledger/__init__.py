@@ -1,3 +1,3 @@
 """The audit trail for AI agents, built on OpenTelemetry."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

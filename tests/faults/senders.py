@@ -16,6 +16,7 @@ from tests.support.program import PATIENCE, wait_for
 
 SEED = int(os.environ.get("FAULT_SEED", "1"))
 ROUNDS = int(os.environ.get("FAULT_ROUNDS", "3"))
+FEW_ROUNDS = range(max(ROUNDS // 10, 1))
 EVENTS_PER_RUN = 4
 _MAX_REQUESTS, _MAX_SECONDS = 20_000, 5 * PATIENCE
 

@@ -11,14 +11,12 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tests.faults.proxy import Proxy
-from tests.faults.senders import EVENTS_PER_RUN, ROUNDS, SEED, Senders
+from tests.faults.senders import EVENTS_PER_RUN, FEW_ROUNDS, ROUNDS, SEED, Senders
 from tests.support.guard import ROWS, ask_over_http, now, post
 from tests.support.otlp import approval, request, root, tool, trace_id
 from tests.support.program import PATIENCE, Serving, command, environment, rows, wait_for
 from tests.support.store import picked
 from tests.support.webhooks import Hook
-
-FEW_ROUNDS = range(max(ROUNDS // 10, 1))
 
 
 def test_kill_9_at_random_moments_under_load(tmp_path):

@@ -23,7 +23,7 @@ def test_the_collectors_config_is_short_and_has_not_drifted_from_the_settings():
 def test_a_config_of_the_first_release_is_only_ever_added_to(tmp_path):
     config, settings = tmp_path / "collector.yaml", tmp_path / "settings.yaml"
     config.write_text(OF_RELEASE_1)
-    assert "Upgrading" in run("collector-config", config).stderr
+    assert "upgrading.md" in run("collector-config", config).stderr
     assert config.read_text() == OF_RELEASE_1
 
     settings.write_text("redaction: {keys: [badge_no], patterns: {site: 'S-\\d+$'}}\ntools: {high_risk: [nudge]}")
@@ -40,5 +40,5 @@ def test_a_config_of_the_first_release_is_only_ever_added_to(tmp_path):
 def test_a_config_that_names_patterns_it_does_not_have_is_left_alone(tmp_path):
     config = tmp_path / "collector.yaml"
     config.write_text(broken := OF_RELEASE_1.partition("  transform/gather:\n")[0])
-    assert "Upgrading" in run("collector-config", config, status=2).stderr
+    assert "upgrading.md" in run("collector-config", config, status=2).stderr
     assert config.read_text() == broken
