@@ -161,7 +161,7 @@ def test_a_change_after_approval_is_a_diff_and_plumbing_is_folded(page, store):
     expect(page.get_by_label("Runs of this session").get_by_role("link")).to_have_count(2)
     page.get_by_role("link", name="Waterfall", exact=True).click()
     expect(page.get_by_text("GET /db")).to_be_hidden()
-    page.get_by_text("1 plumbing span").press("Enter")
+    page.get_by_text("1 internal span").press("Enter")
     expect(page.get_by_text("GET /db")).to_be_visible()
 
 

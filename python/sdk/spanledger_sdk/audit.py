@@ -303,11 +303,13 @@ class Audit:
     ) -> None:
         """A span event, on a span of its own that ends at once: a long parent neither delays it nor crowds it out."""
         name, about = names.EVENT_PREFIX + event_type, about | {names.TOOL_NAME: tool}
-        attributes = {
-            key: self._scrubber.name(value) if isinstance(value, str) and key != names.APPROVER else value
-            for key, value in about.items()
-            if value is not None
-        }
+        attributes = {key: value for key, value in about.items() if value is not None}
+        for key, value in attributes.items():
+            if isinstance(value, str) and key != names.APPROVER:
+                # A call's id must come out as it does on the call's own span.
+                attributes[key] = (self._scrubber.identifier if key == names.TOOL_CALL_ID else self._scrubber.name)(
+                    value
+                )
         for key, value in ((names.RATIONALE, why), *(content or {}).items()):
             if value is not None:
                 attributes[key] = self._scrubber.content(as_text(value))

@@ -6,7 +6,7 @@ import sys
 from typing import Any, NamedTuple
 
 from spanledger.errors import SpanledgerError
-from spanledger.text.jsonio import Json
+from spanledger.text.jsonio import Json, as_object
 from spanledger_sdk.guard_client import Guard
 
 _TIME_OUT_SECONDS = 360
@@ -17,6 +17,13 @@ _FORMS = {
     "gemini-cli": ("BeforeTool", ".*", 1000),
 }
 """The event, the matcher for all tools, and the units of a time-out in a second."""
+_BLOCK = "{ echo 'spanledger: the call is blocked.' >&2; exit 2; }"
+"""Of all the ways in which a hook can fail, only the status 2 with some text keeps the tool from running."""
+GAPS = {
+    "claude-code": "A project's own settings can switch hooks off, and Claude Code is then not guarded there.",
+    "codex": "Codex skips the hook, and so is not guarded, until you trust it in Codex's terminal.",
+    "gemini-cli": "Gemini CLI skips the hook, and so is not guarded, in any folder that you have not trusted.",
+}
 _OURS = re.compile(r"spanledger'? hook (?:claude-code|codex|gemini-cli)\b")
 
 
@@ -26,6 +33,10 @@ class Hook(NamedTuple):
 
     def merge_into(self, document: Json) -> bool:
         """It replaces an earlier one of ours, and leaves the user's others. Returns whether that is a change."""
+        if switch := _switched_off(document):
+            raise SpanledgerError(
+                f"`{switch}` in the client's settings switches the hook off: remove it, and try again"
+            )
         hooks = document.setdefault("hooks", {})
         entries = hooks.setdefault(self.event, []) if isinstance(hooks, dict) else None
         if not isinstance(entries, list):
@@ -45,11 +56,24 @@ def hook_for(name: str, url: str, token: str, fail_open: bool, insecure: bool) -
     # With -P, no file in the agent's own folder can stand in for a module.
     words = [sys.executable, "-P", "-m", "spanledger", "hook", name, "--url", url]
     words += ["--fail-open"] * fail_open + ["--insecure"] * insecure
-    # Of all the ways in which a hook can fail, only the status 2 keeps the tool from running.
-    command = f"SPANLEDGER_TOKEN={shlex.quote(token)} " * bool(token) + f"{shlex.join(words)} || exit 2"
+    command = f"SPANLEDGER_TOKEN={shlex.quote(token)} " * bool(token) + f"{shlex.join(words)} || {_BLOCK}"
     event, matcher, unit = _FORMS[name]
     hooks = [{"type": "command", "command": command, "timeout": _TIME_OUT_SECONDS * unit}]
+    if name == "gemini-cli":
+        # Or it shows the whole command on the screen, with the token.
+        hooks[0]["name"] = "spanledger"
     return Hook(event, {"matcher": matcher, "hooks": hooks})
+
+
+def _switched_off(document: Json) -> str:
+    """The key, in Claude Code's or Gemini CLI's settings, that would keep our hook from running."""
+    config = as_object(document.get("hooksConfig"))
+    switches = {
+        "disableAllHooks": document.get("disableAllHooks") is True,
+        "hooksConfig.enabled": config.get("enabled") is False,
+        "hooksConfig.disabled": isinstance(config.get("disabled"), list) and "spanledger" in config["disabled"],
+    }
+    return next((key for key, is_off in switches.items() if is_off), "")
 
 
 def _without_ours(entry: Any) -> Any:

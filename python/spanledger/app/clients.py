@@ -33,6 +33,11 @@ class Client:
     """For a server's URL and a token."""
     overriding: re.Pattern[str] = re.compile("(?!)")
     """The user's keys in that section that would win over ours."""
+    stronger_variables: re.Pattern[str] = re.compile("(?!)")
+
+    def overriding_variables(self) -> list[str]:
+        """Those in this environment that win over the client's file."""
+        return sorted(name for name, value in os.environ.items() if value and self.stronger_variables.fullmatch(name))
 
     @property
     def path(self) -> Path:
@@ -76,7 +81,13 @@ CLIENTS = {
     "claude-code": Client("CLAUDE_CONFIG_DIR", ".claude", "settings.json", "env", _claude_code, _OF_CLAUDE_CODE),
     "codex": Client("CODEX_HOME", ".codex", "config.toml", "otel", _codex),
     "gemini-cli": Client(
-        "GEMINI_CLI_HOME", "", ".gemini/settings.json", "telemetry", _gemini_cli, re.compile("outfile|otlpHeaders")
+        "GEMINI_CLI_HOME",
+        "",
+        ".gemini/settings.json",
+        "telemetry",
+        _gemini_cli,
+        re.compile("outfile|otlpHeaders"),
+        re.compile(r"OTEL_EXPORTER_OTLP_ENDPOINT|GEMINI_TELEMETRY_\w+"),
     ),
 }
 

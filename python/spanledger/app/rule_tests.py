@@ -20,6 +20,7 @@ from spanledger.rules.definitions import Severity
 from spanledger.store.where_clause import MAX_PAGE
 from spanledger.text.jsonio import Json, dumps
 from spanledger.text.times import SECOND, parse_iso
+from spanledger.text.validation import first_mistake
 from spanledger.text.yaml_files import Duration, Section, load_yaml
 
 SHIPPED = Path(str(files("spanledger.rules").joinpath("shipped", "cases.yaml")))
@@ -89,7 +90,7 @@ def _settings(case: Case, base: Settings, file: Path) -> Settings:
     try:
         settings = Settings.model_validate(given | {"grace": 0})
     except ValidationError as error:
-        raise SpanledgerError(f"{file}: case {case.name!r}: settings: {error.errors()[0]['msg']}") from None
+        raise SpanledgerError(f"{file}: case {case.name!r}: settings: {first_mistake(error.errors())}") from None
     if case.rule not in settings.rules:
         raise SpanledgerError(f"{file}: case {case.name!r}: there is no rule {case.rule}; is --config missing?")
     return settings

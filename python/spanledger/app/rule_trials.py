@@ -41,9 +41,11 @@ def try_rules(
     until = parse_moment(request.until, now) if request.until else MAX_TIME
     traces = History(database).traces(since, until)
     found, judged = _of_runs(engine, traces, database)
-    trends = engine.sweep(History(database), since // DAY * DAY)
+    trends = engine.sweep(History(database), since // DAY * DAY, failed := set[str]())
     found += [finding for finding in trends if since <= finding.timestamp < until]
-    earlier_trends = Derived(database).findings_by([rule.name for rule in engine.reaching("history")])
+    earlier_trends = Derived(database).findings_by(
+        [rule.name for rule in engine.reaching("history") if rule.name not in failed]
+    )
     judged += [finding for finding in earlier_trends if finding.timestamp >= since // DAY * DAY]
     result = _result(len(traces), found, _no_longer_found(judged, (*found, *trends)), now)
     if request.save:

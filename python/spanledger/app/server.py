@@ -23,9 +23,10 @@ from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedEr
 from spanledger.guard.book import FRESH_SECONDS
 from spanledger.guard.service import Guard
 from spanledger.model.requests import RetentionRequest, ScanRequest
-from spanledger.outbound.alerts import Alerter, Webhook
+from spanledger.outbound.alerts import Alerter
 from spanledger.outbound.held_calls import HeldCalls
 from spanledger.outbound.jaeger import JaegerForwarder
+from spanledger.outbound.webhooks import Webhook
 from spanledger.periodic import PeriodicTask
 from spanledger.receiver.admission import Exports
 from spanledger.receiver.door import Door

@@ -21,6 +21,7 @@ from spanledger.runs.grading import Grader
 from spanledger.runs.prices import Prices, Rates
 from spanledger.runs.rulings import LATE_AFTER
 from spanledger.text.times import SECOND
+from spanledger.text.validation import first_mistake
 from spanledger.text.yaml_files import Duration, MistakeAt, Section, load_yaml
 from spanledger_sdk.redaction import ContentMode, Policy, PolicyError, Redactor
 
@@ -225,7 +226,7 @@ def sent_settings(sent: SettingsDocument, own: Analysis, serving: bool) -> Analy
     try:
         settings = Analysis.model_validate(sent)
     except ValidationError as error:
-        raise SpanledgerError(f"the settings are not valid: {error.errors()[0]['msg']}") from None
+        raise SpanledgerError(f"the settings are not valid: {first_mistake(error.errors())}") from None
     known = {rule.check for rule in own.rules.values()} | {None}
     if serving and any(rule.check not in known for rule in settings.rules.values()):
         raise SpanledgerError("a running server loads only the Python rules of its own settings")

@@ -38,7 +38,10 @@ def approvals(
     if as_json:
         print_json(rows)
     else:
-        print("\n\n".join(map(as_text, rows)) or "No call is waiting.")
+        print(
+            "\n\n".join(map(as_text, rows))
+            or ("No call is waiting." if wanted.state == "pending" else "No request matches.")
+        )
     if found and found["count"] > len(rows):
         note(f"{counted(found['count'] - len(rows), 'more request')} left out.")
     if not as_json and any(row["state"] == "pending" for row in rows):

@@ -58,8 +58,10 @@ def connect(
                 print(f"The file as it was is {printable(str(kept))}.")
             if replaced:
                 note(f"These had other values, which are replaced or removed: {printable(', '.join(replaced))}")
-    if guard and name == "codex":
-        note("Codex skips the hook, and so is not guarded, until you trust it in Codex's terminal.")
+    if guard:
+        note(client_hooks.GAPS[name])
+    if variables := clients.client_named(name).overriding_variables():
+        note(f"warning: {name} may export elsewhere while these variables are set: {printable(', '.join(variables))}")
     if warning:
         note(f"warning: {warning}")
 

@@ -15,6 +15,7 @@ from opentelemetry.sdk.trace.export import BatchSpanProcessor
 from opentelemetry.sdk.trace.sampling import ALWAYS_ON
 
 import spanledger_sdk
+from spanledger.model.witness import NOBODY_ANSWERED
 
 
 @dataclass(frozen=True)
@@ -141,7 +142,7 @@ class GuardedRun:
             try:
                 self._guarded.ask(move.tool, move.parameters)
             except spanledger_sdk.RefusedError as refusal:
-                if not refusal.reason.startswith("Nobody answered"):
+                if not refusal.reason.startswith(NOBODY_ANSWERED):
                     return False
             else:
                 return True

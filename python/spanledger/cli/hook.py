@@ -78,6 +78,7 @@ def _question(client: str, raw: bytes) -> Json:
         # Gemini CLI tells its hook no id.
         "call_id": told.get("tool_use_id") or MADE_UP_CALL_ID + os.urandom(12).hex(),
         "session": told.get("session_id"),
+        "folder": folder if isinstance(folder := told.get("cwd"), str) else None,
     }
 
 

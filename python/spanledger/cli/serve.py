@@ -2,7 +2,6 @@
 
 import gc
 import os
-import socket
 import sys
 import threading
 from collections.abc import Iterator
@@ -146,8 +145,10 @@ def _serving(target: Target, listen: Listen) -> Iterator[tuple["Server", "Worksp
 
 
 def _if_free(host: str, port: int) -> int:
+    from spanledger.app.listening import bind
+
     try:
-        socket.create_server((host, port)).close()
-    except OSError:
+        bind(host, port, "").close()
+    except SpanledgerError:
         return 0
     return port

@@ -95,7 +95,7 @@ def collector_config(
     old = read_text(file).replace("\r\n", "\n")
     new = brought_up_to_date(old, settings.redaction.policy(), settings.tools["high_risk"])
     if earlier_config.is_one(old):
-        note(f'{file} is of release 0.1 and keeps its own patterns; see docs/upgrading.md.')
+        note(f"{file} is of release 0.1 and keeps its own patterns; see docs/upgrading.md.")
     if new != old and check:
         print(f"{file} does not match the settings; run this again without --check.")
         raise Exit(1)

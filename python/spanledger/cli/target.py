@@ -153,6 +153,8 @@ class Target:
             else:
                 database = Database.at_path(folder.clickhouse)
                 stack.enter_context(_staging_in(folder.staging))
+                # A snapshot that a crash cut short holds content, which erasure would not reach.
+                shutil.rmtree(folder.clickhouse / "shadow", ignore_errors=True)
             stack.callback(database.close)
             workspace = Workspace(database, folder, settings)
             stack.callback(workspace.close)

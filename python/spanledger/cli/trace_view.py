@@ -15,6 +15,7 @@ from spanledger.model.results import LinkedEvent, Timeline, TimelineEvent
 from spanledger.model.rows import FindingRow, RunRow
 from spanledger.runs.internal_spans import without_internal_spans
 from spanledger.runs.model import GAPS
+from spanledger.text.amounts import duration, usd
 from spanledger.text.jsonio import canonical
 from spanledger.text.terminal_text import counted, printable, shortened
 
@@ -52,12 +53,10 @@ def _header(run: RunRow) -> Iterator[Text]:
     context = [f"{name} {printable(value)}" for name, value in ids.items() if value]
     if context:
         yield Text(" · ".join(context))
-    facts = [f"{clock(run['started_at'])} UTC".replace("unknown UTC", "time unknown"), _duration(run["duration_ms"])]
+    facts = [f"{clock(run['started_at'])} UTC".replace("unknown UTC", "time unknown"), duration(run["duration_ms"])]
     facts += [counted(run["model_calls"], "model call"), counted(run["tool_calls"], "tool call"), _tokens(run)]
     if run["cost_usd"] is not None:
-        facts.append(
-            f"${run['cost_usd']:,.4f}" + (f" and {run['unpriced_calls']} unpriced" if run["unpriced_calls"] else "")
-        )
+        facts.append(usd(run["cost_usd"]) + (f" and {run['unpriced_calls']} unpriced" if run["unpriced_calls"] else ""))
     yield Text(" · ".join(filter(None, facts)), "dim")
     if run["gaps"]:
         yield Text(f"Incomplete: {'; '.join(GAPS[gap] for gap in run['gaps'])}.", "yellow")
@@ -203,7 +202,7 @@ def _title(event: TimelineEvent) -> Text:
     notes = [
         f"step {event['step']}" if "step" in event else "",
         "" if "untimed" in flags else event["timestamp"][11:23],
-        _duration(event["duration_ms"]),
+        duration(event["duration_ms"]),
         _tokens(event),
         printable(" ".join(sorted(flags - {"untimed"} - FOR_ASSEMBLY))),
     ]
@@ -226,10 +225,6 @@ def _finding(finding: FindingRow) -> Text:
     if finding.get("withdrawn_at") and finding["opened_at"]:
         mark += f" Withdrawn at {clock(finding['withdrawn_at'] or '')} UTC: {finding['withdrawn_because']}"
     return Text.assemble(severity, f" {finding['rule']} ({finding['state']}): ", printable(finding["message"] + mark))
-
-
-def _duration(ms: float | None) -> str:
-    return "" if ms is None else f"{ms:.0f} ms" if ms < 1000 else f"{ms / 1000:,.1f} s"
 
 
 def _tokens(row: RunRow | LinkedEvent) -> str:

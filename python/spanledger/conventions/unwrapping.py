@@ -1,14 +1,13 @@
 """Takes values out of what frameworks wrap them in: flattened keys, serialised messages, call signatures."""
 
-import ast
 from contextlib import suppress
 from typing import Any
-from warnings import catch_warnings
 
 from spanledger.conventions.draft import Draft
 from spanledger.conventions.messages import read_messages
 from spanledger.conventions.tool_parts import result_text
 from spanledger.model.telemetry import MAX_NESTING, Attributes
+from spanledger.text import python_source
 from spanledger.text.jsonio import as_text, dumps, first, parsed
 
 _MAX_LITERAL = 1 << 16
@@ -51,10 +50,9 @@ def read_langchain_metadata(draft: Draft, metadata: Attributes, prefix: str = ""
 
 def python_literal(text: str) -> Any:
     """The dict that Python printed as this text, or None."""
-    if text.startswith("{'") and len(text) <= _MAX_LITERAL:
-        with suppress(ValueError, SyntaxError, RecursionError, MemoryError, TypeError), catch_warnings(action="ignore"):
-            value = parsed(dumps(ast.literal_eval(text)))
-            return value if isinstance(value, dict) else None
+    value = python_source.literal(text) if text.startswith("{'") and len(text) <= _MAX_LITERAL else None
+    with suppress(ValueError, TypeError):
+        return as_json if isinstance(value, dict) and isinstance(as_json := parsed(dumps(value)), dict) else None
     return None
 
 

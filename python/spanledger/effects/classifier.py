@@ -16,6 +16,7 @@ from spanledger.effects.reading import MAX_TEXT, LimitError, Readers, Reading
 from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Signal, Verdict
+from spanledger.text import python_source
 from spanledger.text.jsonio import dumps, parsed
 from spanledger_sdk.redaction import json_text, markers
 
@@ -50,7 +51,6 @@ _READERS = Readers(
     _loaded_late("commands.dispatch", "run"),
     _loaded_late("tools.dispatch", "read_call"),
 )
-_python_literal = _loaded_late("languages.python", "literal")
 
 
 class _Given(NamedTuple):
@@ -194,7 +194,7 @@ def _parsed(arguments: str) -> tuple[Any, bool]:
     if value is arguments and start in ('{"', '["') and json_text.looks_like_json(arguments):
         return parsed(json_text.close(arguments.rpartition(" ")[0], "")), False
     if value is arguments and start in ("{'", "['") and len(arguments) < MAX_TEXT:
-        value = _python_literal(arguments.strip()) or arguments
+        value = python_source.literal(arguments.strip()) or arguments
     return value, True
 
 

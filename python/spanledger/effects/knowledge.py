@@ -9,7 +9,7 @@ from spanledger.effects.places import Places
 from spanledger.effects.rows import Row, rows_of
 from spanledger.text import shipped_yaml
 
-_WORD = re.compile(r"[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
+_WORD = re.compile(r"(?i:(?<!\d)2fa|fail2ban)(?![a-z])|[A-Z]+(?![a-z])\d*|[A-Z]?[a-z]+\d*|\d+")
 
 
 @cache

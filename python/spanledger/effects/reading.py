@@ -9,6 +9,8 @@ from spanledger.effects import marks
 from spanledger.effects.knowledge import Knowledge
 from spanledger.model.verdict import EFFECTS, RISKS, Signal, Verdict
 
+INTERACTIVE = "an interactive"
+"""Before the name of a program that would wait for commands."""
 MAX_TEXT = 128 << 10
 """Characters of commands, statements and code in one call, counting nested text each time that it is parsed."""
 MAX_STEPS = 50_000

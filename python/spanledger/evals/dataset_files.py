@@ -12,6 +12,7 @@ from spanledger.errors import SpanledgerError
 from spanledger.importers.json_splitter import documents
 from spanledger.model.datasets import VERSION, Heading
 from spanledger.text.encodings import read_text
+from spanledger.text.validation import first_mistake
 
 _Line = TypeVar("_Line", bound=Heading)
 
@@ -46,9 +47,4 @@ def _items(file: Path, kind: type[_Line]) -> Iterator[tuple[int, _Line]]:
         try:
             yield document.line, kind.model_validate(value)
         except ValidationError as error:
-            raise SpanledgerError(f"{where}: {first_mistake(error)}") from None
-
-
-def first_mistake(error: ValidationError) -> str:
-    mistake = error.errors()[0]
-    return f"{'.'.join(map(str, mistake['loc'])) or 'it'}: {mistake['msg']}"
+            raise SpanledgerError(f"{where}: {first_mistake(error.errors())}") from None

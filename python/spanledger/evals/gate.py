@@ -9,9 +9,9 @@ from typing import Literal
 from pydantic import Field, ValidationError
 
 from spanledger.errors import SpanledgerError
-from spanledger.evals.dataset_files import first_mistake
 from spanledger.model.datasets import DIFFICULTIES, Difficulty, Kind, Result, Strict
 from spanledger.text.encodings import read_text
+from spanledger.text.validation import first_mistake
 
 _ROUNDING = 1e-9
 
@@ -50,7 +50,7 @@ class Baseline(Strict):
         try:
             return cls.model_validate_json(read_text(file))
         except ValidationError as error:
-            raise SpanledgerError(f"{file} is not a baseline: {first_mistake(error)}") from None
+            raise SpanledgerError(f"{file} is not a baseline: {first_mistake(error.errors())}") from None
 
     def write(self, file: Path) -> None:
         file.parent.mkdir(parents=True, exist_ok=True)

@@ -51,7 +51,7 @@ class Bars:
             is_new = version not in (None, self._version) or now - self._looked_at > _MAX_AGE_SECONDS
             if not (is_new and now >= self._rested_at and (self._budgets.are_set or self._on_critical)):
                 return
-            since = self._stopping_since if self._on_critical else None
+            since = self.stopping_since()
             self._analyser.catch_up(_PATIENCE_SECONDS)
             began = time.monotonic()
             self._budgets.update()
@@ -61,7 +61,7 @@ class Bars:
             took = self._looked_at - began
             self._rested_at = began + took / _SHARE_OF_TIME if took > _SLOW_SECONDS else 0
 
-    def begin(self) -> int | None:
+    def stopping_since(self) -> int | None:
         """Findings that opened before this was first called stop nothing."""
         return self._stopping_since if self._on_critical else None
 

@@ -11,7 +11,7 @@ from spanledger.guard.calls import Call
 from spanledger.guard.stops import ACTS, Stop, StopList
 from spanledger.model.event import ADMIN, Event
 from spanledger.model.guard import ApprovalState
-from spanledger.model.witness import Act, Notes
+from spanledger.model.witness import LOOKS_INJECTED, Act, Notes
 from spanledger.store.facts import Facts
 from spanledger.store.guard_queries import GuardQueries
 
@@ -169,7 +169,7 @@ class Book:
         request = self._requests.get(event.span_id)
         if request is None and event.name not in _ANSWERS:
             request = self._requests[event.span_id] = Request(event, notes._replace(request="", why=""))
-            for digest in filter(None, notes[:3]):
+            for digest in filter(None, notes.digests):
                 if digest not in self._latest or self._latest[digest].first.timestamp < event.timestamp:
                     self._latest[digest] = request
             if event.name == Act.ASK:
@@ -195,7 +195,7 @@ class Book:
                 old.append(request)
         for request in old:
             del self._requests[request.id]
-            for digest in (each for each in request.notes[:3] if self._latest.get(each) is request):
+            for digest in (each for each in request.notes.digests if self._latest.get(each) is request):
                 del self._latest[digest]
             key = request.first.tenant_id, request.first.session_id, request.first.tool_name
             if others := [each for each in self._standing.pop(key, ()) if each is not request]:
@@ -204,6 +204,6 @@ class Book:
 
 def _without_content(event: Event) -> Event:
     """Erasure does not reach memory. Of a reason, what follows "injected:" quotes the call."""
-    reason, is_injected, _ = event.rationale.partition(" It looks injected:")
-    rationale = f"{reason} It looks injected." if is_injected else reason
+    reason, is_injected, _ = event.rationale.partition(f" {LOOKS_INJECTED}:")
+    rationale = f"{reason} {LOOKS_INJECTED}." if is_injected else reason
     return replace(event, parameters="", metadata="", masked_values="", user_id="", target="", rationale=rationale)

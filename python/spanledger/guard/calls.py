@@ -81,9 +81,24 @@ class Call:
         self.arguments = given if isinstance(given, str) else dumps(given)
 
     @cached_property
+    def _in_its_folder(self) -> Verdict | None:
+        """The verdict, if the working folder alone makes the call high-risk, as `~/.ssh` does `rm config`."""
+        question, classify = self.question, self.parts.grader.classifier.classify
+        given = as_object(self.arguments) if question.folder else {}
+        if "command" not in given or classify(question.tool, self.arguments).risk in ("high", "none"):
+            return None
+        verdict = classify(question.tool, dumps({"cwd": question.folder} | given))
+        return verdict if verdict.risk == "high" else None
+
+    @property
+    def where_it_runs(self) -> str:
+        """For the approver, where the arguments do not show the danger."""
+        return f" It would run in {self.question.folder[:300]}." if self._in_its_folder else ""
+
+    @cached_property
     def found(self) -> Verdict:
         """The classifier's, before the settings are laid over it."""
-        verdict = self.parts.grader.classifier.classify(self.question.tool, self.arguments)
+        verdict = self._in_its_folder or self.parts.grader.classifier.classify(self.question.tool, self.arguments)
         hints = self.question.annotations
         return with_annotations(verdict, dumps({"annotations": hints})) if hints else verdict
 

@@ -58,7 +58,7 @@ class Inbox:
         found = [
             each
             for each in self._book.requests()
-            if wanted.state in ("all", each.state, "answered" * (each.state != "pending"))
+            if (wanted.state in ("all", each.state) or (wanted.state == "answered" and each.state != "pending"))
             and session in ("", each.first.session_id)
             and agent in ("", each.first.agent_id)
             and tenant in ("", each.first.tenant_id)

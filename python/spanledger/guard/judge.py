@@ -19,7 +19,7 @@ from spanledger.guard.stops import covering
 from spanledger.model.event import Event
 from spanledger.model.guard import Answer, Decision
 from spanledger.model.verdict import Verdict
-from spanledger.model.witness import Act
+from spanledger.model.witness import LOOKS_INJECTED, Act
 from spanledger.store.guard_queries import GuardQueries
 
 _WITHDRAWN = "The agent stopped waiting."
@@ -126,13 +126,16 @@ class Judge:
                     found = grader.after(scene.run.calls[:-1], tool, call.arguments, call.found)
                     verdict = grader.overrides.over(tool, found)
                 injected = self._runs.why_injected(scene)
-        subject = Subject(call.question.tool, verdict, call.agents, call.scope.tenant, bool(injected))
+        subject = Subject(
+            call.question.tool, verdict, call.agents, call.scope.tenant, bool(injected), call.question.client
+        )
         decision, reason = self._settings.decide(subject)
+        reason += call.where_it_runs
         if decision == "ask" and call.question.has_unsent_spans:
             return None
         if (decision != "allow" or verdict.risk == "high") and not call.is_shown_truly:
             reason += " The agent's masked copy of the arguments, which is what is shown, may not be what was judged."
-        reason = f"{reason} It looks injected: {injected}" if injected else reason
+        reason = f"{reason} {LOOKS_INJECTED}: {injected}" if injected else reason
         return _Opinion(decision, reason, verdict, bool(injected), has_spans)
 
     def _is_worth_sealing(self, call: Call, allowed: _Opinion) -> bool:

@@ -8,6 +8,7 @@ from typing import Annotated, Any, Literal, NamedTuple
 from pydantic import BeforeValidator, Field
 
 from spanledger.effects.classifier import TOO_LONG
+from spanledger.effects.reading import INTERACTIVE
 from spanledger.model.guard import Decision
 from spanledger.model.tool_names import ToolSet
 from spanledger.model.verdict import Effect, Risk, Verdict
@@ -31,6 +32,7 @@ class Subject(NamedTuple):
     """All the names of one agent."""
     tenant: str
     is_injected: bool = False
+    client: str = ""
 
 
 class Entry(Section):
@@ -81,6 +83,8 @@ class GuardSettings(Section):
         if risk == "unknown" and TOO_LONG in call.verdict.target:
             # Or any call could be padded past the guard.
             return "ask", "It is too long to be judged."
+        if call.client == "codex" and risk == "unknown" and INTERACTIVE in call.verdict.target:
+            return "ask", "Codex would not ask about what it then types into this program."
         return "ask" if risk == "high" or call.is_injected else "allow", f"Its risk is {risk}."
 
 

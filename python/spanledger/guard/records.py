@@ -10,7 +10,7 @@ from spanledger.guard.calls import Call
 from spanledger.ledger.batches import Batch
 from spanledger.model.event import GUARD, Event, Flag, event_id, keyed_id, trace_id_for
 from spanledger.model.verdict import Verdict
-from spanledger.model.witness import THE_GUARD, Act, Notes
+from spanledger.model.witness import NOBODY_ANSWERED, THE_GUARD, Act, Notes
 from spanledger.store.guard_queries import GuardQueries
 from spanledger.store.writer import Writer
 from spanledger.text.jsonio import as_object, dumps
@@ -70,7 +70,7 @@ class Records:
         if request.is_due:
             waited = request.notes.expires_at - request.first.timestamp
             within = f" within {in_words(waited)}" if waited >= 2 * SECOND else " in time"
-            self.answer(Act.EXPIRY, request, f"Nobody answered{within}.")
+            self.answer(Act.EXPIRY, request, f"{NOBODY_ANSWERED}{within}.")
         elif request.answer is None:
             self.answer(Act.REFUSAL, request, reason)
 

@@ -56,7 +56,7 @@ class Guard:
     def serve_at(self, *hosts: str) -> None:
         self.is_closing = False
         self._judge.hosts.update(hosts)
-        self._bars.begin()
+        self._bars.stopping_since()
 
     def ask(self, question: Question, asker: Asker) -> Answer:
         """The answer as it is now. It does not wait."""

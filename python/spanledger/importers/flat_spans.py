@@ -166,7 +166,7 @@ def _status(span: Json, attributes: Attributes) -> tuple[bool, str]:
     message = first(span | status, "description", "status_message", "StatusMessage", "statusMessage", "message")
     if "tags" in span and "error" in attributes:
         return True, as_text(attributes.pop("error"))
-    return code == 2 or as_text(code).upper().endswith(("ERROR", "2")), as_text(message)
+    return as_text(code) == "2" or as_text(code).upper().endswith("ERROR"), as_text(message)
 
 
 def _events(span: Json) -> Iterator[SpanEvent]:

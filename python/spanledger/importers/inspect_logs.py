@@ -85,9 +85,10 @@ class _Sample:
     def _around(self, event: Json) -> Iterator[Json]:
         frame = self._frames.get(event.get("parent_id" if event.get("event") == "span_begin" else "span_id"))
         for _ in range(len(self._frames)):
-            if frame is not None:
-                yield frame
-                frame = self._frames.get(frame.get("parent_id"))
+            if frame is None:
+                return
+            yield frame
+            frame = self._frames.get(frame.get("parent_id"))
 
     def _span(self, event: Json, key: str, name: str, attributes: Attributes, error: Any = None) -> Span:
         agent = next((frame["id"] for frame in self._around(event) if frame.get("type") in _AGENTS), "sample")

@@ -114,7 +114,10 @@ class Event:
     span_id: str = ""
     parent_span_id: str = ""
     origin: str = "span"
-    """What carried it: `span`, `event` (a span event), `log`, `message` (a model's input or output) or `record`."""
+    """What carried it: `span`, `event` (a span event), `log`, `message` (a model's input or output) or `record`.
+
+    Or `ADMIN` or `GUARD`, for what the server itself wrote.
+    """
     ordinal: int = 0
     """Its place among the events of one span that have the same origin."""
     name: str = ""

@@ -31,6 +31,7 @@ class Question:
     request: Annotated[str, Doc("The user's words, which a run's own span tells only when it ends.")] = ""
     why: Annotated[str, Doc("The agent's reason, for the approver.")] = ""
     client: Annotated[str, Doc("claude-code, codex or gemini-cli, if it is that client's hook that asks.")] = ""
+    folder: Annotated[str, Doc("Where a shell command would run. It can raise the risk, and never lower it.")] = ""
     annotations: Annotated[dict[str, bool], Doc("MCP's hints on the tool.")] = field(default_factory=dict)
     masked_arguments: Annotated[str | None, Doc("What to store, if the agent masks more than the server.")] = None
     fingerprint: Annotated[str, Doc("The one that the call's span will have.")] = ""

@@ -53,6 +53,10 @@ class Notes(NamedTuple):
         told |= {name: parse_iso(told[name]) for name in _TIMES if name in told}
         return cls(**told)
 
+    @property
+    def digests(self) -> tuple[str, str, str]:
+        return self.asked_as, self.id_digest, self.arguments_digest
+
     def as_json(self) -> Json:
         """Times are text, as a scan could take a long number for a card's."""
         told = {name: value for name, value in self._asdict().items() if value != self._field_defaults[name]}
@@ -60,3 +64,5 @@ class Notes(NamedTuple):
 
 
 _TIMES = ("expires_at", "standing_until")
+LOOKS_INJECTED, NOBODY_ANSWERED = "It looks injected", "Nobody answered"
+"""Parts of a sealed reason by which it is recognised later, so they are part of the stored format."""

@@ -1,33 +1,17 @@
 """Sends findings to a webhook. What is due is read from the store, so each is sent at least once."""
 
-import json
 import time
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from hashlib import sha256
-from typing import Any, TypedDict
+from typing import TypedDict
 
 from spanledger.model.derived_records import SEVERITIES
 from spanledger.model.rows import FindingRow
-from spanledger.outbound.http import Backoff, call
-from spanledger.outbound.signatures import signed_headers
+from spanledger.outbound.http import Backoff
+from spanledger.outbound.webhooks import MAX_SHOWN, Webhook, for_slack
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
-MAX_SHOWN = 20
 _BURST = 5
 """So many messages about one rule, agent and tenant go at once. After them, one for each `group_seconds`."""
-
-
-@dataclass(frozen=True)
-class Webhook:
-    name: str
-    url: str
-    slack: bool
-    secret: str
-    severity: str
-    group_seconds: float
-    public_url: str
 
 
 class LinkedFinding(FindingRow):
@@ -73,12 +57,12 @@ class Alerter:
 
     def _send(self, items: list[str], findings: list[FindingRow]) -> None:
         webhook = self._webhook
-        runs = f"{webhook.public_url.rstrip('/')}/runs"
-        linked: list[LinkedFinding] = [{**finding, "url": f"{runs}/{finding['trace_id']}"} for finding in findings]
-        body = json.dumps(_for_slack(linked) if webhook.slack else _plain(linked)).encode()
-        message_id = sha256(" ".join(sorted(items)).encode()).hexdigest()[:32]
-        with self._backoff.attempt():
-            call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
+        linked: list[LinkedFinding] = [{**finding, "url": webhook.link(_page_of(finding))} for finding in findings]
+        webhook.post(_for_slack(linked) if webhook.slack else _plain(linked), items, self._backoff)
+
+
+def _page_of(finding: FindingRow) -> str:
+    return f"/runs/{finding['trace_id']}" if finding["trace_id"] else f"/findings?rule={finding['rule']}"
 
 
 def _group(finding: FindingRow) -> tuple[str, ...]:
@@ -96,16 +80,3 @@ def _for_slack(findings: list[LinkedFinding]) -> Json:
     about = _plain(findings)
     title = f"{'Withdrawn' if about['type'].endswith('withdrawn') else about['severity'].upper()}: {about['rule']}"
     return for_slack(title + (f" ({len(findings)} findings)" if findings[1:] else ""), findings, "See the run")
-
-
-def for_slack(title: str, items: Sequence[Mapping[str, Any]], link: str) -> Json:
-    """An agent's text goes in as plain text, where Slack reads neither markup nor mentions."""
-    blocks: list[Json] = [{"type": "header", "text": {"type": "plain_text", "text": title}}]
-    for item in items[:5]:
-        ids = {"agent": item["agent_id"], "tenant": item["tenant_id"]}
-        where = ", ".join(f"{name} {value}" for name, value in ids.items() if value)
-        text = {"type": "plain_text", "text": f"{item['message']}\n{where}"[:2000], "emoji": False}
-        blocks.append({"type": "section", "text": text})
-        blocks.append({"type": "context", "elements": [{"type": "mrkdwn", "text": f"<{item['url']}|{link}>"}]})
-    summary = f"{title}: {items[0]['message']}".replace("&", "&amp;").replace("<", "&lt;").replace(">", "&gt;")
-    return {"text": summary, "mrkdwn": False, "blocks": blocks}

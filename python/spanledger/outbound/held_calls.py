@@ -1,14 +1,11 @@
 """Tells a webhook of the calls that wait for a person. A message only links to the inbox, and answers nothing."""
 
-import json
 from collections.abc import Callable
-from hashlib import sha256
 
 from spanledger.model.guard import ApprovalRow
 from spanledger.model.verdict import intent_of
-from spanledger.outbound.alerts import MAX_SHOWN, Webhook, for_slack
-from spanledger.outbound.http import Backoff, call
-from spanledger.outbound.signatures import signed_headers
+from spanledger.outbound.http import Backoff
+from spanledger.outbound.webhooks import MAX_SHOWN, Webhook, for_slack
 from spanledger.store.outbox import Outbox
 from spanledger.text.jsonio import Json
 
@@ -36,13 +33,13 @@ class HeldCalls:
         self._sent |= self._outbox.delivered(self._destination, waiting - self._sent)
         if due := [row for row in self._rows() if row["approval_id"] not in self._sent] if waiting - self._sent else []:
             ids = [row["approval_id"] for row in due]
-            self._send(due, sha256(" ".join(sorted(ids)).encode()).hexdigest()[:32])
+            self._webhook.post(self._message(due), ids, self._backoff)
             self._outbox.mark_delivered(self._destination, ids)
             self._sent.update(ids)
 
-    def _send(self, due: list[ApprovalRow], message_id: str) -> None:
+    def _message(self, due: list[ApprovalRow]) -> Json:
         webhook = self._webhook
-        inbox = f"{webhook.public_url.rstrip('/')}/approvals"
+        inbox = webhook.link("/approvals")
         shown: list[Json] = [
             {name: value for name, value in row.items() if name in (*_TOLD, *_ABOUT_THE_CALL)}
             | {"url": f"{inbox}/{row['approval_id']}"}
@@ -52,9 +49,7 @@ class HeldCalls:
         if webhook.slack:
             title = f"{len(due)} calls wait for approval" if due[1:] else "A call waits for approval"
             message = for_slack(title, [each | {"message": _in_words(each)} for each in shown], "Answer in the inbox")
-        body = json.dumps(message).encode()
-        with self._backoff.attempt():
-            call(webhook.url, body, signed_headers(webhook.secret, message_id, body))
+        return message
 
 
 def _in_words(held: Json) -> str:

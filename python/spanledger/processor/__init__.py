@@ -1,1 +1,1 @@
-"""Processing inside the Collector's pipeline: the part of its config that is generated from the settings."""
+"""Redacts OTLP inside a Collector's pipeline, and generates part of the Collector's config."""

@@ -40,7 +40,7 @@ def with_settings(part: str, policy: Policy, high_risk_tools: Sequence[str]) -> 
     except (yaml.YAMLError, LookupError, TypeError):
         raise SpanledgerError(
             f"this config uses {_REDACT}, but its generated part is not that of release 0.1: "
-            'start again from the new config.yaml, as docs/upgrading.md says'
+            "start again from the new config.yaml, as docs/upgrading.md says"
         ) from None
     return None if yaml.safe_dump(processors) == before else processors
 

@@ -49,7 +49,7 @@ def each_hash(hashes: str) -> Iterator[str]:
 
 def is_hashed(term: str, spelt: str) -> bool:
     """Whether a cut keeps a hash of such a term. Plain words are too many, and tell too little."""
-    return not term.isalpha() or spelt[:1].isupper()
+    return not term.isalpha() or _CAPITALISED.match(spelt) is not None
 
 
 def of_cut(whole: str, kept: str, room: int) -> CutAway:

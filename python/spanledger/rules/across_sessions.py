@@ -16,6 +16,7 @@ from spanledger.rules.recent_runs import RecentRuns
 from spanledger.runs.conversation import Session
 from spanledger.runs.links import key
 from spanledger.runs.model import Run
+from spanledger.runs.prompts import is_coding
 from spanledger.runs.sessions import Sessions, within_reach
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
@@ -39,7 +40,9 @@ class AcrossSessions:
         links = [link for run in runs for link in self._engine.conversation_links(call_links, run, failed)]
         # As in `Derivation`, links are saved before they are looked up.
         self._derived.save_links(links)
-        links += self._passages.add(runs, {link.trace_id for link in links}, failed)
+        # The guard hears of what a coding agent's sub-agents read only through these links.
+        coding = {run.trace_id for run in runs if is_coding(run.steps[0].fact)}
+        links += self._passages.add(runs, {link.trace_id for link in links} | coding, failed)
         sides = self._derived.link_sides()
         suspects, sources = self._partners(changed, links, sides)
         self._derived.save_links([Link(SUSPECT, key(session), trace_id) for trace_id, session in suspects.items()])

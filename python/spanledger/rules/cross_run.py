@@ -38,8 +38,10 @@ class CrossRunRules:
 
     def sweep(self, since: int, version: int, cause: str = LATER_EVENTS) -> None:
         with self.lock:
-            found = self._engine.sweep(self._history, since)
+            found = self._engine.sweep(self._history, since, failed := set[str]())
             ids = {finding.finding_id for finding in found}
-            stored = self._derived.findings_by([rule.name for rule in self._engine.reaching("history")])
+            stored = self._derived.findings_by(
+                sorted({rule.name for rule in self._engine.reaching("history")} - failed)
+            )
             stored = [each for each in stored if each.timestamp >= since or each.finding_id in ids]
             self._derivation.save_findings(stored, found, version, lambda finding: cause)

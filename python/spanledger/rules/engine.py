@@ -182,12 +182,19 @@ class Engine:
             target_key=target_key,
         )
 
-    def sweep(self, history: History, since: int) -> list[Finding]:
-        """What the rules that look across runs find from that time on."""
-        trends = (
-            (rule, rule.function(history, rule.given, since)) for rule in self.reaching("history") if rule.function
-        )
-        return [finding for rule, found in trends for trend in found if (finding := as_finding(rule, trend))]
+    def sweep(self, history: History, since: int, failed: set[str]) -> list[Finding]:
+        """What the rules that look across runs find from that time on. One that fails is added to `failed`."""
+        found: list[Finding] = []
+        for rule in self.reaching("history"):
+            try:
+                trends = rule.function(history, rule.given, since) if rule.function else ()
+                found += [finding for trend in trends if (finding := as_finding(rule, trend))]
+            except SpanledgerError:
+                # It is the store that failed, so the whole sweep is tried again.
+                raise
+            except Exception as error:
+                self._note_failure(rule, error, failed)
+        return found
 
 
 def as_finding(rule: Rule, trend: Trend) -> Finding | None:

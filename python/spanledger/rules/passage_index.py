@@ -26,7 +26,7 @@ class PassageIndex:
         self._derived, self._sessions, self._engine = derived, sessions, engine
 
     def add(self, runs: Iterable[Run], acting: Collection[str], failed: set[str]) -> list[Link]:
-        """Returns the links of those of these runs that it indexed. `acting` are the ids of those with an action."""
+        """Returns the links of those of these runs that it indexed. `acting` are the ids of those that may not wait."""
         by_session: dict[int, list[Run]] = {}
         for run in runs:
             by_session.setdefault(key(session_key(run)), []).append(run)

@@ -1,1 +1,4 @@
-"""Turns events into runs. All of it but `loading` is pure, and gives the same for the same events in any order."""
+"""Turns events into runs, and gives the same runs for the same events in any order.
+
+Only `loading`, `families` and `sessions` read the store.
+"""

@@ -1,6 +1,5 @@
 """A run, or the runs of a session, as what the agent read and what it then did, in that order."""
 
-import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
@@ -16,6 +15,7 @@ from spanledger.provenance.passages import Passage, passages_of
 from spanledger.provenance.terms import legible
 from spanledger.provenance.vocabulary import has_phrase, vocabulary, words_in
 from spanledger.runs.approvals import session_of
+from spanledger.runs.inputs import around_the_users_words, is_a_template
 from spanledger.runs.model import Run, Step, by_time, same_parameters
 from spanledger.text.jsonio import as_object, as_text, parsed
 from spanledger.text.times import DAY
@@ -27,10 +27,6 @@ Speaker = Literal["user", "system", "tool", "agent"]
 _ANSWERS = ("model_call", "agent_finish")
 _LOST_EVENTS = frozenset(("orphans", "dropped", "unrecognised"))
 _HIDDEN = (markers.SHAPE, markers.WITHHELD)
-RELAYED_RESULT = re.compile(
-    r"(?im)^[ \t]*+(?:(?:observation|tool (?:result|output|response))s?\b.{0,40}:|<(?:tool|function)_re(?:sult|sponse))"
-)
-"""How a result starts where a framework gives it to the model within the user's message."""
 
 
 @dataclass(eq=False)
@@ -186,17 +182,16 @@ def _texts(run: Run) -> Iterator[Text]:
         if event.event_type in cut_away.RESULTS:
             if event.event_type != "tool_result" or step.call is None:
                 yield _result(step)
-        elif event.event_type in cut_away.WORDS and (event.parameters or event.flags) and not _is_a_template(event):
+        elif (
+            event.event_type in cut_away.WORDS
+            and (event.parameters or event.flags)
+            and not is_a_template(event.event_type, event.flags)
+        ):
             for text in _words(step, is_first=not said):
                 # An agent's span and its first model call have the same request, and each turn the same instructions.
                 if (text.speaker, text.content) not in said or text.agrees:
                     said.add((text.speaker, text.content))
                     yield text
-
-
-def _is_a_template(event: Event) -> bool:
-    """What a framework fills a prompt with may be tools' results. The model call tells who said what."""
-    return event.event_type == "prompt_assembly" and not (event.has(Flag.CODING_AGENT) or event.has(Flag.FRAGMENT))
 
 
 def _result(step: Step) -> Text:
@@ -235,14 +230,13 @@ def _words(step: Step, is_first: bool) -> Iterator[Text]:
         messages = [{"role": "user", "content": content}]
     for message in messages:
         role, words = message.get("role", "user"), as_text(message.get("content"))
-        parts: dict[Speaker, str] = {"system" if role == "system" else "tool": words}
+        parts: list[tuple[Speaker, str]] = [("system" if role == "system" else "tool", words)]
         if role == "user":
             # The first prompt may explain the form that results will take.
-            relayed = (RELAYED_RESULT.match if is_first else RELAYED_RESULT.search)(words)
-            end = relayed.start() if relayed else len(words)
-            own = words[:end] if message else markers.CUT
-            parts = {"user": own if is_first or not _is_delegated(step) else "", "tool": words[end:]}
-        for speaker, part in parts.items() if role != "assistant" else ():
+            before, own, after = around_the_users_words(words, may_relay=not is_first)
+            own = own if message else markers.CUT
+            parts = [("tool", before), ("user", own if is_first or not _is_delegated(step) else ""), ("tool", after)]
+        for speaker, part in parts if role != "assistant" else ():
             text = _text(step, speaker, event.timestamp, part, "parameters")
             yield from [text] if text.content or text.is_missing else []
 

@@ -5,7 +5,6 @@ from collections.abc import Iterator
 from typing import Any, Literal
 
 from spanledger.model.event import Flag
-from spanledger.runs.conversation import RELAYED_RESULT
 from spanledger.text.jsonio import as_text, parsed
 from spanledger_sdk.redaction import markers
 
@@ -16,13 +15,20 @@ _REMINDER_STARTS, _REMINDER_ENDS = "<system-reminder>", "</system-reminder>"
 _CLIENTS_OWN = re.compile(
     r"\s*<(?:task-notification|system-reminder|local-command-std(?:out|err)|environment_context)>"
 )
+_RELAYED_RESULT = re.compile(
+    r"(?im)^[ \t]*+(?:(?:observation|tool (?:result|output|response))s?\b.{0,40}:|<(?:tool|function)_re(?:sult|sponse))"
+)
+"""How a result starts where a framework gives it to the model within the user's message."""
+
+
+def is_a_template(event_type: str, flags: str) -> bool:
+    """What a framework fills a prompt with may be tools' results. The model call tells who said what."""
+    return event_type == "prompt_assembly" and not (Flag.CODING_AGENT in flags or Flag.FRAGMENT in flags)
 
 
 def parts_of(event_type: str, flags: str, parameters: str, may_relay: bool = False) -> Iterator[tuple[Source, str]]:
     """`may_relay`: a tool's result may start in the middle of a user's message."""
-    if event_type == "prompt_assembly" and not (Flag.CODING_AGENT in flags or Flag.FRAGMENT in flags):
-        return
-    if Flag.DESCRIBED in flags or markers.SHAPE in parameters[:40]:
+    if is_a_template(event_type, flags) or Flag.DESCRIBED in flags or markers.SHAPE in parameters[:40]:
         return
     value = parsed(parameters)
     if not (isinstance(value, list) and any(isinstance(each, dict) and "role" in each for each in value)):
@@ -32,19 +38,25 @@ def parts_of(event_type: str, flags: str, parameters: str, may_relay: bool = Fal
         if role != "assistant":
             text = as_text(text)
             whose: Source = "system" if role == "system" else "given"
-            parts = _of_a_user(text, may_relay) if role == "user" else [(whose, text)]
+            parts = [(whose, text)]
+            if role == "user":
+                before, own, after = around_the_users_words(text, may_relay)
+                parts = [("given", before), ("user", own), ("given", after)]
             yield from ((source, part.strip()) for source, part in parts if part.strip())
 
 
-def _of_a_user(text: str, may_relay: bool) -> list[tuple[Source, str]]:
-    """A reminder may quote a file that holds a closing tag, so only the last one ends it."""
+def around_the_users_words(text: str, may_relay: bool) -> tuple[str, str, str]:
+    """A user's message as what a client put before their words, those words, and what it or a framework put after.
+
+    A reminder may quote a file that holds a closing tag, so only the last one ends it.
+    """
     start = 0
     if text.lstrip().startswith(_REMINDER_STARTS) and _REMINDER_ENDS in text:
         start = text.rindex(_REMINDER_ENDS) + len(_REMINDER_ENDS)
     rest = text[start:]
-    other = _CLIENTS_OWN.match(rest) or (RELAYED_RESULT.search if may_relay else RELAYED_RESULT.match)(rest)
+    other = _CLIENTS_OWN.match(rest) or (_RELAYED_RESULT.search if may_relay else _RELAYED_RESULT.match)(rest)
     end = other.start() if other else len(rest.partition(_REMINDER_STARTS)[0])
-    return [("given", text[:start]), ("user", rest[:end]), ("given", rest[end:])]
+    return text[:start], rest[:end], rest[end:]
 
 
 def request_of(event_type: str, flags: str, parameters: str) -> str:

@@ -32,11 +32,11 @@ SELECT log_id, log_index, concat(concatWithSeparator('\\0', {_FIXED}), {_VERDICT
     leaf_check, checkpoint, frontier, content_digest
 FROM events
 """
-_TEXTS = {
-    name: name
-    for name in (*CONTENT, "name", "agent_id", "session_id", "tenant_id", "tool_name", "error_type")
-    if name != "masked_values"
-} | {"cut_away": PASSAGES}
+_MASKED_NAMES = (
+    *("name", "agent_id", "agent_version", "session_id", "tenant_id", "tool_name", "tool_call_id", "error_type"),
+    *("service_name", "scope", "provider", "model", "response_id"),
+)
+_TEXTS = {name: name for name in (*CONTENT, *_MASKED_NAMES) if name != "masked_values"} | {"cut_away": PASSAGES}
 _LOG_TEXTS = {"otel_logs.Body": "Body"} | {
     f"otel_logs.{name}": f"toJSONString(mapFilter((key, _) -> NOT endsWith(key, '.approver'), {name}))"
     for name in ("LogAttributes", "ResourceAttributes", "ScopeAttributes")

@@ -33,7 +33,7 @@ _USAGE = ", ".join(
         *(f"u.{name} AS {name}" for name in ("agent_id", "tenant_id", "model", *_COST_SUMS)),
     )
 )
-"""The columns of `model_usage`."""
+"""The columns of `model_usage` but `user_id`, which `run_days` does not have."""
 
 
 class Queries:

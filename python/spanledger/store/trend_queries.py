@@ -118,7 +118,7 @@ class History:
         return ((Call(*row[2:]), row[0], row[1]) for row in rows)
 
     def latencies(self, since: int) -> dict[str, dict[int, Counter[int]]]:
-        """By tool and hour, how many calls that did not fail fell in each bin of a logarithmic scale."""
+        """By tool and hour, how many calls fell in each bin of a logarithmic scale."""
         rows = self._rolled_up(
             since,
             f"""

@@ -15,6 +15,7 @@ from spanledger.app.tokens import Holder
 from spanledger.errors import SpanledgerError
 from spanledger.model.results import Refusal
 from spanledger.receiver.http_routes import HttpReceiver
+from spanledger.text.validation import first_mistake
 from spanledger.web import api, forms, inbox, pages, run_pages, triage_pages
 from spanledger.web.guard_route import GuardRoute
 from spanledger.web.headers import BrowserRules
@@ -73,8 +74,7 @@ def create_app(services: Services) -> FastAPI:
 
     @app.exception_handler(RequestValidationError)
     def name_the_field(request: Request, error: RequestValidationError) -> Response:
-        first = error.errors()[0]
-        return _refusal(request, 400, f"{'.'.join(map(str, first['loc']))}: {first['msg']}")
+        return _refusal(request, 400, first_mistake(error.errors()))
 
     @app.get("/healthz", include_in_schema=False)
     async def alive() -> Response:

@@ -16,6 +16,7 @@ from spanledger.errors import SpanledgerError, TooLargeError, UnavailableError
 from spanledger.guard.calls import Asker
 from spanledger.model.guard import Answer, Question
 from spanledger.text.jsonio import dumps
+from spanledger.text.validation import first_mistake
 from spanledger.web.api import RESPONSES
 from spanledger.web.authentication import caller_of
 
@@ -108,5 +109,4 @@ async def _read(request: Request) -> tuple[Question, int]:
     try:
         return _question.validate_python(given), size
     except ValidationError as error:
-        first = error.errors()[0]
-        raise SpanledgerError(f"{'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+        raise SpanledgerError(first_mistake(error.errors())) from None

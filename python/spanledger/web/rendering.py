@@ -13,11 +13,14 @@ from spanledger.model.derived_records import SEVERITIES, STATES
 from spanledger.model.event import ADMIN, EVENT_TYPES, FOR_ASSEMBLY, STATUSES
 from spanledger.model.triage import scope_of
 from spanledger.model.verdict import EFFECTS, RISKS, intent_of
+from spanledger.model.witness import LOOKS_INJECTED
 from spanledger.runs.model import GAPS
 from spanledger.text.json_diff import spelt
 from spanledger.text.terminal_text import visible
 from spanledger.web import code_blocks, template_filters
 from spanledger.web.authentication import csrf_token
+
+_MAY_HOLD_COMMAS = ("user", "agent_version", "value")
 
 
 def link(path: str, *kept: dict[str, Any], **query: Any) -> str:
@@ -46,6 +49,7 @@ def templates() -> Environment:
         "STATUSES": STATUSES,
         "EVENT_TYPES": (*EVENT_TYPES, ADMIN),
         "EFFECTS": EFFECTS,
+        "LOOKS_INJECTED": LOOKS_INJECTED,
         "RISKS": RISKS[::-1],
     }
     return made
@@ -54,9 +58,9 @@ def templates() -> Environment:
 def query_of(request: Request) -> dict[str, Any]:
     """What links carry on. A repeated id stays a list, as it may hold a comma; other repeats are joined by one."""
     query: dict[str, Any] = {key: value for key, value in request.query_params.items() if value and key != "done"}
-    for key in {"effect", "risk", "tool_name", "user", "agent_version"} & request.query_params.keys():
+    for key in {"effect", "risk", "tool_name", *_MAY_HOLD_COMMAS} & request.query_params.keys():
         if values := list(filter(None, request.query_params.getlist(key))):
-            query[key] = values if values[1:] and key in ("user", "agent_version") else ",".join(values)
+            query[key] = values if values[1:] and key in _MAY_HOLD_COMMAS else ",".join(values)
     return query
 
 

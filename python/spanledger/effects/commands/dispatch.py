@@ -17,7 +17,7 @@ from spanledger.effects.commands import (
 )
 from spanledger.effects.knowledge import Interpreter, Wrapper
 from spanledger.effects.languages import windows
-from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
+from spanledger.effects.reading import INTERACTIVE, PRODUCTION, SCRATCH, Reading
 from spanledger.effects.rows import Row, program_name
 from spanledger.model.verdict import Signal
 
@@ -176,7 +176,7 @@ def _interpreted(reading: Reading, interpreter: Interpreter, argv: Sequence[str]
         return (
             _code(reading, interpreter.language, stdin, operands[1:])
             if stdin
-            else reading.unknown(f"an interactive {argv[0]}")
+            else reading.unknown(f"{INTERACTIVE} {argv[0]}")
         )
 
 

@@ -3,8 +3,6 @@
 import ast
 import re
 import textwrap
-import threading
-import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -12,12 +10,8 @@ from spanledger.effects import marks
 from spanledger.effects.languages.code_values import Call, Thing, Value, item_of, member, text_of
 from spanledger.effects.languages.functions import call
 from spanledger.effects.reading import Reading
+from spanledger.text.python_source import parse
 
-_FILE = "<tool call>"
-# The parser warns of odd escapes, and would print the code, which has not been redacted.
-warnings.filterwarnings("ignore", module=_FILE)
-_PARSING = threading.Lock()
-"""Python 3.11's parser keeps its depth count in one place for all threads."""
 _CELL_MAGIC = re.compile(r"\s*%%(bash|sh|sql|writefile)\b([^\n]*)\n")
 _LINE_MAGIC = re.compile(r"(?m)^([ \t]*+)(?:\w+ = )?(!|%sql\b|%(?=[a-z]))([^\n]*)")
 _MAX_LIST = 200
@@ -30,7 +24,7 @@ def read(reading: Reading, text: str) -> str:
         if magic[1] == "writefile":
             return reading.run(["tee", *magic[2].split()], body)
         return reading.read("sql" if magic[1] == "sql" else "shell", body)
-    tree = _parsed(text) or _parsed(textwrap.dedent(_LINE_MAGIC.sub(_as_call, _unfenced(text))))
+    tree = parse(text) or parse(textwrap.dedent(_LINE_MAGIC.sub(_as_call, _unfenced(text))))
     if tree is None:
         return reading.unknown("Python that cannot be parsed")
     code = _Code(reading)
@@ -47,23 +41,6 @@ def _unfenced(text: str) -> str:
 def _as_call(magic: re.Match[str]) -> str:
     """IPython's `!ls` and `%pip install`."""
     return f"{magic[1]}{'cursor.execute' if magic[2] == '%sql' else 'os.system'}({magic[3].strip()!r})"
-
-
-def _parsed(text: str) -> ast.Module | None:
-    try:
-        with _PARSING:
-            return ast.parse(text, _FILE)
-    except (SyntaxError, ValueError, MemoryError, RecursionError):
-        return None
-
-
-def literal(text: str) -> Any:
-    """The value that a `repr` spells, or None."""
-    tree = _parsed(text)
-    try:
-        return ast.literal_eval(tree.body[0].value) if tree and isinstance(tree.body[0], ast.Expr) else None
-    except (ValueError, TypeError, IndexError, MemoryError, RecursionError, OverflowError):
-        return None
 
 
 class _Code:

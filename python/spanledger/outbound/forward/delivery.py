@@ -16,6 +16,8 @@ from spanledger.text.jsonio import Json
 logger = logging.getLogger(__name__)
 
 _REQUEST_BYTES = 2 << 20
+_MAX_REFUSED_IN_A_ROW = 8
+"""After so many documents, the fault is taken to be with the destination."""
 
 
 class Change(NamedTuple):
@@ -36,6 +38,7 @@ class Delivery:
     ) -> None:
         self._destination, self._forwarded, self._health = destination, forwarded, health
         self._is_overtaken = is_overtaken
+        self._refused_in_a_row = 0
         self.has_doubts = True
         """Whether any document may be in doubt."""
 
@@ -63,12 +66,16 @@ class Delivery:
     def _send(self, documents: Sequence[Document]) -> dict[str, Failure]:
         try:
             answer = self._destination.send(documents)
+            self._refused_in_a_row = 0
         except HttpError as error:
-            if error.status != 413:
+            # A Collector answers 400 to a body that is too large, and to one with a record that it cannot take.
+            if error.status != 413 and (error.status != 400 or self._refused_in_a_row > _MAX_REFUSED_IN_A_ROW):
                 raise
             if half := len(documents) // 2:
                 return self._send(documents[:half]) | self._send(documents[half:])
-            answer = Answer({documents[0].id: Failure(413, "it is larger than the destination takes")})
+            self._refused_in_a_row += error.status == 400
+            reason = "it is larger than the destination takes" if error.status == 413 else "it refuses this one"
+            answer = Answer({documents[0].id: Failure(error.status, reason)})
         if answer.dropped:
             self._health.failed(
                 "dropped", f"It rejected some, and said: {answer.dropped_because or 'nothing'}", answer.dropped

@@ -109,7 +109,7 @@ class SearchIndex:
         lines, version = [], {"version": time.time_ns() // 1000, "version_type": "external_gte"}
         for each in documents:
             place = {"_index": self._index(each.kind, each.day), "_id": each.id}
-            action = {"delete": place} if each.fields is None else {"index": place | version}
+            action = {"delete" if each.fields is None else "index": place | version}
             lines += [dumps(action).encode(), *[each.text] * (each.fields is not None)]
         # What was erased must not be found by a search that comes right after.
         refresh = "&refresh=true" * any(each.is_update for each in documents)

@@ -154,4 +154,4 @@ def unrecognised_telemetry(history: History, given: Given, since: int) -> Iterat
 def _are_twins(one: str, other: str) -> bool:
     """Verbs such as `get` and `set` are a letter apart and no twins."""
     allowed = 1 if len(one) < 12 else 2
-    return one[0] == other[:1] and DamerauLevenshtein.distance(one, other, score_cutoff=allowed) <= allowed
+    return one[:1] == other[:1] != "" and DamerauLevenshtein.distance(one, other, score_cutoff=allowed) <= allowed
