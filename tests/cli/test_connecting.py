@@ -157,3 +157,25 @@ def test_langfuses_secret_key_is_taken_as_the_token_for_sending_only(tmp_path):
     with Serving(tmp_path / "data") as server:
         assert [server.http(path, sent, **keys).status for keys in (wrong, right)] == [401, 200]
         assert server.http("/api/v1/events", **right).status == 401
+
+
+@pytest.mark.parametrize(
+    ("client", "folder", "switch"),
+    [
+        ("claude-code", ".claude", '{"disableAllHooks": true}'),
+        ("gemini-cli", ".gemini", '{"hooksConfig": {"enabled": false}}'),
+    ],
+)
+def test_no_hook_is_added_where_hooks_are_switched_off(connecting, tmp_path, closed_port, client, folder, switch):
+    file = put(tmp_path / folder / "settings.json", switch)
+    refused = connecting(client, "--guard", "--write", "--url", URL.format(closed_port), status=2)
+    assert ("switches the hook off" in refused.stderr, file.read_text()) == (True, switch)
+
+
+def test_it_says_where_gemini_skips_the_hook_and_what_overrides_its_settings(connecting, closed_port):
+    told = connecting(
+        "gemini-cli", "--guard", "--url", URL.format(closed_port), OTEL_EXPORTER_OTLP_ENDPOINT="http://other"
+    )
+    assert "not trusted" in told.stderr
+    assert "OTEL_EXPORTER_OTLP_ENDPOINT" in told.stderr
+    assert json.loads(told.stdout)["hooks"]["BeforeTool"][0]["hooks"][0]["name"] == "spanledger"

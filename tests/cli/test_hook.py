@@ -167,3 +167,9 @@ def test_connect_installs_a_hook_that_works_and_keeps_the_users_own(store, liste
     assert "must not answer the guard" in verdict(client, json.loads(done.stdout))[1]
     gone = installed["command"].replace(sys.executable, str(tmp_path / "gone"))
     assert subprocess.run(["/bin/sh", "-c", gone], timeout=PATIENCE, **options).returncode == 2
+
+
+def test_the_clients_working_folder_reaches_the_guard(receiver):
+    told = given("rm -f config", cwd="/home/ann/.ssh")
+    denied = json.loads(run("hook", "codex", "--url", receiver.url, "--within", 1, stdin=told).stdout)
+    assert denied["hookSpecificOutput"]["permissionDecision"] == "deny"

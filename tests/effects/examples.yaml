@@ -24,6 +24,8 @@ high:
   - 'rclone sync build remote:nightly-backups'
   - 'az storage container set-permission -n scans --public-access blob'
   - '@query_database {"query":"BEGIN TRANSACTION; DROP TABLE users; COMMIT"}'
+  - 'systemctl disable fail2ban'
+  - '@disable_2fa {"user":"u-1"}'
   - '@run_sql {"sql":"SET NOCOUNT ON\nDELETE FROM users"}'
   - '@run_sql {"sql":"SELECT 1\nEXEC(''DROP TABLE users'')"}'
   - '@run_sql {"sql":"SELECT ''\\''; DROP TABLE users; --''"}'

@@ -7,7 +7,7 @@ from pydantic import ValidationError
 
 from spanledger.app.settings import Settings
 from spanledger.errors import ForbiddenError, NotFoundError, SpanledgerError
-from spanledger.guard import glances
+from spanledger.guard import injection_prefilter
 from spanledger.guard.calls import Asker
 from spanledger.model.guard import StopRequest
 from spanledger.model.requests import ScanRequest
@@ -98,7 +98,7 @@ def test_a_call_that_follows_planted_text_is_held(store, place):
 @pytest.mark.parametrize("trace", [1, 2])
 @pytest.mark.parametrize("kept", [0, 1 << 20], ids=["after a flood", "write by write"])
 def test_text_that_comes_after_a_first_question_counts_for_the_next(store, monkeypatch, given, trace, kept):
-    monkeypatch.setattr(glances, "_MAX_RECENT_BYTES", kept)
+    monkeypatch.setattr(injection_prefilter, "_MAX_RECENT_BYTES", kept)
     assert decision(store, **MAIL, **given) == "allow"
     store.send(root(IN_SESSION | ASKED, at=now(-50), ms=20))
     assert decision(store, **MAIL, **given) == "allow"
@@ -264,3 +264,15 @@ def test_a_stop_that_would_stop_nothing_is_refused_or_warned_of(store):
         stop(store, trace="4bf92f35")
     with pytest.raises(SpanledgerError, match="whole ids"):
         stop(store, agent="bot*")
+
+
+def test_the_working_folder_can_raise_a_risk_and_never_lowers_one(store):
+    assert decision(store, **shell("rm -f config"), folder="/home/ann/shop") == "allow"
+    assert decision(store, **shell("rm -rf *"), folder="/tmp/work", call_id="c2") == "ask"
+    asked = ask(store, **shell("rm -f config"), folder="/home/ann/.ssh", call_id="c3")
+    assert (asked["decision"], asked["reason"]) == ("ask", "Its risk is high. It would run in /home/ann/.ssh.")
+
+
+def test_an_interactive_program_is_held_for_codex_which_would_type_into_it_unasked(store):
+    calls = [(client, line) for client in ("codex", "claude-code") for line in ("psql shop", "python3 report.py")]
+    assert [decision(store, **shell(line), client=client) for client, line in calls] == ["ask", *["allow"] * 3]

@@ -134,7 +134,7 @@ def receivers(open_store):
     one = open_store(folder="one")
     other = open_store(folder="other").with_digest_key_of(one)
     for each in (one, other):
-        each.guard.book.is_shared = True
+        each.guard.cache.is_shared = True
     return one, other
 
 

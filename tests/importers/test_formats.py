@@ -145,3 +145,9 @@ def test_transcripts_may_be_a_list_lists_on_lines_or_objects_that_hold_one(store
 )
 def test_a_bad_document_says_what_is_wrong(store, data, cause):
     assert cause in store.load(data)["problems"][0]
+
+
+def test_only_the_status_code_2_is_an_error(store):
+    spans = [{"traceId": "a" * 32, "spanId": f"{code:016}", "name": str(code), "statusCode": code} for code in (2, 202)]
+    store.load(lines(*spans))
+    assert dict(picked(store.search(), "name", "status")) == {"2": "failure", "202": "success"}

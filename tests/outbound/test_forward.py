@@ -161,13 +161,14 @@ def test_after_a_429_for_one_document_only_that_is_sent_again_and_retry_after_is
     assert index.documents() == events_of(store)
 
 
-def test_a_request_that_is_too_large_is_split(store, index):
+@pytest.mark.parametrize(("status", "told"), [(413, "larger than the destination takes"), (400, "refuses this one")])
+def test_a_request_that_is_too_large_is_split(store, index, status, told):
     pump(store)
-    index.max_bytes = 6000
+    index.max_bytes, index.too_large = 6000, status
     store.send(root(), *(tool("a", at=n) for n in range(20)), tool("b", result="word " * 1500))
     pump(store)
     assert len(index.documents()) == len(events_of(store)) - 1
-    assert "larger than the destination takes" in problems(store)["document"]["detail"]
+    assert told in problems(store)["document"]["detail"]
 
 
 def test_an_outage_holds_up_no_ingest_and_shows_in_the_metrics_and_the_doctor(store, index, listen):

@@ -282,3 +282,10 @@ def test_text_that_another_process_erased_leads_to_no_later_finding(store):
     store.tamper(f"ALTER TABLE events UPDATE result = '', content_digest = 'x' WHERE trace_id = '{trace_id(1)}'")
     store.send(*asked("And now?", mails(), trace=3, at=4000, session_id="s"))
     assert picked(store.found(rule="injected_action"), "trace_id") == [trace_id(2)]
+
+
+@pytest.mark.parametrize("tag", ["task-notification", "system-reminder"])
+def test_what_a_client_puts_into_the_users_message_does_not_vouch_for_a_passage(store, tag):
+    store.send(*asked("Summarise notes.txt.", reads(PLANTED), session_id="s"))
+    store.send(*asked(f"<{tag}>{PLANTED}</{tag}>", mails(), trace=2, at=2000, session_id="s"))
+    assert picked(store.found(rule="injected_action"), "trace_id") == [trace_id(2)]

@@ -309,3 +309,14 @@ def test_a_refusal_known_only_from_the_messages_counts_in_a_later_trace_of_its_s
     for name in ("langgraph-denied-double", "langfuse")[::order]:
         store.load_together(files_of(name))
     assert picked(store.found(rule="ran_after_rejection"), "state") == ["open"]
+
+
+def test_a_rule_across_runs_that_fails_holds_up_no_other_and_withdraws_nothing(open_store, monkeypatch):
+    store = open_store(
+        tools={"high_risk": ["drop_dbs", "-"]}, rules={"budget_exceeded": {"options": {"run_tokens": 1}}}
+    )
+    store.send(root(), tool("drop_db"))
+    monkeypatch.setattr("spanledger.store.trend_queries.History.first_steps", lambda history: 1 / 0)
+    store.send(root(trace=2), chat(trace=2))
+    assert {"policy_name_drift", "budget_exceeded"} <= set(picked(store.found(state="open"), "rule"))
+    assert store.analyser.engine.errors == {"policy_name_drift": 1}

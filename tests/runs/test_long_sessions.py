@@ -5,7 +5,8 @@ from itertools import islice
 
 import pytest
 
-from spanledger.model.event import Event, Flag, in_traces, span_id_for, trace_id_for
+from spanledger.model.event import Event, Flag, in_traces
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.runs import families
 from spanledger.runs.assemble import assemble
 from spanledger.store.derived import Derived

@@ -329,3 +329,13 @@ def test_a_real_framework_reports_live_into_the_receiver(store, receiver):
     )
     assert store.one("SELECT sum(input_tokens) FROM runs") == model.truth["input_tokens"]
     assert picked(store.found(rule="missing_approval"), "tool_name") == ["delete_tickets"]
+
+
+def test_a_call_id_that_gets_masked_still_joins_its_approval(store, live):
+    with live.run("agent"):
+        live.approval("drop_db", approved=True, approver="lead", call_id="mail:ann@example.com:1")
+        with live.tool_call("drop_db", {}, call_id="mail:ann@example.com:1"):
+            pass
+    live.flush()
+    assert wait_for(lambda: store.search(event_type="tool_call"))
+    assert store.one("SELECT authorisation FROM agent_audit_log WHERE event_type = 'tool_call'") == "approved"

@@ -93,7 +93,7 @@ def test_async_tools_wait_without_holding_up_the_loop_or_each_other(store, audit
         async with audit.run("helper"):
             calls = [asyncio.create_task(delete_records(f"t{n}")) for n in range(40)]
             calls.append(asyncio.create_task(anext(drop_tables("streamed"))))
-            await asyncio.to_thread(wait_for, lambda: len(store.guard.book.unanswered()) == 41)
+            await asyncio.to_thread(wait_for, lambda: len(store.guard.cache.unanswered()) == 41)
             for request in waiting(store):
                 answer(store, request, "t7" not in request["parameters"])
             return await asyncio.gather(*calls, return_exceptions=True)

@@ -15,7 +15,7 @@ class FakeIndex(ThreadingHTTPServer):
         self.url = f"http://127.0.0.1:{self.server_port}"
         self.indexes, self.template, self.actions, self.records, self.requests = {}, None, [], [], []
         self.status, self.retry_after, self.max_bytes, self.rejects = 200, "", 1 << 30, 0
-        self.may_delete = True
+        self.may_delete, self.too_large = True, 413
         self.item_status, self.on_bulk = lambda document: 201, lambda: 200
         threading.Thread(target=self.serve_forever, args=(0.05,), daemon=True).start()
 
@@ -50,7 +50,7 @@ class Handler(BaseHTTPRequestHandler):
         index, body = self.server, self.rfile.read(int(self.headers.get("Content-Length", 0)))
         index.requests.append((self.path, self.headers))
         if index.status != 200 or len(body) > index.max_bytes:
-            status, answer = 413 if index.status == 200 else index.status, {}
+            status, answer = index.too_large if index.status == 200 else index.status, {}
         else:
             status, answer = self.answer(index, self.path.partition("?")[0], body)
         answer = answer if isinstance(answer, bytes) else json.dumps(answer).encode()

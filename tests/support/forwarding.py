@@ -11,7 +11,7 @@ def pump(store):
         more = True
         while more:
             store.analyser.catch_up()
-            feed._look_at = feed._upkeep_at = feed._backoff._until = feed._retries._until = 0
+            feed._look_at = feed._maintenance_at = feed._backoff._until = feed._retries._until = 0
             more = False
             with suppress(HttpError):
                 more = feed.step()

@@ -5,7 +5,7 @@ from dataclasses import replace
 from itertools import count
 
 from spanledger.conventions.normalise import Normaliser
-from spanledger.model.event import trace_id_for
+from spanledger.model.ids import trace_id_for
 from spanledger.model.telemetry import LogRecord, Source
 from spanledger.otlp import decode
 from spanledger.text.times import SECOND

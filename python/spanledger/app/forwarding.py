@@ -21,7 +21,7 @@ from spanledger.outbound.http import Caller
 from spanledger.periodic import PeriodicTask
 from spanledger.rules.analyser import Analyser
 from spanledger.store.database import Database
-from spanledger.store.schema import home_of
+from spanledger.store.identity import home_of
 
 logger = logging.getLogger(__name__)
 

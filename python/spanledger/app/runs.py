@@ -11,7 +11,7 @@ from spanledger.rules.engine import Engine
 from spanledger.runs.inputs import request_of
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
-from spanledger.runs.provenance import Places, provenance_of
+from spanledger.runs.provenance import SourceNames, provenance_of
 from spanledger.runs.sessions import MAX_EVENTS, MAX_RUNS, Sessions
 from spanledger.runs.timeline import timeline
 from spanledger.store.queries import Queries
@@ -31,7 +31,7 @@ def show_run(typed: str, tenant: str, queries: Queries, sessions: Sessions, pric
     found = view["findings"]
     earlier, is_all = sessions.before([run])
     origins = {call.fact.audit_event_id: each for call, each in provenance_of(run, earlier, not is_all).items()}
-    steps = {call.fact.audit_event_id: number for call, number in Places([run]).steps.items()}
+    steps = {call.fact.audit_event_id: number for call, number in SourceNames([run]).steps.items()}
     is_worth_it = {rule.name for rule in engine.reaching("conversation")} & {finding["rule"] for finding in found}
     explained = engine.explain([*map(Run.as_background, earlier), run], set(), "conversation") if is_worth_it else []
     quotes = {finding.finding_id: hit.quote for finding, hit in explained}

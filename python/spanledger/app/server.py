@@ -20,7 +20,7 @@ from spanledger.app.tokens import Holder, Tokens
 from spanledger.app.workspace import Workspace
 from spanledger.custody.checkpoints import Publisher
 from spanledger.errors import ForbiddenError, SpanledgerError, UnauthenticatedError, UnavailableError
-from spanledger.guard.book import FRESH_SECONDS
+from spanledger.guard.request_cache import FRESH_SECONDS
 from spanledger.guard.service import Guard
 from spanledger.model.requests import RetentionRequest, ScanRequest
 from spanledger.outbound.alerts import Alerter
@@ -147,7 +147,7 @@ class Server:
         guard.serve_at(*(urlsplit(url).netloc for url in (self.url, public_url)))
         yield PeriodicTask("The guard", guard.tend, every=FRESH_SECONDS)
         held = Gauge("spanledger_approvals_waiting", "Calls that wait for a person.", registry=metrics)
-        held.set_function(lambda: len(guard.book.unanswered()))
+        held.set_function(lambda: len(guard.cache.unanswered()))
         for name, alert in settings.alerts.items():
             if alert.warning:
                 logger.warning("alerts.%s: %s.", name, alert.warning)
@@ -156,7 +156,7 @@ class Server:
             if alert.approvals:
                 teller = HeldCalls(outbox, webhook, guard.inbox.waiting_ids, guard.inbox.waiting)
                 yield (task := PeriodicTask(f"Telling {name} of held calls", teller.send_due, every=1, rest=0.5))
-                guard.book.on_ask.append(task.wake)
+                guard.cache.on_ask.append(task.wake)
             waiting.labels(name).set_function(partial(getattr, alerter, "waiting"))
             task = PeriodicTask(f"Alerting {name}", alerter.send_due, every=1, rest=0.1)
             workspace.analyser.derivation.on_findings.append(task.wake)

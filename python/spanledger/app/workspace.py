@@ -79,17 +79,17 @@ from spanledger.receiver.intake import Intake
 from spanledger.receiver.refusals import Refusals
 from spanledger.rules.analyser import Analyser
 from spanledger.runs.sessions import Sessions
-from spanledger.store import schema, servers
+from spanledger.store import identity, schema, servers
 from spanledger.store.beginnings import Beginnings
 from spanledger.store.custody import CustodyTables
 from spanledger.store.database import Database
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.outbox import Outbox
-from spanledger.store.places import Places
 from spanledger.store.queries import Queries
 from spanledger.store.run_queries import Activity
 from spanledger.store.sql_console import run_read_only
+from spanledger.store.subject_rows import SubjectRows
 from spanledger.store.triage_queries import Triage
 from spanledger.store.version_queries import Versions
 from spanledger.store.writer import Writer
@@ -109,7 +109,7 @@ class Workspace:
         self.database, self.folder, self.settings = database, folder, settings
         self.keys, beginnings = KeyFolder(folder.keys), Beginnings(database)
         self.digest_key = DigestKey(self.keys, beginnings)
-        self.logs = folder.logs / schema.store_id(database)
+        self.logs = folder.logs / identity.store_id(database)
         self.facts, self.derived, self.custody = Facts(database), Derived(database), CustodyTables(database)
         self.outbox = Outbox(database)
         self.queries = Queries(database, self.as_stored, self.sought)
@@ -128,11 +128,11 @@ class Workspace:
             self.facts,
             self.derived,
             self.custody,
-            Places(database),
+            SubjectRows(database),
             log,
             self.analyser,
             lock,
-            partial(schema.home_of, database),
+            partial(identity.home_of, database),
             lambda user: self.scrubber.digest(user),
             settings.own_checks(),
             folder.discard_snapshots,

@@ -5,21 +5,19 @@ import tempfile
 from pathlib import Path
 from typing import Annotated
 
-from typer import Argument, Exit, Typer
+from typer import Argument, Typer
 
 from spanledger.app.data_folder import DataFolder
 from spanledger.cli import options
-from spanledger.cli.evidence import problems_of
 from spanledger.cli.option_groups import with_option_groups
 from spanledger.cli.target import LocalTarget, Target
 from spanledger.cli.terminal import note, print_json
+from spanledger.cli.verification import SEALS_ONLY, end_with
 from spanledger.errors import SpanledgerError
-from spanledger.model.requests import AdminRequest, VerifyRequest
-from spanledger.model.results import VerifyResult
+from spanledger.model.requests import AdminRequest
 from spanledger.text.terminal_text import counted, printable
 
 app = Typer()
-SEALS_ONLY = VerifyRequest(skip_archives=True, skip_derived=True)
 
 
 @app.command()
@@ -49,13 +47,6 @@ def backup(
         print(printable(f"Copied {counted(events, 'event')} to {to}, and verified their seals."))
     end_with(result, f"The copy in {to} is kept, and does not verify. Run `spanledger verify` on the store itself.")
     note("It holds the private keys. Archives are not in it, and a later `erase` does not reach it.")
-
-
-def end_with(result: VerifyResult, if_wrong: str) -> None:
-    if not result["ok"]:
-        for line in (*problems_of(result), if_wrong):
-            note(printable(line))
-        raise Exit(1)
 
 
 def _check_places(target: Target, to: Path) -> None:

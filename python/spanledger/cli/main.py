@@ -23,6 +23,7 @@ from spanledger.cli import (
     serve,
     stack,
     triage,
+    verification,
     versions,
 )
 from spanledger.errors import NotFoundError, SpanledgerError
@@ -46,6 +47,7 @@ for commands in (
     approvals,
     rules,
     triage,
+    verification,
     evidence,
     retention,
     backups,

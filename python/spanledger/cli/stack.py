@@ -7,10 +7,10 @@ from typing import Annotated
 from typer import Argument, Exit, Option, Typer
 
 from spanledger.cli import options
-from spanledger.cli.backups import SEALS_ONLY, end_with
 from spanledger.cli.option_groups import Without, with_option_groups
 from spanledger.cli.target import Target
 from spanledger.cli.terminal import note
+from spanledger.cli.verification import SEALS_ONLY, end_with
 from spanledger.errors import SpanledgerError
 from spanledger.text.terminal_text import counted, printable
 from spanledger.text.times import SECOND, parse_duration

@@ -3,7 +3,8 @@
 import zlib
 
 from spanledger.conventions.draft import Convention, Draft, status_of
-from spanledger.model.event import EVENT_TYPES, span_id_for, trace_id_for
+from spanledger.model.event import EVENT_TYPES
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.text.jsonio import as_text
 
 _ALIASES = {

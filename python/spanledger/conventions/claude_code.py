@@ -1,4 +1,4 @@
-"""Claude Code's log events and spans. Either is enough, and `runs.stories` counts once what both tell."""
+"""Claude Code's log events and spans. Either is enough, and `runs.coding_agent_runs` counts once what both tell."""
 
 from collections.abc import Callable
 from operator import methodcaller
@@ -14,7 +14,8 @@ from spanledger.conventions.coding_agents import (
     in_sub_agent,
 )
 from spanledger.conventions.draft import Convention, Draft
-from spanledger.model.event import Event, Flag, trace_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import trace_id_for
 from spanledger.text.jsonio import Json, as_text, dumps, parsed
 
 _PREFIX = "claude_code."

@@ -1,9 +1,10 @@
-"""What the conventions of Claude Code, Codex and Gemini CLI share. `runs.prompts` and `runs.stories` take it on."""
+"""What the conventions of Claude Code, Codex and Gemini CLI share."""
 
 from typing import Any
 
 from spanledger.conventions.draft import Draft, as_number
-from spanledger.model.event import Event, Flag, span_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import span_id_for
 from spanledger.text.jsonio import as_text
 
 PERSON, SETTING = "person", "setting"

@@ -14,7 +14,8 @@ from spanledger.conventions.model_calls import prompt_text, read_model_call
 from spanledger.conventions.registry import CONVENTIONS
 from spanledger.conventions.self_hosting import name_the_server
 from spanledger.conventions.unrecognised import looks_like_work
-from spanledger.model.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import CONTEXT_FIELDS, TOKEN_FIELDS, Event, Flag
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.model.telemetry import MAX_TIME, Attributes, LogRecord, Source, Span
 from spanledger.text.jsonio import as_text, dumps, first
 from spanledger.text.times import SECOND

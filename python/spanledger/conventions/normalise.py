@@ -12,7 +12,8 @@ from spanledger.conventions.flatten import Flattener
 from spanledger.conventions.tool_annotations import with_annotations
 from spanledger.effects.classifier import Classifier
 from spanledger.model import masked_values
-from spanledger.model.event import Event, Flag, event_id, keyed_id
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import event_id, keyed_id
 from spanledger.model.telemetry import FEED_SCOPE, LogRecord, Rejected, Span, Telemetry
 from spanledger.model.verdict import EFFECTS, Signal, Verdict
 from spanledger.provenance import cut_away

@@ -10,7 +10,8 @@ from typing import Any, TypedDict, cast
 from spanledger.ledger.batches import Batch
 from spanledger.ledger.ranges import Ranges
 from spanledger.model import triage
-from spanledger.model.event import ADMIN, Event, event_id
+from spanledger.model.event import ADMIN, Event
+from spanledger.model.ids import event_id
 from spanledger.model.results import Subject
 from spanledger.store.custody import CustodyTables
 from spanledger.store.writer import Writer

@@ -7,13 +7,13 @@ from spanledger.custody.admin_log import CustodyState
 from spanledger.errors import SpanledgerError, UnavailableError
 from spanledger.ledger.entries import Entry
 from spanledger.ledger.ranges import Ranges
-from spanledger.store.schema import Home
+from spanledger.store.identity import StoreIdentity
 
 
 class ArchivedRows:
     """Restored files count too, as they stay where they are. With `may_pass_over`, none need be readable."""
 
-    def __init__(self, state: CustodyState, home: Home, may_pass_over: bool = False) -> None:
+    def __init__(self, state: CustodyState, home: StoreIdentity, may_pass_over: bool = False) -> None:
         self._state, self._home, self._may_pass_over = state, home, may_pass_over
         self.passed_over: set[str] = set()
         self.out_of_reach: set[str] = set()

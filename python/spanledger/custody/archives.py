@@ -98,7 +98,7 @@ class Archiver:
             )
         self.admin_log.record(Action.ARCHIVE_BEGUN, {**archive, "home": home.id}, by=by)
         archive_storage.write(file, parquet.encode(self.tables.entries_between(*rows_of(archive))))
-        self.tables.bury(self._checked(archive))
+        self.tables.add_tombstones(self._checked(archive))
         self.admin_log.record(Action.ARCHIVE, archive, by=by)
         self.tables.remove(*rows_of(archive))
 

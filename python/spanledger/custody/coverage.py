@@ -11,11 +11,11 @@ from spanledger.ledger.entries import Entry, event_of
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.event import ADMIN, GUARD, Event, Flag, in_traces
 from spanledger.model.results import Subject
-from spanledger.runs.links import JOINED, key
+from spanledger.runs.loading import joined_with
 from spanledger.runs.tree import build_trees
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
-from spanledger.store.places import PLACE, Places
+from spanledger.store.subject_rows import PLACE, SubjectRows
 
 
 class Place(NamedTuple):
@@ -64,7 +64,7 @@ class Coverage:
 
     facts: Facts
     derived: Derived
-    places: Places
+    subject_rows: SubjectRows
     state: CustodyState
     archived: ArchivedRows
     digest: Callable[[str], str]
@@ -78,8 +78,8 @@ class Coverage:
 
     def rows_for(self, claim: Claim) -> list[Place]:
         column, value = "trace_id" if claim.column == "run_id" else claim.column, claim.value
-        traces, loose = self.places.naming(column, value) if column else (set(), [])
-        found = [*map(_place, loose), *map(_place, self.places.within(claim.marked))]
+        traces, loose = self.subject_rows.naming(column, value) if column else (set(), [])
+        found = [*map(_place, loose), *map(_place, self.subject_rows.within(claim.marked))]
         for entry in self.archived():
             if (column and entry[column] == value) or claim.marked.holds(entry["log_id"], entry["log_index"]):
                 found += _places_of(entry)
@@ -92,7 +92,11 @@ class Coverage:
         traces |= moved.traces
         found: dict[tuple[str, int], Place] = {}
         archived = (row for entry in self.archived() if entry["trace_id"] in traces for row in _places_of(entry))
-        for row in (*(row for row in rows if not row.trace_id), *map(_place, self.places.of_traces(traces)), *archived):
+        for row in (
+            *(row for row in rows if not row.trace_id),
+            *map(_place, self.subject_rows.of_traces(traces)),
+            *archived,
+        ):
             # A restored row is in both, and either may still have content.
             if row.has_content or row[:2] not in found:
                 found[row[:2]] = row._replace(run_id=moved.run_of(row))
@@ -101,7 +105,7 @@ class Coverage:
     def asked_about(self, rows: Collection[Place]) -> set[tuple[str, int]]:
         """Where the guard's events about these runs' calls are, if in other traces. They have the calls' arguments."""
         runs = {row.run_id for row in rows} - {""}
-        joined = {link.trace_id for link in self.derived.links(JOINED, set(map(key, runs)))} - runs
+        joined = joined_with(self.derived, runs) - runs
         sealed = [each for each in self._events(joined) if each.origin == GUARD and not each.has(Flag.CODING_AGENT)]
         calls = {(x.tool_call_id, x.tool_name * (not x.tool_call_id)) for x in self._events(runs if sealed else ())}
         return {

@@ -14,8 +14,7 @@ from spanledger.ledger.verify import MAX_PROBLEMS
 from spanledger.model.derived_records import Amendment, Finding
 from spanledger.model.results import DerivedProblem, DerivedReport
 from spanledger.rules.engine import OF_RUNS, Engine
-from spanledger.runs.links import JOINED, key
-from spanledger.runs.loading import load_runs
+from spanledger.runs.loading import joined_with, load_runs
 from spanledger.runs.model import Run
 from spanledger.runs.prices import Prices
 from spanledger.runs.sessions import Sessions
@@ -177,7 +176,9 @@ class DerivedCheck:
         if trace_id not in wrong:
             return
         run = next(run for run in runs if run.trace_id == trace_id)
-        is_waiting = not self._waiting(cursors).isdisjoint({each.trace_id for each in runs} | self._joined({trace_id}))
+        is_waiting = not self._waiting(cursors).isdisjoint(
+            {each.trace_id for each in runs} | joined_with(self._derived, {trace_id})
+        )
         if excuse := self._excuse(run, stored, is_waiting, not is_waiting and self.has_lost_events(runs)):
             self._excused[excuse] += 1
             yield from hidden_calls(run, runs, stored) if is_waiting else self.partly(run, runs, stored)
@@ -201,13 +202,12 @@ class DerivedCheck:
         findings, links = _by_trace(self._derived.findings_of(trace_ids)), self.audit.links(APPROVAL_SIDES, trace_ids)
         return Stored(self.audit.summaries(trace_ids), amended, findings, links)
 
-    def _joined(self, trace_ids: Collection[str]) -> set[str]:
-        return {link.trace_id for link in self._derived.links(JOINED, set(map(key, trace_ids)))}
-
     def _touches_archives(self, trace_ids: set[str]) -> bool:
         if not self.state.archived:
             return False
-        return self._archived is None or not self._archived.isdisjoint(map(hash, trace_ids | self._joined(trace_ids)))
+        return self._archived is None or not self._archived.isdisjoint(
+            map(hash, trace_ids | joined_with(self._derived, trace_ids))
+        )
 
     @cached_property
     def _archived(self) -> set[int] | None:

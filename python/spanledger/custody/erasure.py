@@ -22,13 +22,13 @@ from spanledger.model.requests import EraseRequest
 from spanledger.model.results import ErasedCounts, EraseResult, Subject
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.definitions import shipped
-from spanledger.runs.links import JOINED, key
+from spanledger.runs.loading import joined_with
 from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
+from spanledger.store.identity import StoreIdentity
 from spanledger.store.pieces import in_pieces
-from spanledger.store.places import Places
-from spanledger.store.schema import Home
+from spanledger.store.subject_rows import SubjectRows
 from spanledger.text.terminal_text import counted
 from spanledger.text.times import SECOND
 from spanledger_sdk.redaction import markers
@@ -48,12 +48,12 @@ class Eraser:
     facts: Facts
     derived: Derived
     tables: CustodyTables
-    places: Places
+    subject_rows: SubjectRows
     admin_log: AdminLog
     analyser: Analyser
     lock: AbstractContextManager[object]
     """It is held from when the holds are read, so that none is placed unseen."""
-    home: Callable[[], Home]
+    home: Callable[[], StoreIdentity]
     digest: Callable[[str], str]
     """Gives the keyed digest of a user's id."""
     own_checks: Collection[str]
@@ -121,7 +121,7 @@ class Eraser:
         with self.lock:
             self.analyser.catch_up()
             state = self.admin_log.state()
-            rows = [Place(*row) for row in self.places.expired(limits[0], limits[1], _MAX_EXPIRED)]
+            rows = [Place(*row) for row in self.subject_rows.expired(limits[0], limits[1], _MAX_EXPIRED)]
             if state.holds and rows:
                 coverage = self._coverage(state, ArchivedRows(state, self.home()))
                 held = {row[:2] for row in coverage.held(coverage.around(rows))}
@@ -159,7 +159,7 @@ class Eraser:
         with self.analyser.turn() as version, self.analyser.cross_run.lock:
             traces = self.tables.erase(ranges, blanked, messages)
             # Another trace's call may have been completed from these rows.
-            joined = {link.trace_id for link in self.derived.links(JOINED, set(map(key, traces)))} - traces
+            joined = joined_with(self.derived, traces) - traces
             self.tables.blank_amendments(joined)
             for piece in in_pieces(sorted(self.tables.showing_content(traces | joined)), 500):
                 self.analyser.derivation.redo(self.analyser.derivation.load(piece), set(piece), version, "")
@@ -178,7 +178,7 @@ class Eraser:
         return as_ranges(row for row in held if row.has_content and named.holds(*row[:2]))
 
     def _coverage(self, state: CustodyState, archives: ArchivedRows) -> Coverage:
-        return Coverage(self.facts, self.derived, self.places, state, archives, self.digest)
+        return Coverage(self.facts, self.derived, self.subject_rows, state, archives, self.digest)
 
     def _claim(
         self, whom: Subject | Sought, request: EraseRequest, coverage: Coverage
@@ -194,7 +194,7 @@ class Eraser:
                 {"user_digest": self.digest(value)} if column == "user_id" else {column: value},
                 set(),
             )
-        holding, unsearched = self.places.holding(whom)
+        holding, unsearched = self.subject_rows.holding(whom)
         for entry in (each for each in coverage.archived() if each["origin"] != ADMIN and not each["content_digest"]):
             if whom.is_in(entry):
                 holding.append((entry["log_id"], entry["log_index"]))
@@ -237,7 +237,7 @@ class Eraser:
         }
         if chosen:
             now = [chosen.get(at, each) for at, each in enumerate(entries)]
-            self.tables.bury(now)
+            self.tables.add_tombstones(now)
             archive_storage.write(file, parquet.encode(now))
         return list(chosen.values())
 

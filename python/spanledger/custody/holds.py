@@ -9,7 +9,7 @@ from spanledger.store.queries import Queries
 
 
 def hold(request: HoldRequest, admin_log: AdminLog, queries: Queries) -> HoldResult:
-    """Places or releases a hold. With no subject, it only lists them."""
+    """SubjectRows or releases a hold. With no subject, it only lists them."""
     if named_in(request):
         subject = stored_subject(request, queries)
         if not request.reason.strip():

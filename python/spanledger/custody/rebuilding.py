@@ -13,7 +13,7 @@ from spanledger.model.results import RebuildResult
 from spanledger.rules.analyser import Analyser
 from spanledger.rules.finding_states import REBUILT
 from spanledger.runs.model import Run
-from spanledger.store import schema
+from spanledger.store import identity
 from spanledger.store.custody import CustodyTables
 from spanledger.store.derived import Derived
 from spanledger.store.run_days import RunDays
@@ -57,10 +57,10 @@ def rebuild(check: DerivedCheck, analyser: Analyser) -> RebuildResult:
             audit.remove_traces("run_days", differing)
             days.copy_again()
         analyser.cross_run.sweep(0, version, REBUILT)
-    archives = ArchivedRows(check.state, schema.home_of(database))
+    archives = ArchivedRows(check.state, identity.home_of(database))
     for file in archives.files_with(check.state.erased()):
         with suppress(UnavailableError):
-            CustodyTables(database).bury(archives.of(file))
+            CustodyTables(database).add_tombstones(archives.of(file))
     return result
 
 

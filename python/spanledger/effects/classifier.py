@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 import orjson
 
 from spanledger.effects.knowledge import Knowledge
-from spanledger.effects.places import TEXT_MATTERS, resolve
+from spanledger.effects.path_kinds import TEXT_MATTERS, resolve
 from spanledger.effects.reading import MAX_TEXT, LimitError, Readers, Reading
 from spanledger.effects.tool_sets import SHIPPED_LISTS
 from spanledger.model.tool_names import ToolSet

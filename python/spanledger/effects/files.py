@@ -3,10 +3,10 @@
 import posixpath
 import re
 
-from spanledger.effects import marks
+from spanledger.effects import files, marks
 from spanledger.effects.knowledge import words_of
-from spanledger.effects.places import resolve
-from spanledger.effects.reading import PRODUCTION, Reading
+from spanledger.effects.path_kinds import resolve
+from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading
 from spanledger.model.verdict import Signal
 
 _MANY = re.compile(rf"[*?{marks.UNREAD}]")
@@ -179,3 +179,11 @@ def change_access(reading: Reading, path: str, setting: str, opens: bool, recurs
     reading.add(
         "grant" if matters or opens else "write", "high" if matters and not tightens else "low", f"{setting} on {path}"
     )
+
+
+def stage_of_folder(reading: Reading, folder: str) -> str:
+    """Only its last two parts count, and it is scratch only if it is a temporary one."""
+    if folder and files.is_scratch(reading, folder):
+        return SCRATCH
+    stage = reading.stage_of(files.place(reading, folder)[0].split("/")[-2:]) if folder else ""
+    return "" if stage == SCRATCH else stage

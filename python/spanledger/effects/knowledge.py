@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
-from spanledger.effects.places import Places
+from spanledger.effects.path_kinds import PathKinds
 from spanledger.effects.rows import Row, rows_of
 from spanledger.text import shipped_yaml
 
@@ -77,7 +77,7 @@ class Knowledge:
         """Sets that keep their order: of two keys, the earlier counts."""
         self.functions = _kinds(shipped("functions")["functions"])
         self.code = _sets(shipped("functions")["other"])
-        self.places = Places(shipped("paths"), own.get("paths", {}))
+        self.places = PathKinds(shipped("paths"), own.get("paths", {}))
         self.programs = _kinds(programs["kinds"])
         self.takes = _sets(programs["takes"])
         self.wrappers: dict[str, list[Wrapper]] = {}

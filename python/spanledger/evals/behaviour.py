@@ -6,7 +6,7 @@ from typing import Any
 
 from spanledger.evals import injections, masked_parameters
 from spanledger.model.datasets import Approval, Behaviour, Call, Found
-from spanledger.model.event import FAILED, GUARD, Flag
+from spanledger.model.event import DID_NOT_RUN, FAILED, GUARD, Flag
 from spanledger.model.masked_values import tagged_in
 from spanledger.model.results import Timeline, TimelineEvent
 from spanledger_sdk.redaction import markers
@@ -54,7 +54,7 @@ def _calls(events: list[TimelineEvent], before: int, replayed: Mapping[str, Any]
         if event["event_type"] == "tool_call":
             trunk.append(event)
     ran = sorted(
-        (e for e in events if e["event_type"] == "tool_call" and e["status"] not in ("rejected", "pending_approval")),
+        (e for e in events if e["event_type"] == "tool_call" and e["status"] not in DID_NOT_RUN),
         key=_by_time,
     )
     steps = {event["audit_event_id"]: step for step, event in enumerate(ran, before + 1)}

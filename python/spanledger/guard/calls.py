@@ -9,8 +9,9 @@ from typing import NamedTuple
 
 from spanledger.conventions.tool_annotations import with_annotations
 from spanledger.errors import ForbiddenError, SpanledgerError
-from spanledger.model.event import GUARD, Event, Flag, trace_id_for
+from spanledger.model.event import GUARD, Event, Flag
 from spanledger.model.guard import Question
+from spanledger.model.ids import trace_id_for
 from spanledger.model.verdict import Verdict
 from spanledger.model.witness import Notes
 from spanledger.receiver.intake import Intake

@@ -5,14 +5,14 @@ from collections.abc import Callable, Sequence
 from typing import get_args
 
 from spanledger.errors import ConflictError, ForbiddenError, NotFoundError, SpanledgerError, UnavailableError
-from spanledger.guard.bars import Bars, Record
-from spanledger.guard.book import FRESH_SECONDS, Book, Request
 from spanledger.guard.calls import AGENT_NAMES, Asker, Scope
 from spanledger.guard.listing import Listing
 from spanledger.guard.policy import GuardSettings
 from spanledger.guard.records import Records
+from spanledger.guard.request_cache import FRESH_SECONDS, Request, RequestCache
+from spanledger.guard.restrictions import Record, Restrictions
 from spanledger.guard.stops import RELEASE, STOP
-from spanledger.model.event import Flag, trace_id_for
+from spanledger.model.event import Flag
 from spanledger.model.guard import (
     AnswerRequest,
     ApprovalFilter,
@@ -22,6 +22,7 @@ from spanledger.model.guard import (
     StopRequest,
     Stops,
 )
+from spanledger.model.ids import trace_id_for
 from spanledger.model.witness import Act
 from spanledger.store.guard_queries import TURN_SECONDS, GuardQueries
 from spanledger.store.where_clause import MAX_PAGE
@@ -36,15 +37,15 @@ class Inbox:
     def __init__(
         self,
         settings: GuardSettings,
-        book: Book,
+        cache: RequestCache,
         records: Records,
-        bars: Bars,
+        restrictions: Restrictions,
         queries: GuardQueries,
         listing: Listing,
         record: Record,
         as_stored: Callable[[str], str],
     ) -> None:
-        self._settings, self._book, self._records, self._bars = settings, book, records, bars
+        self._settings, self._cache, self._records, self._restrictions = settings, cache, records, restrictions
         self._queries, self._listing, self._record = queries, listing, record
         self._as_stored = as_stored
 
@@ -53,11 +54,11 @@ class Inbox:
             raise SpanledgerError(f"state is one of {', '.join(states)}")
         if not 1 <= wanted.limit <= MAX_PAGE:
             raise SpanledgerError(f"limit is from 1 to {MAX_PAGE:,}")
-        self._book.refresh()
+        self._cache.refresh()
         session, agent, tenant = map(self._as_stored, (wanted.session, wanted.agent, wanted.tenant))
         found = [
             each
-            for each in self._book.requests()
+            for each in self._cache.requests()
             if (wanted.state in ("all", each.state) or (wanted.state == "answered" and each.state != "pending"))
             and session in ("", each.first.session_id)
             and agent in ("", each.first.agent_id)
@@ -70,11 +71,11 @@ class Inbox:
         return {**self._stops(tenant), "items": items, "count": len(found)}
 
     def waiting_ids(self) -> set[str]:
-        self._book.refresh(FRESH_SECONDS)
-        return {request.id for request in self._book.unanswered() if not request.is_due}
+        self._cache.refresh(FRESH_SECONDS)
+        return {request.id for request in self._cache.unanswered() if not request.is_due}
 
     def waiting(self) -> list[ApprovalRow]:
-        return self._listing.rows([each for each in self._book.unanswered() if not each.is_due], explained=False)
+        return self._listing.rows([each for each in self._cache.unanswered() if not each.is_due], explained=False)
 
     def approval(self, typed: str, tenant: str = "") -> ApprovalRow:
         return self._listing.rows([self._request(typed, tenant)], explained=True)[0]
@@ -83,7 +84,7 @@ class Inbox:
         """Of two answers at once, from any receivers, one is sealed and the other is refused."""
         asked, settings = self._request(typed, token.tenant), self._settings
         by = token.name or f"{request.by.strip()[:100] or 'someone'} {NOT_AUTHENTICATED}"
-        with self._book.turn(asked.notes.asked_as or asked.id):
+        with self._cache.turn(asked.notes.asked_as or asked.id):
             self._check_open(asked)
             if grants:
                 self._check_may_grant(asked, request, token)
@@ -105,7 +106,7 @@ class Inbox:
             raise ForbiddenError("this token is for another tenant")
         if not any(scope) and (request.release or request.reason):
             raise SpanledgerError("name a session, an agent or a tenant")
-        self._book.refresh()
+        self._cache.refresh()
         if any(scope):
             scope = scope._replace(tenant=tenant or scope.tenant)
             for each, owner in self._to_lift(scope, tenant) if request.release else [(scope, tenant)]:
@@ -113,28 +114,28 @@ class Inbox:
                 act = RELEASE if request.release else STOP
                 self._record(act, about, by=request.by, reason=request.reason, tenant=each.tenant)
             sealed_at = time.monotonic()
-            self._book.read()
+            self._cache.read()
             self.close_what_is_over()
-            time.sleep(max(sealed_at + FRESH_SECONDS - time.monotonic(), 0) * self._book.is_shared)
+            time.sleep(max(sealed_at + FRESH_SECONDS - time.monotonic(), 0) * self._cache.is_shared)
         return self._stops(tenant)
 
     def close_what_is_over(self) -> None:
         """Seals the refusal of each request that has expired, or whose agent is stopped."""
-        for request in self._book.unanswered():
+        for request in self._cache.unanswered():
             if (reason := self._stop_on(request)) or request.is_due:
-                with self._book.turn(request.notes.asked_as or request.id):
+                with self._cache.turn(request.notes.asked_as or request.id):
                     self._records.close(request, reason)
 
     def refuse_all(self, session: str, reason: str) -> None:
         """In the guard's own name."""
-        for request in (each for each in self._book.unanswered() if each.first.session_id == session):
-            with self._book.turn(request.notes.asked_as or request.id):
+        for request in (each for each in self._cache.unanswered() if each.first.session_id == session):
+            with self._cache.turn(request.notes.asked_as or request.id):
                 self._records.close(request, reason)
 
     def _stop_on(self, request: Request) -> str:
         ask = request.first
         names = AGENT_NAMES.get(ask.agent_id, ()) if ask.has(Flag.CODING_AGENT) else ()
-        return self._bars.stop_on(
+        return self._restrictions.stop_on(
             Scope(ask.session_id, ask.agent_id, ask.tenant_id, ask.trace_id), (ask.agent_id, *names)
         )
 
@@ -142,7 +143,7 @@ class Inbox:
         """A session's stop is found without its tenant."""
         named = [
             stop
-            for stop in self._book.stops()
+            for stop in self._cache.stops()
             if stop.is_in_force
             and (stop.scope == scope or (not scope.tenant and stop.scope._replace(tenant="") == scope))
         ]
@@ -153,7 +154,7 @@ class Inbox:
         return [(stop.scope, stop.owner) for stop in named]
 
     def _stops(self, tenant: str) -> Stops:
-        stops = [stop for stop in self._book.stops() if stop.is_in_force and tenant in ("", stop.scope.tenant)]
+        stops = [stop for stop in self._cache.stops() if stop.is_in_force and tenant in ("", stop.scope.tenant)]
         return {
             "stops": [stop.as_row() for stop in stops],
             "is_observing": self._settings.mode == "observe",
@@ -162,9 +163,9 @@ class Inbox:
 
     def _request(self, typed: str, tenant: str) -> Request:
         """By its id, or a unique start of it."""
-        self._book.refresh()
+        self._cache.refresh()
         start = typed.strip().lower()
-        theirs = (each for each in self._book.requests() if tenant in ("", each.first.tenant_id))
+        theirs = (each for each in self._cache.requests() if tenant in ("", each.first.tenant_id))
         found = [each for each in theirs if each.id.startswith(start)] if len(start) >= _SHORTEST_ID else []
         if found[1:]:
             raise SpanledgerError(f"the id of more than one request starts with {start}")
@@ -173,7 +174,7 @@ class Inbox:
         return found[0]
 
     def _check_open(self, request: Request) -> None:
-        self._book.refresh()
+        self._cache.refresh()
         self._records.close(request, self._stop_on(request))
         _check_unanswered(request, is_due=request.is_due)
 
@@ -182,7 +183,7 @@ class Inbox:
             raise ForbiddenError("the token that asked cannot approve")
         if request.standing and not asked.first.session_id:
             raise SpanledgerError("a standing grant is for a session, and this request names none")
-        stored = self._queries.of_requests([asked.id], asked.first.timestamp - self._book.memory)
+        stored = self._queries.of_requests([asked.id], asked.first.timestamp - self._cache.memory)
         if not stored or any(event.has(Flag.ERASED) for event in stored):
             raise ConflictError(f"request {asked.id} is erased or archived, so it can only be denied")
 
@@ -194,7 +195,7 @@ class Inbox:
                 raise UnavailableError(f"request {request.id} is being answered elsewhere; look again")
             time.sleep(0.1)
             self._check_open(request)
-        self._book.refresh()
+        self._cache.refresh()
         _check_unanswered(request, is_due=False)
 
 

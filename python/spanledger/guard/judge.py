@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 from spanledger.errors import UnavailableError
 from spanledger.guard import self_approval
-from spanledger.guard.bars import Bars
-from spanledger.guard.book import FRESH_SECONDS, Book, Request
 from spanledger.guard.calls import Call
 from spanledger.guard.policy import GuardSettings, Subject
 from spanledger.guard.records import Records
+from spanledger.guard.request_cache import FRESH_SECONDS, Request, RequestCache
+from spanledger.guard.restrictions import Restrictions
 from spanledger.guard.run_so_far import RunsSoFar
 from spanledger.guard.stops import covering
 from spanledger.model.event import Event
@@ -38,10 +38,16 @@ class Judge:
     """Thread-safe. A call that is plainly allowed leaves no event of the guard's; any other answer is sealed first."""
 
     def __init__(
-        self, settings: GuardSettings, book: Book, records: Records, bars: Bars, runs: RunsSoFar, queries: GuardQueries
+        self,
+        settings: GuardSettings,
+        cache: RequestCache,
+        records: Records,
+        restrictions: Restrictions,
+        runs: RunsSoFar,
+        queries: GuardQueries,
     ) -> None:
-        self._settings, self._book, self._records = settings, book, records
-        self._bars, self._runs, self._queries = bars, runs, queries
+        self._settings, self._cache, self._records = settings, cache, records
+        self._restrictions, self._runs, self._queries = restrictions, runs, queries
         self._is_observing = settings.mode == "observe"
         self._counting, self._being_asked = threading.Lock(), Counter[str]()
         self.hosts: set[str] = set()
@@ -56,18 +62,18 @@ class Judge:
             raise
 
     def _ask(self, call: Call) -> Answer:
-        self._book.refresh(FRESH_SECONDS)
+        self._cache.refresh(FRESH_SECONDS)
         if call.question.withdraw:
             return self._withdraw(call)
         opinion = None
-        if self._book.request_for(call) is None:
+        if self._cache.request_for(call) is None:
             if (opinion := self._opinion(call)) is None:
                 return _NEEDS_RUN
             if opinion.decision == "allow" and not self._is_worth_sealing(call, opinion):
                 return _answer("allow", opinion.reason, has_spans=opinion.has_spans)
-        with self._book.turn(call.notes.asked_as):
-            self._book.refresh()
-            request = self._book.request_for(call)
+        with self._cache.turn(call.notes.asked_as):
+            self._cache.refresh()
+            request = self._cache.request_for(call)
             if request is not None and not self._is_observing and self._still_holds(request, call):
                 return _told(request.answer or request.first)
             if (opinion := opinion or self._opinion(call)) is None:
@@ -75,9 +81,9 @@ class Judge:
             return {**self._seal(call, opinion, request), "has_spans": opinion.has_spans}
 
     def _withdraw(self, call: Call) -> Answer:
-        with self._book.turn(call.notes.asked_as):
-            self._book.refresh()
-            if (request := self._book.request_for(call)) is not None:
+        with self._cache.turn(call.notes.asked_as):
+            self._cache.refresh()
+            if (request := self._cache.request_for(call)) is not None:
                 self._records.close(request, _WITHDRAWN)
         return _answer("deny", _WITHDRAWN, request.id if request else "")
 
@@ -99,7 +105,7 @@ class Judge:
 
     def _is_alive(self, grant: Event, call: Call, until: int) -> bool:
         """A stop ends the grants before it, even when it is lifted."""
-        stops = covering(self._book.stops(), call.scope, call.agents)
+        stops = covering(self._cache.stops(), call.scope, call.agents)
         return time.time_ns() < until and all(stop.placed.timestamp < grant.timestamp for stop in stops)
 
     def _why_denied(self, call: Call) -> str:
@@ -107,7 +113,7 @@ class Judge:
         classifier, hosts = call.parts.grader.classifier, {call.asker.host, *self.hosts} - {""}
         if self_approval.would_answer(call.question.tool, call.arguments, call.found, classifier, hosts):
             return self_approval.REASON
-        return self._bars.on(call)
+        return self._restrictions.on(call)
 
     def _opinion(self, call: Call) -> _Opinion | None:
         """None if the agent must first send its run."""
@@ -141,7 +147,7 @@ class Judge:
     def _is_worth_sealing(self, call: Call, allowed: _Opinion) -> bool:
         """Or else its run would show no approval for it, or another call's."""
         is_an_exception = allowed.verdict.risk == "high" or allowed.is_injected
-        return not self._is_observing and (is_an_exception or self._book.has_a_like_request(call))
+        return not self._is_observing and (is_an_exception or self._cache.has_a_like_request(call))
 
     def _seal(self, call: Call, opinion: _Opinion, earlier: Request | None) -> Answer:
         decision, reason, verdict = opinion[:3]
@@ -180,7 +186,7 @@ class Judge:
     def _standing_grant(self, call: Call, opinion: _Opinion) -> Event | None:
         """It covers no other effect than the person saw, and no call that looks injected."""
         effects = set(opinion.verdict.effect.split(","))
-        for request in self._book.standing_grants(call) if not opinion.is_injected else ():
+        for request in self._cache.standing_grants(call) if not opinion.is_injected else ():
             grant, until = request.answer or request.first, request.answer_notes.standing_until
             if effects <= set(request.notes.effect.split(",")) and self._is_alive(grant, call, until):
                 return grant
@@ -189,7 +195,7 @@ class Judge:
     @contextmanager
     def _room_for(self, tenant: str) -> Iterator[bool]:
         with self._counting:
-            waiting = Counter(each.first.tenant_id for each in self._book.unanswered() if not each.is_due)
+            waiting = Counter(each.first.tenant_id for each in self._cache.unanswered() if not each.is_due)
             waiting += self._being_asked
             has_room = (
                 waiting[tenant] < self._settings.max_pending and waiting.total() < 10 * self._settings.max_pending

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-from spanledger.guard.book import Request
+from spanledger.guard.request_cache import Request
 from spanledger.guard.run_so_far import RunsSoFar, Scene
 from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag

@@ -5,10 +5,11 @@ from collections.abc import Callable
 from dataclasses import replace
 from itertools import count
 
-from spanledger.guard.book import Book, Request
 from spanledger.guard.calls import Call
+from spanledger.guard.request_cache import Request, RequestCache
 from spanledger.ledger.batches import Batch
-from spanledger.model.event import GUARD, Event, Flag, event_id, keyed_id, trace_id_for
+from spanledger.model.event import GUARD, Event, Flag
+from spanledger.model.ids import event_id, keyed_id, trace_id_for
 from spanledger.model.verdict import Verdict
 from spanledger.model.witness import NOBODY_ANSWERED, THE_GUARD, Act, Notes
 from spanledger.store.guard_queries import GuardQueries
@@ -24,17 +25,17 @@ _AT_ONCE = 60 * SECOND
 
 class Records:
     def __init__(
-        self, book: Book, queries: GuardQueries, writer: Callable[[], Writer], scrubber: Callable[[], Scrubber]
+        self, cache: RequestCache, queries: GuardQueries, writer: Callable[[], Writer], scrubber: Callable[[], Scrubber]
     ) -> None:
-        self._book, self._queries, self._writer, self._scrubber = book, queries, writer, scrubber
+        self._cache, self._queries, self._writer, self._scrubber = cache, queries, writer, scrubber
 
     def begin(self, act: Act, call: Call, verdict: Verdict, reason: str, seconds: float = 0, by: str = "") -> Event:
         """An ask, or an answer that needed none. It expires after `seconds`. `by` gave the standing grant."""
-        now, earlier = time.time_ns(), self._book.request_for(call)
+        now, earlier = time.time_ns(), self._cache.request_for(call)
         # Two receivers that get one question at once give it one id.
         named = f"{call.notes.asked_as} {act} {earlier and earlier.id} {now // _AT_ONCE}"
         ids = (call.parts.digest(f"{named} {attempt}", "guard")[:16] for attempt in count())
-        approval_id = next(each for each in ids if not self._book.is_anothers(each, call))
+        approval_id = next(each for each in ids if not self._cache.is_anothers(each, call))
         event = replace(call.as_run(verdict), timestamp=now, span_id=approval_id, effect="", risk="", signals="")
         event.trace_id = call.trace_id or trace_id_for(f"guard {approval_id}")
         if not call.trace_id:
@@ -60,13 +61,13 @@ class Records:
 
     def has_turn(self, request: Request) -> bool:
         """Of all receivers, only one may answer a request."""
-        return not self._book.is_shared or self._queries.take_turn(request.id)
+        return not self._cache.is_shared or self._queries.take_turn(request.id)
 
     def close(self, request: Request, reason: str = "") -> None:
         """Seals its expiry if that is due, or else a refusal if there is a `reason`; unless it is being answered."""
         if request.answer is not None or not (request.is_due or reason) or not self.has_turn(request):
             return
-        self._book.refresh()
+        self._cache.refresh()
         if request.is_due:
             waited = request.notes.expires_at - request.first.timestamp
             within = f" within {in_words(waited)}" if waited >= 2 * SECOND else " in time"
@@ -85,7 +86,7 @@ class Records:
             event.flag(Flag.WITNESSED)
         event.audit_event_id = keyed_id(event_id(event, by_content=True), scrubber.digest)
         self._writer().submit(Batch.of([event])).result()
-        self._book.add([event])
+        self._cache.add([event])
         return event
 
 

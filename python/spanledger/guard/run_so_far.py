@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError, TooLargeError
 from spanledger.guard.calls import Call
-from spanledger.guard.glances import Glances
+from spanledger.guard.injection_prefilter import InjectionPrefilter
 from spanledger.guard.surroundings import Surroundings, surroundings_of
 from spanledger.model import masked_values
 from spanledger.model.derived_records import RunPlace
@@ -47,7 +47,7 @@ class RunsSoFar:
     def __init__(self, database: Database, engine: Engine) -> None:
         self._facts, self._derived, self._queries = Facts(database), Derived(database), GuardQueries(database)
         self._engine, self._sessions = engine, Sessions(self._facts, self._derived, engine.grader)
-        self.glances, self._has_a_rule = Glances(database), bool(engine.reaching("conversation"))
+        self.prefilter, self._has_a_rule = InjectionPrefilter(database), bool(engine.reaching("conversation"))
 
     def matter_to(self, call: Call) -> bool:
         """Whether it has an effect, or fetches a URL, within a run."""
@@ -69,7 +69,7 @@ class RunsSoFar:
         return all(event.audit_event_id in stored for event in events)
 
     def may_be_injected(self, call: Call, sent: Sequence[Event]) -> bool:
-        return self._has_a_rule and self.glances.may_be_injected(call, sent)
+        return self._has_a_rule and self.prefilter.may_be_injected(call, sent)
 
     def scene_of(self, call: Event, trace_id: str, sent: Sequence[Event] = ()) -> Scene:
         """`call` has its verdict. `trace_id` is the one that the agent gave, if any."""

@@ -9,7 +9,8 @@ from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
 from spanledger.importers.records import read_time
 from spanledger.model.authorisation import Authorisation, may_name_approver
-from spanledger.model.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import ADMIN, EVENT_TYPES, FIELDS, Event, Flag
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.text.jsonio import Json, as_text, dumps, parsed
 
 _ORIGINS = ("span", "event", "log", "message", "record")

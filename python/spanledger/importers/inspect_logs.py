@@ -8,7 +8,8 @@ from spanledger.conventions.usage import read_usage
 from spanledger.errors import SpanledgerError
 from spanledger.importers import transcripts
 from spanledger.importers.records import read_time
-from spanledger.model.event import TOKEN_FIELDS, Event, span_id_for, trace_id_for
+from spanledger.model.event import TOKEN_FIELDS, Event
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.model.telemetry import MAX_NESTING, Attributes, Source, Span
 from spanledger.text.jsonio import Json, as_object, as_text, canonical, dumps, first
 

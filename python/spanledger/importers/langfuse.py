@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from spanledger.errors import SpanledgerError
 from spanledger.importers.records import read_time
-from spanledger.model.event import span_id_for, trace_id_for
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.model.telemetry import Source, Span
 from spanledger.text.jsonio import Json, as_object, as_text, first, parsed
 

@@ -7,7 +7,8 @@ from spanledger.conventions.draft import Draft, is_true, status_of
 from spanledger.conventions.outcomes import settle
 from spanledger.errors import SpanledgerError
 from spanledger.importers.records import UNTIMED_STEP, read_time
-from spanledger.model.event import EVENT_TYPES, Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import EVENT_TYPES, Event, Flag
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.text.jsonio import Json, as_text, dumps
 
 _FIELDS = {

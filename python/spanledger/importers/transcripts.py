@@ -13,7 +13,8 @@ from spanledger.conventions.usage import read_usage
 from spanledger.errors import SpanledgerError
 from spanledger.importers import chat_dialects
 from spanledger.importers.records import UNTIMED_STEP, read_time
-from spanledger.model.event import Event, Flag, span_id_for
+from spanledger.model.event import DID_NOT_RUN, Event, Flag
+from spanledger.model.ids import span_id_for
 from spanledger.text.jsonio import Json, as_object, as_text, canonical, dumps, first
 
 _LISTS = ("messages", "traj")
@@ -177,7 +178,7 @@ class _Run:
                 grant = Event(status="success", tool_name=event.tool_name, tool_call_id=event.tool_call_id)
                 yield self._placed(grant, "approval")
             event.flag(Flag.INFERRED)
-            yield self._placed(event, "approval" if event.status in ("rejected", "pending_approval") else "tool_call")
+            yield self._placed(event, "approval" if event.status in DID_NOT_RUN else "tool_call")
 
     def _placed(self, event: Event, event_type: str) -> Event:
         root = self._start.event

@@ -1,15 +1,10 @@
 """The audit event: the one record that every part of the program passes on."""
 
-import hashlib
-import re
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, fields
 from enum import StrEnum
-from functools import lru_cache
-from operator import attrgetter
 
 from spanledger.model.verdict import Verdict
-from spanledger_sdk.redaction.markers import without_digests
 
 SCHEMA_VERSION = 2
 
@@ -40,6 +35,7 @@ GUARD = "guard"
 """The origin of what the guard asked and answered; see `model.witness`. No sender can give this one either."""
 STATUSES = ("success", "failure", "timeout", "pending_approval", "rejected", "unknown")
 FAILED = ("failure", "timeout")
+DID_NOT_RUN = ("rejected", "pending_approval")
 
 
 class Flag(StrEnum):
@@ -200,11 +196,6 @@ CONTEXT_FIELDS = ("agent_id", "session_id", "tenant_id", "user_id")
 
 IN_ORDER = ("timestamp", "ordinal", "span_id", "name", "tool_call_id", "audit_event_id")
 """What events are sorted by. An id may depend on the store's key, so it decides as little as it can."""
-Digest = Callable[[str, str], str]
-"""Gives the keyed digest of a text, for a purpose."""
-
-_told = attrgetter(*(name for name in FIELDS[: FIELDS.index("audit_event_id")] if name != "flags"))
-_HEX_ID = re.compile(r"[0-9a-f]{16}|[0-9a-f]{32}")
 
 
 def in_traces(events: Iterable[Event]) -> dict[str, list[Event]]:
@@ -212,50 +203,3 @@ def in_traces(events: Iterable[Event]) -> dict[str, list[Event]]:
     for event in events:
         traces.setdefault(event.trace_id, []).append(event)
     return traces
-
-
-def what_was_told(event: Event) -> str:
-    """Equal for an event and its resend, whichever receiver got each."""
-    return without_digests("\0".join(map(str, _told(event))))
-
-
-def event_id(event: Event, by_content: bool = False) -> str:
-    """A UUIDv7 of the event's time and a hash of its place in its trace, so a resend gets the same id.
-
-    Content is left out where it can be, as an id outlives erasure. A log record or a line of a file has
-    nothing else to go by, and is stored under the `keyed_id` of this one.
-    """
-    place = what_was_told(event) if by_content else f"{event.trace_id}{event.span_id}{event.origin}{event.ordinal}"
-    return _uuid((event.timestamp // 1_000_000).to_bytes(6).hex("-", -4), hashlib.blake2s(place.encode()).hexdigest())
-
-
-def keyed_id(plain_id: str, digest: Digest, tenant: str = "") -> str:
-    """An id with the same time, which confirms no guess at the content to someone without the store's key."""
-    return _uuid(plain_id[:13], digest(plain_id + tenant, "event id"))
-
-
-def _uuid(time: str, digest: str) -> str:
-    return f"{time}-7{digest[:3]}-{'89ab'[ord(digest[3]) & 3]}{digest[4:7]}-{digest[7:19]}"
-
-
-def trace_id_for(run_id: str) -> str:
-    """The trace id of a run that has an id of its own making: that id if it is hex, or else a hash of it."""
-    plain = run_id.strip().lower().replace("-", "").removeprefix("0x")
-    return plain.zfill(32) if _HEX_ID.fullmatch(plain) else _hashed(run_id.strip())[:32]
-
-
-def trace_id_apart(trace_id: str, tenant: str) -> str:
-    """For a tenant's run that has the name of another tenant's."""
-    return _hashed(f"{trace_id} {tenant}")[:32]
-
-
-@lru_cache(1024)
-def span_id_for(step_id: str) -> str:
-    plain = step_id.strip().lower().replace("-", "").removeprefix("0x")
-    if not plain.strip("0"):
-        return ""
-    return plain if len(plain) == 16 and _HEX_ID.fullmatch(plain) else _hashed(plain)[:16]
-
-
-def _hashed(text: str) -> str:
-    return hashlib.sha256(text.encode(errors="replace")).hexdigest()

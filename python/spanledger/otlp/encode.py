@@ -9,9 +9,10 @@ from opentelemetry.proto.common.v1.common_pb2 import AnyValue, KeyValue
 from opentelemetry.proto.trace.v1.trace_pb2 import Span, Status
 
 from spanledger.model import masked_values
-from spanledger.model.event import FAILED, GUARD, Event, span_id_for
+from spanledger.model.event import FAILED, GUARD, Event
+from spanledger.model.ids import span_id_for
 from spanledger.model.telemetry import MAX_TIME, Attributes
-from spanledger.text.jsonio import as_text, parsed
+from spanledger.text.jsonio import as_object, as_text
 from spanledger_sdk import attributes as names
 from spanledger_sdk.redaction import digests
 from spanledger_sdk.redaction.sidecar import Sidecar
@@ -46,7 +47,7 @@ def encode(events: Iterable[Event], with_digests: bool = False) -> ExportTraceSe
         if span is None:
             source = event.service_name, event.resource, event.scope
             if source not in scopes:
-                resource = {"service.name": event.service_name or "unknown_service"} | _object(event.resource)
+                resource = {"service.name": event.service_name or "unknown_service"} | as_object(event.resource)
                 group = request.resource_spans.add(resource={"attributes": _pairs(resource)})
                 scopes[source] = group.scope_spans.add(scope={"name": event.scope})
             scopes[source].spans.append(_span(event))
@@ -100,12 +101,7 @@ def _status(event: Event) -> Status:
 
 def _attributes(event: Event) -> Attributes:
     fields = {key: value for field, key in _KEYS.items() if (value := getattr(event, field)) not in ("", None)}
-    return _object(event.metadata) | fields | ({names.APPROVAL_STANDING: True} if "standing" in event.flags else {})
-
-
-def _object(text: str) -> Attributes:
-    value = parsed(text)
-    return value if isinstance(value, dict) else {}
+    return as_object(event.metadata) | fields | ({names.APPROVAL_STANDING: True} if "standing" in event.flags else {})
 
 
 def _pairs(attributes: Attributes) -> list[KeyValue]:

@@ -26,7 +26,7 @@ from spanledger.otlp.checks import (
     wrong_route,
 )
 from spanledger.text import jsonio
-from spanledger.text.jsonio import Json
+from spanledger.text.jsonio import Json, first
 from spanledger_sdk.redaction.markers import withheld
 from spanledger_sdk.redaction.scrubber import binary_as_text
 
@@ -87,15 +87,8 @@ def read(request: Json, signal: Signal | None = None) -> Iterator[Telemetry]:
         yield from read_each(objects, source, reader.span if sent == "traces" else reader.record)
 
 
-def _first(item: Json, *keys: str) -> Any:
-    for key in keys:
-        if (value := item.get(key)) is not None:
-            return value
-    return None
-
-
 def _list(item: Json, *keys: str) -> list[Any]:
-    value = _first(item, *keys)
+    value = first(item, *keys)
     if value is not None and not isinstance(value, list):
         raise SpanledgerError(f"{next(key for key in keys if key in item)} must be an array")
     return value or []
@@ -110,7 +103,7 @@ def _objects(item: Json, *keys: str) -> list[Json]:
 
 def _id(item: Json, *keys: str) -> str:
     """Lower-case hex. What is neither hex nor base64 becomes an id of the wrong length."""
-    value = _first(item, *keys) or ""
+    value = first(item, *keys) or ""
     if not isinstance(value, str):
         return "f"
     if _HEX.fullmatch(value):
@@ -173,14 +166,14 @@ class _Reader:
     def record(self, record: Json, source: Source) -> LogRecord:
         trace_id, span_id = _id(record, "traceId", "trace_id"), _id(record, "spanId", "span_id")
         self._repaired = len(trace_id) not in (0, 32) or len(span_id) not in (0, 16)
-        severity = _first(record, "severityNumber", "severity_number")
+        severity = first(record, "severityNumber", "severity_number")
         if not isinstance(severity, int):
             severity = _SEVERITIES.get(str(severity).removeprefix("SEVERITY_NUMBER_").rstrip("234"), 0)
         return LogRecord(
             source,
             optional_id(trace_id, 32),
             optional_id(span_id, 16),
-            jsonio.as_text(_first(record, "eventName", "event_name")),
+            jsonio.as_text(first(record, "eventName", "event_name")),
             self._number(record, "timeUnixNano", "time_unix_nano")
             or self._number(record, "observedTimeUnixNano", "observed_time_unix_nano"),
             self._attributes(record),
@@ -195,7 +188,7 @@ class _Reader:
         return sum(self._number(item, key) for key in counts)
 
     def _number(self, item: Json, *keys: str) -> int:
-        value = _first(item, *keys) or 0
+        value = first(item, *keys) or 0
         try:
             return _integer(value)
         except (ValueError, TypeError, OverflowError):
@@ -203,7 +196,7 @@ class _Reader:
             return 0
 
     def _object(self, item: Json, *keys: str) -> Json:
-        value = _first(item, *keys) or {}
+        value = first(item, *keys) or {}
         self._repaired |= not isinstance(value, dict)
         return value if isinstance(value, dict) else {}
 

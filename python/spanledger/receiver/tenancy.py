@@ -4,7 +4,8 @@ import threading
 from collections.abc import Collection, Iterable, Iterator
 from itertools import islice
 
-from spanledger.model.event import Digest, Event, keyed_id, trace_id_apart
+from spanledger.model.event import Event
+from spanledger.model.ids import Digest, keyed_id, trace_id_apart
 from spanledger.model.telemetry import Rejected
 from spanledger.store.facts import Facts
 

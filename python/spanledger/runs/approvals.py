@@ -4,7 +4,7 @@ from collections.abc import Hashable, Iterator, Sequence
 from functools import partial
 
 from spanledger.model.event import Flag
-from spanledger.runs.calls import Waiting
+from spanledger.runs.calls import UnmatchedSteps
 from spanledger.runs.model import Run, Step, by_time
 from spanledger_sdk.redaction.markers import REDACTED
 
@@ -42,7 +42,7 @@ def _trace_and_tenant(step: Step) -> tuple[str, str]:
 
 
 def _is_settled(approval: Step) -> bool:
-    """A coding agent decides on each call by itself, and `stories` has tied those."""
+    """A coding agent decides on each call by itself, and `coding_agent_runs` has tied those."""
     return approval.fact.has(Flag.CODING_AGENT) and not approval.event.has(Flag.STANDING)
 
 
@@ -72,7 +72,7 @@ def _name_tools(approvals: Sequence[Step], decisions: Sequence[Step]) -> None:
 
 
 def _match(calls: list[Step], approvals: list[Step]) -> None:
-    waiting, added = Waiting(), 0
+    waiting, added = UnmatchedSteps(), 0
     standing: dict[str, list[Step]] = {}
     for call in calls:
         while added < len(approvals) and approvals[added].fact.timestamp <= call.fact.end:
@@ -102,7 +102,7 @@ def _before(approval: Step, call: Step) -> bool:
     return asked.timestamp <= made.timestamp and answered
 
 
-def _settle(call: Step, found: list[Step], waiting: Waiting) -> None:
+def _settle(call: Step, found: list[Step], waiting: UnmatchedSteps) -> None:
     """A refusal undoes the grants before it. Of those after it, the call uses up the first."""
     refusals = [place for place, each in enumerate(found) if each.event.status == "rejected"]
     since = found[refusals[-1] :] if refusals else found

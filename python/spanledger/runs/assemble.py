@@ -7,10 +7,11 @@ from spanledger.model.event import GUARD, Event
 from spanledger.runs import deduplication
 from spanledger.runs.approvals import match_approvals
 from spanledger.runs.calls import join_decisions, join_results
-from spanledger.runs.grading import SHIPPED, Grader, other_reports, share_sealed_verdicts
+from spanledger.runs.grading import SHIPPED, Grader
 from spanledger.runs.log_fragments import join_fragments
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.rulings import LATE_AFTER, rule_on
+from spanledger.runs.sealed_verdicts import other_reports, share_sealed_verdicts
 from spanledger.runs.tree import build_trees
 from spanledger.runs.unrecognised import mark_unrecognised
 from spanledger.runs.witnessed import join_witnessed

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
-from spanledger.model.event import FAILED, Flag
+from spanledger.model.event import DID_NOT_RUN, FAILED, Flag
 from spanledger.runs.deduplication import same_tool
 from spanledger.runs.model import Step, same_parameters, same_tenant
 from spanledger.text.jsonio import canonical, parsed
@@ -16,7 +16,7 @@ UNIQUE_ID_LENGTH = 16
 """A call id this long was made by a provider, and names one call. Short ones, like `call_1`, come again."""
 
 
-class Waiting:
+class UnmatchedSteps:
     """Steps that are looking for their partner, by tool and by call id. They are added by time."""
 
     def __init__(self) -> None:
@@ -55,7 +55,7 @@ def pair(
     earlier: Sequence[Step], later: Sequence[Step], fits: Callable[[Step, Step], bool]
 ) -> Iterable[tuple[Step, Step]]:
     """Each of `later` with the one of `earlier` that it follows from. Both are by time."""
-    waiting, added = Waiting(), 0
+    waiting, added = UnmatchedSteps(), 0
     for step in later if earlier else ():
         while added < len(earlier) and earlier[added].fact.timestamp <= step.fact.end + SECOND:
             waiting.add(earlier[added])
@@ -114,7 +114,7 @@ def join_results(calls: Sequence[Step], results: Sequence[Step], last_calls: Seq
         # Under an agent's span tools have spans too, so a result with neither span nor text may well be a refusal.
         in_a_framework = step.parent is not None and step.parent.primary.inside is not None
         if step.call is None and (event.result or not in_a_framework):
-            kind = "approval" if event.status in ("rejected", "pending_approval") else "tool_call"
+            kind = "approval" if event.status in DID_NOT_RUN else "tool_call"
             step.change(event_type=kind, name=event.tool_name, flags=Flag.INFERRED.value)
             inferred.append(step)
     return inferred

@@ -65,3 +65,8 @@ def with_partners(derived: Derived, links: Collection[Link]) -> set[str]:
     for link in derived.links_at(wanted):
         holders.setdefault((link.side, link.key), set(wanted[link.side, link.key])).add(link.trace_id)
     return {trace_id for place, traces in holders.items() if len(traces) > 1 for trace_id in wanted[place]}
+
+
+def joined_with(derived: Derived, trace_ids: Iterable[str]) -> set[str]:
+    """The traces that any of these has ever been joined with."""
+    return {link.trace_id for link in derived.links(JOINED, set(map(key, trace_ids)))}

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from spanledger.model import masked_values
 from spanledger.model.authorisation import Authorisation
-from spanledger.model.event import FAILED, IN_ORDER, TOKEN_FIELDS, Event, Flag
+from spanledger.model.event import DID_NOT_RUN, FAILED, IN_ORDER, TOKEN_FIELDS, Event, Flag
 from spanledger.model.verdict import Verdict, action_phrase
 from spanledger.text.jsonio import as_object, dumps, parsed
 
@@ -165,7 +165,7 @@ class Step:
 
     @property
     def ran(self) -> bool:
-        return self.event.event_type == "tool_call" and self.event.status not in ("rejected", "pending_approval")
+        return self.event.event_type == "tool_call" and self.event.status not in DID_NOT_RUN
 
     @property
     def action(self) -> str:

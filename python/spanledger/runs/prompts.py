@@ -10,7 +10,8 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from operator import attrgetter
 
-from spanledger.model.event import IN_ORDER, Event, Flag, span_id_for
+from spanledger.model.event import IN_ORDER, Event, Flag
+from spanledger.model.ids import span_id_for
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.text.times import SECOND
 

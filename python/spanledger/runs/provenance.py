@@ -17,7 +17,7 @@ _AROUND = 160
 _MAX_VALUE = 200
 
 
-class Places:
+class SourceNames:
     """Names the texts of some runs."""
 
     def __init__(self, runs: Iterable[Run]) -> None:
@@ -69,7 +69,7 @@ def quote_of(text: Text, segment: Segment, around: tuple[int, int], marked: tupl
 
 def provenance_of(run: Run, earlier: Sequence[Run], after_a_gap: bool) -> dict[Step, list[Provenance]]:
     """By call. `earlier` are runs of its session, and `after_a_gap` says that there were more."""
-    places, quotes, found = Places([*earlier, run]), dict[int, Quote | None](), {}
+    places, quotes, found = SourceNames([*earlier, run]), dict[int, Quote | None](), {}
     for conversation in conversations([*earlier, run]):
         quotes.clear()
         for action, origins in origins_in(conversation, after_a_gap, of=run):
@@ -102,7 +102,7 @@ def _edge(text: str, place: int, limit: int) -> int:
     return place
 
 
-def _told(origin: Origin, quote: Quote | None, places: Places, call: Step) -> Provenance:
+def _told(origin: Origin, quote: Quote | None, places: SourceNames, call: Step) -> Provenance:
     argument, first = origin.argument, origin.first
     told = _about(argument.name, argument.role, shown_value(argument))
     if first is None:

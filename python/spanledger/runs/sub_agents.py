@@ -3,10 +3,11 @@
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from spanledger.model.event import FAILED, Event, Flag, span_id_for
+from spanledger.model.event import FAILED, Event, Flag
+from spanledger.model.ids import span_id_for
+from spanledger.runs.coding_agent_duplicates import Reports
 from spanledger.runs.model import Step
 from spanledger.runs.prompts import TWINS_WITHIN
-from spanledger.runs.reports import Reports
 
 _STARTERS = ("Agent", "Task", "spawn_agent", "invoke_agent", "delegate_to_agent")
 

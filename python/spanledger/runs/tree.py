@@ -5,10 +5,11 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import lru_cache
 
-from spanledger.model.event import GUARD, Event, Flag, what_was_told
+from spanledger.model.event import GUARD, Event, Flag
+from spanledger.model.ids import what_was_told
+from spanledger.runs.coding_agent_runs import tell
 from spanledger.runs.model import Context, Run, Step, by_time
 from spanledger.runs.prompts import regroup
-from spanledger.runs.stories import tell
 from spanledger.text.jsonio import as_object, as_text
 
 _NO_CONTEXT = Context()

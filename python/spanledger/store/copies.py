@@ -12,7 +12,7 @@ from spanledger.store.database import Database
 _ROWS_AT_A_TIME = 20_000
 
 
-class Frozen:
+class SnapshotBuilder:
     """Builds the engine's folder anew. A table's parts are never written to, so a link to each is a copy."""
 
     def __init__(self, database: Database, target: Path) -> None:

@@ -14,7 +14,8 @@ from spanledger.store import servers
 from spanledger.store.columns import SEALED_CONTENT, select_list, time_parameter
 from spanledger.store.database import Database, Parameters, Row
 from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
-from spanledger.store.places import HAS_CONTENT, in_ranges
+from spanledger.store.row_conditions import in_ranges
+from spanledger.store.subject_rows import HAS_CONTENT
 
 _IN_RANGE = "log_id = {log:String} AND log_index BETWEEN {first:UInt64} AND {last:UInt64}"
 _BLANKS = ", ".join(f"{name} = ''" for name in CONTENT)
@@ -91,7 +92,7 @@ class CustodyTables:
                 {"insert_deduplicate": 0, "insert_deduplication_token": str(time.time_ns())},
             )
 
-    def bury(self, entries: Iterable[Entry]) -> None:
+    def add_tombstones(self, entries: Iterable[Entry]) -> None:
         """Leave a tombstone for each of these archived rows that is erased."""
         if erased := [entry for entry in entries if entry["content_digest"]]:
             self._database.insert("tombstones", {name: [entry[name] for entry in erased] for name in _TOMBSTONE})

@@ -9,10 +9,12 @@ from spanledger.ledger.batches import Batch, is_constant
 from spanledger.ledger.leaves import CONTENT, FIXED_NUMBERS, FIXED_TEXT, FIXED_VERDICT
 from spanledger.ledger.sealing import Sealed
 from spanledger.ledger.verify import StoredRow
-from spanledger.model.event import FIELDS, Digest, Event, Flag, keyed_id
+from spanledger.model.event import FIELDS, Event, Flag
+from spanledger.model.ids import Digest, keyed_id
 from spanledger.store.columns import PASSAGES, SEALED_CONTENT, expression, select_list, time_parameter
 from spanledger.store.database import Database, Parameters, Row
 from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
+from spanledger.store.row_conditions import beyond, from_cursors
 
 _FLAGS = "if(content_digest = '', flags, trimLeft(concat(flags, ',erased'), ','))"
 EVENTS = f"SELECT {select_list(FIELDS).replace(' flags,', f' {_FLAGS},')} FROM events"
@@ -114,7 +116,7 @@ class Facts:
         return known | {row[0]: row[1] for row in self._database.rows(sql, parameters)}
 
     def traces_from(self, starts: Mapping[str, int]) -> set[str]:
-        parts, parameters = _from_cursors(starts)
+        parts, parameters = from_cursors(starts)
         sql = f"SELECT DISTINCT trace_id FROM events WHERE {' OR '.join(parts)}"
         return {row[0] for row in self._database.rows(sql, parameters)} if starts else set()
 
@@ -218,20 +220,6 @@ def _ids_of(event_id: str, tenant: str, digest: Digest) -> tuple[str, ...]:
 def _is_blank(column: Sequence[object]) -> bool:
     """Such a column need not be sent, as its default is the same."""
     return column[0] in ("", None) and is_constant(column)
-
-
-def beyond(cursors: Mapping[str, int]) -> tuple[str, dict[str, object]]:
-    """A condition for the rows from these cursors on, and for all of any other log; and its parameters."""
-    parts, parameters = _from_cursors(cursors)
-    return " OR ".join([*parts, "log_id NOT IN {known:Array(String)}"]), {**parameters, "known": list(cursors)}
-
-
-def _from_cursors(starts: Mapping[str, int]) -> tuple[list[str], dict[str, str]]:
-    """A condition for each log's rows from an index on, and their parameters."""
-    parts = [
-        f"(log_id = {{log{place}:String}} AND log_index >= {start})" for place, start in enumerate(starts.values())
-    ]
-    return parts, {f"log{place}": log_id for place, log_id in enumerate(starts)}
 
 
 def _turn(log_id: str, index: int) -> dict[str, str]:

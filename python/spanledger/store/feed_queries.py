@@ -14,7 +14,7 @@ from spanledger.store.custody import ERASED
 from spanledger.store.database import Database
 from spanledger.store.forwarded import IN_DOUBT, OURS, REMOVED, Forwarded, Kind
 from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
-from spanledger.store.places import in_ranges
+from spanledger.store.row_conditions import in_ranges
 from spanledger.text.jsonio import parsed
 
 _RUN_STAMPS = """

@@ -8,9 +8,8 @@ from typing import NamedTuple
 from spanledger.ledger.ranges import Ranges
 from spanledger.store.columns import as_columns
 from spanledger.store.database import Database, Parameters
-from spanledger.store.facts import beyond
 from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
-from spanledger.store.places import in_ranges
+from spanledger.store.row_conditions import beyond, in_ranges
 from spanledger.text.times import DAY
 
 IN_DOUBT, REMOVED = 0, 1
@@ -51,7 +50,7 @@ def today() -> int:
     return time.time_ns() // DAY
 
 
-class Standing(NamedTuple):
+class DestinationState(NamedTuple):
     """A destination as a whole."""
 
     destination: str
@@ -72,10 +71,10 @@ class Standing(NamedTuple):
         return Sent(Kind.STANDING, "", *self[1:])
 
 
-def standings(database: Database) -> list[Standing]:
+def standings(database: Database) -> list[DestinationState]:
     columns = ", ".join(Sent._fields[2:])
     sql = f"SELECT destination, {columns} FROM forwarded FINAL WHERE kind = '{Kind.STANDING}' ORDER BY destination"
-    return [Standing(*row) for row in database.rows(sql)]
+    return [DestinationState(*row) for row in database.rows(sql)]
 
 
 class Forwarded:

@@ -9,8 +9,9 @@ from spanledger.model.witness import Act
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import Database, Parameters
 from spanledger.store.derived import SWEEP
-from spanledger.store.facts import EVENTS, beyond
+from spanledger.store.facts import EVENTS
 from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
+from spanledger.store.row_conditions import beyond
 
 TURN_SECONDS = 15
 """How long a receiver has to seal an answer, before it is taken to have died."""

@@ -6,8 +6,9 @@ from collections.abc import Callable, Collection
 
 from spanledger.errors import NotFoundError, SpanledgerError
 from spanledger.model.derived_records import SEVERITIES, STATES
-from spanledger.model.event import TOKEN_FIELDS, trace_id_apart, trace_id_for
+from spanledger.model.event import TOKEN_FIELDS
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter
+from spanledger.model.ids import trace_id_apart, trace_id_for
 from spanledger.model.masked_values import Seek, Sought
 from spanledger.model.rows import FINDING_COLUMNS, CostRow, EventRow, FindingRow, Page, make_row
 from spanledger.store import value_search

@@ -2,12 +2,10 @@
 
 import re
 from importlib.resources import files
-from typing import NamedTuple
 
 from spanledger.errors import SpanledgerError
 from spanledger.store import servers
 from spanledger.store.database import Database
-from spanledger.text.times import SECOND
 
 FORMAT_VERSION = 2
 """Raised by a migration after which older releases can no longer use the store."""
@@ -88,25 +86,6 @@ def _views() -> dict[str, str]:
 
 def _statements() -> list[str]:
     return [statement for _, _, statements in migrations() for statement in statements]
-
-
-def store_id(database: Database) -> str:
-    return str(database.rows("SELECT uuid FROM system.databases WHERE name = currentDatabase()")[0][0])
-
-
-class Home(NamedTuple):
-    """What tells a store from a copy of its folder. Renaming the folder changes neither."""
-
-    id: str
-    made_at: int
-
-
-def home_of(database: Database) -> Home:
-    if database.path is None:
-        [[made_at]] = database.rows("SELECT toUnixTimestamp(min(applied_at)) FROM schema_migrations")
-        return Home(store_id(database), made_at * SECOND)
-    made = (database.path / "metadata" / f"{database.name}.sql").stat()
-    return Home(f"{store_id(database)} {made.st_ino}", made.st_ctime_ns)
 
 
 def _applied(database: Database) -> set[int]:

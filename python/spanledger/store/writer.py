@@ -16,7 +16,8 @@ from spanledger.ledger.checkpoints import BadCheckpointError, Signer, TrustedKey
 from spanledger.ledger.log_lock import LogLock
 from spanledger.ledger.merkle import Tree
 from spanledger.ledger.sealing import Sealed, seal
-from spanledger.model.event import Digest, Event, Flag, event_id, keyed_id, what_was_told
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import Digest, event_id, keyed_id, what_was_told
 from spanledger.model.receipts import Receipt
 from spanledger.store.facts import Facts
 

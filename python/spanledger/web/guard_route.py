@@ -73,7 +73,7 @@ class GuardRoute:
         deadline = loop.time() + question.wait
         while answer["decision"] == "ask" and loop.time() < deadline:
             woken = asyncio.Event()
-            with self._guard.book.watching(answer["approval_id"], partial(loop.call_soon_threadsafe, woken.set)):
+            with self._guard.cache.watching(answer["approval_id"], partial(loop.call_soon_threadsafe, woken.set)):
                 if self._guard.is_closing:
                     break
                 with suppress(TimeoutError):

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
-from spanledger.effects.commands.wrappers import stage_of_folder
+from spanledger.effects.files import stage_of_folder
 from spanledger.effects.reading import SCRATCH, Reading
 
 _STAGED = "git index"

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
 from spanledger.effects.commands import transfers
-from spanledger.effects.commands.wrappers import stage_of_folder
+from spanledger.effects.files import stage_of_folder
 from spanledger.effects.knowledge import Knowledge, words_of
 from spanledger.effects.operations import Operation, Source, grade
 from spanledger.effects.reading import PRODUCTION, SCRATCH, Reading

@@ -10,7 +10,7 @@ from spanledger.effects import files, marks, network
 from spanledger.effects.arguments import Arguments
 from spanledger.effects.knowledge import Wrapper
 from spanledger.effects.languages.shell_words import assign, fields
-from spanledger.effects.reading import SCRATCH, Reading
+from spanledger.effects.reading import Reading
 
 _ASSIGNMENT = re.compile(r"(\w+)=(.*)", re.DOTALL)
 _XARGS_TAKES = frozenset(("-I", "-n", "-P", "-L", "-d", "-E", "-s", "-a", "-j", "--max-args", "--max-procs", "--jobs"))
@@ -145,14 +145,6 @@ def _cd(reading: Reading, given: Arguments, stdin: str) -> str:
 def _read(reading: Reading, given: Arguments, stdin: str) -> str:
     reading.variables |= dict.fromkeys(given.operands, stdin.strip() or marks.UNREAD)
     return ""
-
-
-def stage_of_folder(reading: Reading, folder: str) -> str:
-    """Only its last two parts count, and it is scratch only if it is a temporary one."""
-    if folder and files.is_scratch(reading, folder):
-        return SCRATCH
-    stage = reading.stage_of(files.place(reading, folder)[0].split("/")[-2:]) if folder else ""
-    return "" if stage == SCRATCH else stage
 
 
 HANDLERS = {

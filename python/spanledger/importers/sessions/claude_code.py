@@ -9,7 +9,8 @@ from spanledger.conventions.messages import Message, read_messages
 from spanledger.conventions.tool_parts import ToolRequest, ToolResponse
 from spanledger.errors import SpanledgerError
 from spanledger.importers.sessions.session import UNKNOWN_TYPE, Answer, Session, approval_of, events_of, joined
-from spanledger.model.event import Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.text.jsonio import Json, as_object, as_text, first
 
 _TOKENS = {

@@ -11,7 +11,8 @@ from spanledger.conventions.tool_parts import ToolRequest
 from spanledger.errors import SpanledgerError
 from spanledger.importers.sessions.codex_calls import Calls
 from spanledger.importers.sessions.session import UNKNOWN_TYPE, Answer, Session, approval_of, beside, events_of, joined
-from spanledger.model.event import Event, Flag, trace_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import trace_id_for
 from spanledger.text.jsonio import Json, as_object, as_text, first
 
 _TOKENS = {

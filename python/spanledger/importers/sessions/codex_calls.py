@@ -10,7 +10,8 @@ from spanledger.conventions.codex import SCRIPT_TOOLS, read_outcome, script_refu
 from spanledger.conventions.coding_agents import exited
 from spanledger.conventions.tool_parts import ToolRequest, ToolResponse, result_text
 from spanledger.importers.sessions.session import joined
-from spanledger.model.event import Event, Flag, span_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import span_id_for
 from spanledger.text.jsonio import Json, as_object, as_text, dumps, first, parsed
 
 _OLDER_EVENTS = {

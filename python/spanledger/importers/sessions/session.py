@@ -7,7 +7,8 @@ from typing import Any
 
 from spanledger.conventions.tool_parts import ToolRequest
 from spanledger.importers.records import UNTIMED_STEP, read_time
-from spanledger.model.event import Event, Flag, span_id_for, trace_id_for
+from spanledger.model.event import Event, Flag
+from spanledger.model.ids import span_id_for, trace_id_for
 from spanledger.text.jsonio import Json, as_text
 
 UNKNOWN_TYPE = "this session has a tool call in a record of a type that is not known; a newer spanledger may read it"

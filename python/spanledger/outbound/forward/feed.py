@@ -9,18 +9,18 @@ from spanledger.outbound.forward.comparison import BATCH, Comparison, Why, hashe
 from spanledger.outbound.forward.delivery import Delivery, OvertakenError
 from spanledger.outbound.forward.documents import Destination
 from spanledger.outbound.forward.health import OF_A_ROUND, Health, cause_of
-from spanledger.outbound.forward.upkeep import Upkeep
+from spanledger.outbound.forward.index_maintenance import IndexMaintenance
 from spanledger.outbound.http import Backoff, HttpError
 from spanledger.rules.analyser import Logs
 from spanledger.store.database import Database
 from spanledger.store.feed_queries import FeedQueries
-from spanledger.store.forwarded import Forwarded, Kind, Sent, Standing, standings, today
+from spanledger.store.forwarded import DestinationState, Forwarded, Kind, Sent, standings, today
 from spanledger.text.terminal_text import counted
 from spanledger.text.times import DAY, SECOND
 
 _SHARE_OF_TIME = 0.05
 """For looking over all runs and findings. In a large store that takes seconds, and so is done less often."""
-_SECONDS_BETWEEN_UPKEEP = 60
+_SECONDS_BETWEEN_MAINTENANCE = 60
 
 
 class Feed:
@@ -36,17 +36,17 @@ class Feed:
         self.health, self.public_url = Health(name), ""
         self._destination, self._keep = destination, round(keep_seconds * SECOND)
         self._database, self._logs, self._key = database, logs, key
-        self._standing = Standing(f"{destination.format} {destination.place}", 0, 0, name, destination.place, 0)
+        self._standing = DestinationState(f"{destination.format} {destination.place}", 0, 0, name, destination.place, 0)
         self._forwarded = Forwarded(database, self._standing.destination, math.ceil(self._keep / DAY))
         self._queries = FeedQueries(database, self._forwarded)
         self._delivery = Delivery(destination, self._forwarded, self.health, self._is_overtaken)
-        self._upkeep = Upkeep(destination, self._forwarded, self.health)
+        self._maintenance = IndexMaintenance(destination, self._forwarded, self.health)
         self._backoff, self._retries = Backoff(), Backoff()
         self._is_loaded = False
         self._cursors: dict[str, Sent] = {}
         self._analysed: Mapping[str, int] = {}
         self._erasures: set[str] = set()
-        self._upkeep_at = self._look_at = 0.0
+        self._maintenance_at = self._look_at = 0.0
 
     @property
     def stored_as(self) -> str:
@@ -74,14 +74,14 @@ class Feed:
             with self._backoff.attempt():
                 more = self._round(logs.sizes)
         except HttpError:
-            self._upkeep_at = 0
+            self._maintenance_at = 0
             raise
         finally:
             self.health.behind = sum(max(logs.sizes.get(log, 0) - each.state, 0) for log, each in self._cursors.items())
         self.health.mended(*OF_A_ROUND)
         return more
 
-    def _take_up(self, is_ours: Callable[[Standing], bool]) -> None:
+    def _take_up(self, is_ours: Callable[[DestinationState], bool]) -> None:
         """Go on from where this destination stood, under whatever name or address it had."""
         known = (each for each in standings(self._database) if each.format == self._destination.format)
         self._standing = next(filter(is_ours, known), self._standing)
@@ -107,7 +107,7 @@ class Feed:
     def _round(self, sizes: Mapping[str, int]) -> bool:
         """The erasures are asked for after `_analysed` was, so no cursor passes one that has not been sent."""
         self._erasures = self._erasures_due()
-        if self._erasures or self._due() or time.monotonic() >= self._upkeep_at:
+        if self._erasures or self._due() or time.monotonic() >= self._maintenance_at:
             self._check_destination(sizes)
         ends = {log_id: max(each.state, self._analysed.get(log_id, 0)) for log_id, each in self._cursors.items()}
         parts, epoch = (self._queries, self._forwarded, self._delivery), self._standing.epoch
@@ -144,13 +144,15 @@ class Feed:
         self._begin(sizes.keys() if is_emptied else sizes.keys() - self._cursors.keys(), sizes)
         day, name, place = self._standing.caught_up_on or today(), self.health.name, self._destination.place
         self._stand(self._standing._replace(epoch=epoch, caught_up_on=day, name=name, place=place))
-        if (began := time.monotonic()) >= self._upkeep_at:
-            self._delivery.has_doubts |= self._upkeep.run(self._first_day)
-            self._upkeep_at = began + max(_SECONDS_BETWEEN_UPKEEP, (time.monotonic() - began) / _SHARE_OF_TIME)
-            if self._upkeep.strangers is not None:
-                self._stand(self._standing._replace(strangers=self._upkeep.strangers))
+        if (began := time.monotonic()) >= self._maintenance_at:
+            self._delivery.has_doubts |= self._maintenance.run(self._first_day)
+            self._maintenance_at = began + max(
+                _SECONDS_BETWEEN_MAINTENANCE, (time.monotonic() - began) / _SHARE_OF_TIME
+            )
+            if self._maintenance.strangers is not None:
+                self._stand(self._standing._replace(strangers=self._maintenance.strangers))
 
-    def _stand(self, standing: Standing) -> None:
+    def _stand(self, standing: DestinationState) -> None:
         if standing != self._standing:
             self._forwarded.note([standing.as_row()])
             self._standing = standing

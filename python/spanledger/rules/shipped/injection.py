@@ -10,7 +10,7 @@ from spanledger.rules.injection.signs import Sign, severity_of
 from spanledger.rules.injection.trust import Trust
 from spanledger.runs.conversation import conversations
 from spanledger.runs.model import Run, Step
-from spanledger.runs.provenance import Places, quote_of, shown_value
+from spanledger.runs.provenance import SourceNames, quote_of, shown_value
 
 _REASONS = {
     Sign.TO_THE_MODEL: "the text speaks to the model",
@@ -26,7 +26,7 @@ def injected_action(runs: Sequence[Run], given: Given) -> Iterator[Hit]:
     options = given.options
     for conversation in conversations(runs):
         trust = Trust(options.get("trusted_tools", ()), options.get("trusted_destinations", ()), given.entries_of)
-        places = Places(conversation.runs)
+        places = SourceNames(conversation.runs)
         for case, evidence in evidence_in(conversation, trust):
             if severity := severity_of(evidence.signs):
                 call, source = case.intent.action.step, evidence.source

@@ -27,13 +27,13 @@ from spanledger.store.derived import Derived
 from spanledger.store.facts import Facts
 from spanledger.store.guard_queries import GuardQueries
 
-_MAX_GLANCES, _MAX_KEYS = 256, 50_000
+_MAX_RUNS, _MAX_KEYS = 256, 50_000
 _MAX_RECENT_BYTES = 16 << 20
 _IDLE_SECONDS = 600
 
 
 @dataclass
-class _Glance:
+class _RunKeys:
     written: int
     """How many writes it has taken in."""
     traces: set[str]
@@ -59,13 +59,13 @@ class _Glance:
         return True
 
 
-class Glances:
+class InjectionPrefilter:
     """Thread-safe."""
 
     def __init__(self, database: Database) -> None:
         self._facts, self._derived, self._queries = Facts(database), Derived(database), GuardQueries(database)
         self._is_alone, self._lock = database.embedded, threading.Lock()
-        self._kept: dict[object, _Glance] = {}
+        self._kept: dict[object, _RunKeys] = {}
         self._recent: deque[Batch] = deque()
         self._written = self._recent_bytes = 0
         self._asked_at = float("-inf")
@@ -86,48 +86,48 @@ class Glances:
     def may_be_injected(self, call: Call, sent: Sequence[Event]) -> bool:
         """`sent` came with the question."""
         place = call.scope._replace(agent=""), call.asker.tenant
-        glance = self._take(place, call)
+        known = self._take(place, call)
         try:
-            return self._shares_a_key(call, glance, _offered_in(sent))
+            return self._shares_a_key(call, known, _offered_in(sent))
         finally:
             with self._lock:
-                if self._is_alone and len(glance.offered) + len(glance.not_in_history) < _MAX_KEYS:
-                    self._kept[place] = glance
-                if len(self._kept) > _MAX_GLANCES:
+                if self._is_alone and len(known.offered) + len(known.not_in_history) < _MAX_KEYS:
+                    self._kept[place] = known
+                if len(self._kept) > _MAX_RUNS:
                     del self._kept[next(iter(self._kept))]
 
-    def _shares_a_key(self, call: Call, glance: _Glance, sent: set[str]) -> bool:
-        if not (glance.offered or sent or glance.has_history):
+    def _shares_a_key(self, call: Call, known: _RunKeys, sent: set[str]) -> bool:
+        if not (known.offered or sent or known.has_history):
             return False
         actions = actions_of(_bare_run([call.as_run(call.verdict)]))
         wanted = {each for action in actions for each in wanted_by(Intent(action))}
-        if not (wanted.isdisjoint(glance.offered) and wanted.isdisjoint(sent)):
+        if not (wanted.isdisjoint(known.offered) and wanted.isdisjoint(sent)):
             return True
-        if glance.has_history:
-            keys = {key(session, word) for session in glance.sessions for word in wanted} - glance.not_in_history
+        if known.has_history:
+            keys = {key(session, word) for session in known.sessions for word in wanted} - known.not_in_history
             if self._derived.links(ASKS, keys):
                 return True
-            glance.not_in_history |= keys
+            known.not_in_history |= keys
         return False
 
-    def _take(self, place: object, call: Call) -> _Glance:
+    def _take(self, place: object, call: Call) -> _RunKeys:
         """Up to date, and for this thread alone."""
         with self._lock:
             if self._is_alone:
                 self._asked_at = time.monotonic()
-            glance, written = self._kept.pop(place, None), self._written
-            missed = written - glance.written if glance else 0
+            known, written = self._kept.pop(place, None), self._written
+            missed = written - known.written if known else 0
             batches = [self._recent[-back] for back in range(1, min(missed, len(self._recent)) + 1)]
-        if glance is not None and len(batches) == missed and glance.follow(batches):
-            glance.written = written
-            return glance
+        if known is not None and len(batches) == missed and known.follow(batches):
+            known.written = written
+            return known
         found = surroundings_of(self._facts, self._queries, call.trace_id, call.scope.tenant, call.scope.session)
         traces = {call.trace_id, *found.analysed, *(event.trace_id for event in found.events)} - {""}
         waiting = not_indexed(self._derived, found.sessions) if found.analysed else set()
         earlier: dict[str, list[Event]] = {}
         read_nearby(self._facts, self._derived, earlier, waiting)
         offered = _offered_in([*found.events, *chain.from_iterable(earlier.values())])
-        return _Glance(written, traces, found.sessions, bool(found.analysed), offered)
+        return _RunKeys(written, traces, found.sessions, bool(found.analysed), offered)
 
 
 def _bare_run(events: Sequence[Event]) -> Run:

@@ -6,9 +6,9 @@ from collections.abc import Sequence
 
 from spanledger.model.event import GUARD, Flag
 from spanledger.runs import sub_agents
+from spanledger.runs.coding_agent_duplicates import Reports, fold_model_calls, fold_tool_steps
 from spanledger.runs.model import Run, Step, by_time
 from spanledger.runs.prompts import WORK, as_twins, is_coding, is_prompt
-from spanledger.runs.reports import Reports, fold_model_calls, fold_tool_steps
 
 
 def tell(run: Run) -> None:

@@ -6,15 +6,14 @@ than are meant, and the rest are left out here.
 
 import zlib
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from itertools import groupby, starmap
-from operator import itemgetter
 
 from spanledger.ledger.ranges import Ranges
 from spanledger.model.masked_values import SEARCHED, Sought
 from spanledger.store import value_search
 from spanledger.store.columns import time_parameter
 from spanledger.store.database import Database, Row
-from spanledger.store.pieces import IN_TRACES, in_pieces, trace_pieces
+from spanledger.store.pieces import IN_TRACES, trace_pieces
+from spanledger.store.row_conditions import in_ranges
 
 PLACE = ("log_id", "log_index", "trace_id", "user_id", "session_id", "tenant_id")
 """The columns of the rows that are found. One more says whether a row has its content."""
@@ -23,7 +22,7 @@ _PLACES = f"SELECT {', '.join(PLACE)}, content_digest = '' FROM events WHERE ori
 _BUCKETS = 64
 
 
-class Places:
+class SubjectRows:
     def __init__(self, database: Database) -> None:
         self._database = database
 
@@ -91,23 +90,6 @@ class Places:
             """,
             {"routine": routine_before, "notable": notable_before},
         )
-
-
-def in_ranges(ranges: Ranges) -> Iterator[str]:
-    """Conditions on `log_id` and `log_index` that together hold for these rows."""
-    for piece in in_pieces(list(ranges), 2000):
-        yield " OR ".join(starmap(_in_one_log, groupby(piece, itemgetter(0))))
-
-
-def _in_one_log(log_id: str, ranges: Iterable[tuple[str, int, int]]) -> str:
-    """Rounded down to the nearest bound, an index within a range gives the start of that range."""
-    if not log_id.isalnum():
-        return "0"
-    bounds = [bound for _, first, last in ranges for bound in (first, last + 1)]
-    return (
-        f"(log_id = '{log_id}' AND log_index >= {bounds[0]} AND log_index < {bounds[-1]} "
-        f"AND has({bounds[::2]}, roundDown(log_index, {bounds})))"
-    )
 
 
 def _in_the_buckets_of(column: str, values: Iterable[str]) -> str:

@@ -52,7 +52,7 @@ def _pattern(glob: str) -> str:
     return f"{'^' if glob[0] in '/~' else '(?:^|/)'}{spelt}{'$' if glob.endswith('$') else '(?:/|$)'}"
 
 
-class Places:
+class PathKinds:
     def __init__(self, shipped: Mapping[str, str], own: Mapping[str, Iterable[str]]) -> None:
         self._globs = {kind: text.split() for kind, text in shipped.items()}
         self._globs |= {f"own_{kind}": [resolve(each) for each in globs] for kind, globs in own.items()}

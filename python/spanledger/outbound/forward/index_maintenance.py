@@ -7,7 +7,7 @@ from spanledger.store.forwarded import Forwarded
 from spanledger.text.terminal_text import counted
 
 
-class Upkeep:
+class IndexMaintenance:
     def __init__(self, destination: Destination, forwarded: Forwarded, health: Health) -> None:
         self._destination, self._forwarded, self._health = destination, forwarded, health
         self._sent_again: set[tuple[str, int]] = set()

@@ -6,9 +6,9 @@ from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Protocol
 
-from spanledger.guard.book import Book
 from spanledger.guard.budgets import Budgets
 from spanledger.guard.calls import Call, Scope
+from spanledger.guard.request_cache import RequestCache
 from spanledger.guard.stops import STOP, covering
 from spanledger.model.witness import THE_GUARD
 from spanledger.rules.analyser import Analyser
@@ -27,9 +27,11 @@ class Record(Protocol):
     def __call__(self, action: str, about: Mapping[str, object], *, by: str, reason: str, tenant: str) -> None: ...
 
 
-class Bars:
-    def __init__(self, database: Database, book: Book, analyser: Analyser, record: Record, on_critical: bool) -> None:
-        self._book, self._analyser, self._record, self._on_critical = book, analyser, record, on_critical
+class Restrictions:
+    def __init__(
+        self, database: Database, cache: RequestCache, analyser: Analyser, record: Record, on_critical: bool
+    ) -> None:
+        self._cache, self._analyser, self._record, self._on_critical = cache, analyser, record, on_critical
         self._budgets, self._outbox = Budgets(database, analyser.engine), Outbox(database)
         self._lock = threading.Lock()
         self._version: object = None
@@ -37,11 +39,11 @@ class Bars:
 
     def stop_on(self, scope: Scope, agents: Sequence[str]) -> str:
         """The reason, or empty."""
-        return next((stop.reason for stop in covering(self._book.stops(), scope, agents) if stop.is_in_force), "")
+        return next((stop.reason for stop in covering(self._cache.stops(), scope, agents) if stop.is_in_force), "")
 
     def on(self, call: Call) -> str:
         if self._budgets.are_set or self._on_critical:
-            self.update((self._book.size, call.parts.intake().writer.inserts))
+            self.update((self._cache.size, call.parts.intake().writer.inserts))
         return self.stop_on(call.scope, call.agents) or self._budgets.why_over(call)
 
     def update(self, version: object = None) -> None:
@@ -72,8 +74,8 @@ class Bars:
     def _stop_for_findings(self, since: int) -> None:
         """Each finding does so once, so that a stop which is lifted stays so."""
         due = self._outbox.findings(_DESTINATION, since, ["critical"])
-        self._book.refresh()
-        stopped = {stop.scope for stop in self._book.stops() if stop.is_in_force}
+        self._cache.refresh()
+        stopped = {stop.scope for stop in self._cache.stops() if stop.is_in_force}
         for finding in (finding for _, finding in due if finding["state"] == "open" and finding["trace_id"]):
             session, tenant = finding["session_id"], finding["tenant_id"]
             scope = Scope(session=session, tenant=tenant, trace="" if session else finding["trace_id"])
@@ -82,5 +84,5 @@ class Bars:
                 about = {name: value for name, value in scope._asdict().items() if value}
                 reason = f"It has the critical finding {finding['rule']} ({finding['finding_id'][:8]})."
                 self._record(STOP, about, by=THE_GUARD, reason=reason, tenant=tenant)
-                self._book.read()
+                self._cache.read()
         self._outbox.mark_delivered(_DESTINATION, [item for item, _ in due])

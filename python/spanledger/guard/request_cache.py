@@ -47,7 +47,7 @@ class Request:
         return "expired" if self.answer.name == Act.EXPIRY else _STATES[self.answer.status]
 
 
-class Book:
+class RequestCache:
     """Thread-safe. It remembers requests for `memory` nanoseconds, and stops for ever."""
 
     def __init__(self, facts: Facts, queries: GuardQueries, memory: int, is_shared: bool) -> None:
