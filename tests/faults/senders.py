@@ -87,7 +87,9 @@ class Senders:
     def check(self, receiver):
         """Before anything is sent again, since that would hide a loss."""
         assert set(self.refusals) <= {grpc.StatusCode.UNAVAILABLE}
-        stored = dict(receiver.select(f"SELECT trace_id, count() FROM {self._table} GROUP BY trace_id"))
+        stored = dict(
+            receiver.select(f"SELECT trace_id, count() FROM {self._table} WHERE origin != 'admin' GROUP BY 1")
+        )
         told = set(map(trace_id, self.acknowledged))
         assert told <= stored.keys() <= told | {trace_id(number) for each in self._unanswered for number in each}
         assert set(stored.values()) <= {EVENTS_PER_RUN}

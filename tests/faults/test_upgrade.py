@@ -50,6 +50,9 @@ class OldStore:
         def then(*words):
             return run(*words, *self.store, **released).stdout
 
+        def local(*words):
+            return run(*words, *self.store[:2], **released).stdout
+
         def add(body):
             (folder / "spans.binpb").write_bytes(body)
             then("import", folder / "spans.binpb")
@@ -60,11 +63,11 @@ class OldStore:
         then("erase", "--session", "session-5", *BY)
         then("hold", "--tenant", "tenant-0", *BY)
         then("mark", json.loads(then("findings", "--json").splitlines()[0])["finding_id"], "expected", *BY)
-        self.tokens = {role: then("token", "create", role, "--role", role).split()[-1] for role in ("ingest", "read")}
+        self.tokens = {role: local("token", "create", role, "--role", role).split()[-1] for role in ("ingest", "read")}
         then("evidence", "--tool-name", "delete_records", "-o", folder / "bundle.zip")
         then("dataset", "-o", folder / "cases.jsonl")
         (folder / "checkpoint").write_text(then("checkpoint"))
-        (folder / "receiver.pub").write_text(run("key", "show", *self.store[:2], **released).stdout)
+        (folder / "receiver.pub").write_text(local("key", "show"))
         self.answers = {
             name: list(map(json.loads, then(name, *options, "--json").splitlines()))
             for name, options in QUESTIONS.items()
@@ -121,6 +124,5 @@ def test_a_store_on_a_server_is_upgraded(tmp_path, released):
         stack.start("clickhouse")
         old = OldStore(tmp_path, released, "--clickhouse", stack.url_of("migrate"))
         stack.run("migrate")
-        run("rebuild", *old.store)
         old.check()
         old.check_use()
