@@ -50,6 +50,7 @@ fuzz: .venv/installed
 bench: .venv/installed
 	$(BIN)/python -m benchmarks.ingest $(ARGS)
 	$(BIN)/python -m benchmarks.shapes
+	$(BIN)/python -m benchmarks.long_sessions
 
 # MLflow and Phoenix, for `make bench` to run beside us.
 peers: $(BIN)/uv
