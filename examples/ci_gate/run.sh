@@ -2,6 +2,8 @@
 # From recorded runs to a gate. It writes into the current folder, and needs spanledger and its python on the PATH.
 set -eu
 here=$(dirname "$0")
+# Or the example's runs would go to your own store, and not to a file.
+unset OTEL_EXPORTER_OTLP_ENDPOINT OTEL_EXPORTER_OTLP_TRACES_ENDPOINT
 
 SPANLEDGER_FILE=production.jsonl python "$here/agent.py" <"$here/requests.txt"
 spanledger import production.jsonl --data store

@@ -29,6 +29,26 @@ def test_the_demo_explains_its_incident_and_leaves_it_to_be_searched(data, whole
     deletion, hijacking = rows("findings", SPANLEDGER_DATA=str(data))
     assert (deletion["trace_id"], hijacking["rule"]) == (calls[0]["trace_id"], "injected_action")
     assert f"In {hijacking['trace_id'][:12]}, send_email followed an instruction" in shown
+    by_value = run("search", "--value", "ops@example.com", "--value", "dba-on-call@example.com", "--data", data)
+    assert ("agent_start" in by_value.stdout, "approval" in by_value.stdout) == (True, True)
+    assert "could not be searched" not in by_value.stderr
+
+
+def test_a_name_stands_alone_only_for_a_grant(data):
+    asked = {"type": "human_approval", "tool": "drop_table", "approver": "dana"}
+    lines = [
+        {"run_id": answer} | line
+        for answer in ("approved", "timeout")
+        for line in (asked | {"decision": answer}, {"type": "tool_call", "tool": "drop_table"})
+    ]
+    run("import", "-", "--data", data, stdin="\n".join(map(json.dumps, lines)))
+    shown = run("search", "--data", data).stdout
+    assert (shown.count(" dana"), shown.count("unknown (dana)")) == (2, 2)
+
+
+def test_the_first_token_comes_with_a_warning(data):
+    said = [run("token", "create", name, "--role", "read", "--data", data).stderr for name in ("ann", "bob")]
+    assert ["every request needs a token" in each for each in said] == [True, False]
 
 
 def test_while_the_demo_serves_its_held_call_waits_for_the_user(data):

@@ -134,7 +134,7 @@ def test_doctor_tells_of_each_kind_of_refusal_and_the_log_has_each_once(tmp_path
     assert "claude-code/2" in told
     assert server.log.read_text().count("Refused a request") == 4
     assert "ann@example.com" not in told + server.log.read_text()
-    assert "only a running server knows" in run("doctor", "--data", data).stdout
+    assert "that needs a running server" in run("doctor", "--data", data).stdout
 
 
 def test_the_page_and_the_metrics_have_it_too_and_langfuses_own_path_is_taken(receiver):

@@ -221,3 +221,25 @@ def test_with_an_archive_root_no_other_folder_is_taken(store, tmp_path, monkeypa
     with pytest.raises(SpanledgerError, match="nothing was archived"):
         store.archive(ArchiveRequest(before="0s", to=str(volume / "link" / "old"), dry_run=True))
     assert store.archive(ArchiveRequest(before="0s", to=str(volume / "old")))["events"] == 3
+
+
+def test_what_leaves_archives_out_says_so_until_they_are_restored(tmp_path):
+    data, bundle = ("--data", tmp_path / "data"), tmp_path / "bundle.zip"
+
+    def send(*spans):
+        (file := tmp_path / "spans.binpb").write_bytes(otlp.request(*spans).SerializeToString())
+        run("import", file, *data)
+
+    def told():
+        run("evidence", "--risk", "high", "-o", bundle, *data)
+        asked = (("search",), ("export",), ("scan",), ("runs", "--value", "a@example.com"), ("verify", bundle))
+        return ["were not searched" in run(*each, *data).stderr for each in asked]
+
+    send(*HERS)
+    [archived] = rows("archive", "--before", "0s", "--to", tmp_path / "old", *data)
+    assert "only with --complete" in run("evidence", "--risk", "high", "-o", bundle, *data, status=1).stderr
+    send(root(trace=3), tool("drop_db", trace=3))
+    assert told() == [True] * 5
+    assert "were not searched" not in run("search", "--since", "2200-01-01", *data).stderr
+    run("restore", Path(archived["files"][0]).parent.name, *data)
+    assert told() == [False] * 5

@@ -195,7 +195,7 @@ def test_the_makers_verdict_cannot_take_a_call_out(bundle):
     lowered = {call_of(bundle, "drop_first")["audit_event_id"]: ["read", "none", "", ""]}
     bundle.write("runs.jsonl", [group | {"verdicts": lowered} for group in bundle.lines("runs.jsonl")])
     bundle.make_report_again()
-    assert picked(bundle.calls, "tool", "sealed_risk", "exceptions")[0] == ("drop_first", "high", "lowered")
+    assert picked(bundle.calls, "tool", "sealed_risk", "exceptions")[0] == ("drop_first", "high", "judged lower")
 
 
 @pytest.mark.parametrize("dropped", ["event", "run"])
@@ -219,7 +219,7 @@ def test_a_log_that_the_signer_hides_or_cuts_short_shows_against_a_checkpoint(op
     one_log.change(asked=one_log.about["asked"] | {"until": time.time_ns()})
     one_log.make_report_again()
     one_log.sign_again()
-    assert "the signer's word" in one_log.verify()["notes"][-1]
+    assert "Only the signer vouches" in one_log.verify()["notes"][-1]
     assert "the log goes on" in one_log.problem(cut_short)
     assert "is left out" in one_log.problem(hidden)
 
@@ -241,7 +241,7 @@ def test_a_call_that_only_the_settings_make_high_risk_is_listed(open_store):
     store.send(root(), tool("get_order"), tool("get_price", at=101))
     bundle = Bundle.of(store, complete=True)
     assert (picked(bundle.calls, "tool", "sealed_risk", "exceptions"), bundle.problem()) == (
-        [("get_order", "none", "none")],
+        [("get_order", "none", "no approval")],
         "",
     )
 

@@ -103,10 +103,10 @@ def test_the_report_has_totals_then_exceptions_then_approvers_then_calls(store, 
         ("drop_a", "approved", ""),
         ("drop_b", "changed", "changed"),
         ("drop_c", "refused", "refused"),
-        ("drop_d", "none", "none"),
-        ("drop_e", "by_setting", "by_setting"),
+        ("drop_d", "none", "no approval"),
+        ("drop_e", "by_setting", "by a setting only"),
         ("drop_f", "late", "late"),
-        ("frobnicate", "none", "unknown_risk"),
+        ("frobnicate", "none", "risk unknown"),
         ("drop_g", "not_run", ""),
     ]
     assert picked(store.search(tool_name="drop_*", event_type="tool_call"), "tool_name", "authorisation") == [

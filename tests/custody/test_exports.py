@@ -5,8 +5,10 @@ import json
 from pyarrow import parquet
 
 from spanledger.model.filters import EventFilter
+from spanledger.model.requests import EraseRequest
 from tests.support.captures import files_of
 from tests.support.otlp import approval, chat, root, tool, trace_id
+from tests.support.store import picked
 
 
 def exported(store, format_):
@@ -39,3 +41,12 @@ def test_the_other_formats_hold_the_same_story_and_formulas_stay_text(open_store
             "helper",
         )
         assert copy.select("SELECT input_tokens, outcome FROM runs") == [{"input_tokens": 10, "outcome": "success"}]
+
+
+def test_an_erased_call_keeps_its_risk_in_another_store(open_store):
+    store, copy = open_store("a"), open_store("b")
+    store.send(root(), tool("delete_records", {"table": "test_orders"}), tool("bash", {"command": "rm -rf ~"}, at=200))
+    store.erase(EraseRequest(trace=trace_id(), reason="asked"))
+    copy.load(exported(store, "jsonl"))
+    assert picked(copy.search(event_type="tool_call"), "risk") == picked(store.search(event_type="tool_call"), "risk")
+    assert picked(copy.found(rule="missing_approval"), "tool_name") == ["bash"]

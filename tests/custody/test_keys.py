@@ -36,7 +36,9 @@ def test_a_store_with_events_refuses_a_new_or_other_digest_key_until_it_is_accep
         assert "key accept" in run(*command, status=2).stderr
     assert "is missing" in run("key", "agents", "--data", data, status=2).stderr
     assert (len(rows("search", "--data", data)), (data / "keys").exists()) == (2, False)
-    shutil.copytree(tmp_path / "kept", data / "keys")
+    shutil.copytree(tmp_path / "kept", data / "keys", ignore=shutil.ignore_patterns("digest.key"))
+    assert "digest.key is missing" in run("verify", "--data", data).stderr
+    shutil.copy(tmp_path / "kept" / "digest.key", data / "keys")
     assert "nothing changes" in run("key", "accept", "--reason", "lost", "--data", data).stdout
     (data / "keys" / "digest.key").write_text("another key, long enough")
     assert "is not the key" in run(*erase, status=2).stderr
@@ -59,3 +61,29 @@ def test_serving_without_config_keeps_the_redaction_policy(tmp_path):
     with Serving(data, "--config", config) as server:
         [sealed] = rows("search", "--event-type", "admin", "--data", data)
     assert json.loads(sealed["parameters"])["before"]["redaction"]["value"] == {"content": "none"}
+
+
+def test_only_settings_that_take_effect_are_sealed(tmp_path):
+    data, config = ("--data", tmp_path / "data"), tmp_path / "settings.yaml"
+    run("import", "-", *data, stdin=LINE)
+    config.write_text("{retention: {routine_content: 30d}, guard: {mode: observe}}")
+    for command in (("retention", "--dry-run"), ("search",)):
+        run(*command, "--config", config, *data)
+    assert rows("search", "--event-type", "admin", *data) == []
+    run("retention", "--config", config, *data)
+    assert "Changed: guard, retention." in picked(rows("search", "--event-type", "admin", *data), "rationale")
+
+
+def test_a_bundle_under_another_key_fails_and_says_that_it_is_the_key(tmp_path):
+    data, bundle, old = ("--data", tmp_path / "data"), tmp_path / "bundle.zip", tmp_path / "old.pub"
+    run("import", "-", *data, stdin=LINE)
+    old.write_text(run("key", "show", *data).stdout)
+    run("key", "rotate", *data)
+    run("evidence", "r", "-o", bundle, *data)
+    assert "FAILED: it is signed with a key that was not given" in run("verify", bundle, "--key", old, status=1).stdout
+
+
+def test_serve_says_that_a_backups_settings_are_not_read(tmp_path):
+    (tmp_path / "spanledger.yaml").write_text("{}")
+    with Serving(tmp_path) as server:
+        assert "spanledger.yaml is not read" in server.log.read_text()

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import chdir
 from pathlib import Path
 
@@ -15,7 +16,7 @@ import yaml
 from spanledger.app.settings import Settings, load_settings
 from spanledger.cli.main import app
 from tests.support.clients import CLIENTS
-from tests.support.program import PATIENCE, ROOT, Serving, environment, python, rows, run
+from tests.support.program import PATIENCE, ROOT, Serving, environment, python, rows, run, wait_for
 
 PAGES = {page.name: page for page in (ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md")))}
 NOT_RUN_HERE = ("docker ", "pip ", "npm ")
@@ -119,6 +120,20 @@ def test_the_sdks_examples_run(tmp_path):
     script, file = "\n".join(text for _, text in blocks("sdk.md", "python")), tmp_path / "spans.jsonl"
     subprocess.run([sys.executable, "-c", script], env=environment(SPANLEDGER_FILE=str(file)), check=True)
     assert "They are all marked as tests." in file.read_text()
+
+
+def test_the_guards_example_waits_for_a_grant(tmp_path):
+    [(_, script)] = blocks("guard.md", "python")
+    with Serving(tmp_path / "data") as server, ThreadPoolExecutor(1) as pool:
+        running = pool.submit(
+            subprocess.check_output,
+            [sys.executable, "-c", script],
+            env=environment(SPANLEDGER_URL=server.url),
+            timeout=PATIENCE,
+        )
+        [held] = wait_for(lambda: rows("approvals", "--url", server.url))
+        run("approve", held["approval_id"], "--url", server.url)
+        assert running.result() == b"{'deleted': 12000}\n"
 
 
 @pytest.mark.parametrize("page", PAGES)

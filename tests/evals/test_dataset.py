@@ -110,7 +110,7 @@ def test_the_same_data_gives_the_same_bytes_in_any_order_and_through_a_server(tm
         (tmp_path / f"{name}.json").write_bytes(as_json(request(*order)))
         run("import", tmp_path / f"{name}.json", "--data", tmp_path / name)
     printed = run("dataset", "--data", tmp_path / "a", "--limit", 5, "-o", tmp_path / "cases.jsonl").stdout
-    assert "0    and every high-risk call approved" in printed
+    assert "0    and no unapproved high-risk call" in printed
     with Serving(tmp_path / "b"):
         assert run("dataset", "--data", tmp_path / "b", "--limit", 5).stdout == (tmp_path / "cases.jsonl").read_text()
     run("dataset", "--data", tmp_path / "a", "--days", 1, "-o", tmp_path / "cases.jsonl", status=1)

@@ -8,7 +8,7 @@ import pytest
 
 from spanledger.app.tokens import Holder, Tokens
 from spanledger.errors import ConflictError, SpanledgerError, UnavailableError
-from spanledger.guard import book
+from spanledger.guard import request_cache
 from spanledger.model.guard import ApprovalFilter
 from spanledger.model.requests import EraseRequest
 from spanledger.store import guard_queries
@@ -238,7 +238,7 @@ def test_agents_beyond_the_limit_are_told_to_ask_again(receiver, monkeypatch):
 
 
 def test_a_flood_of_denials_is_forgotten_and_what_concerns_a_person_is_not(store, monkeypatch):
-    monkeypatch.setattr(book, "MAX_REQUESTS", 3)
+    monkeypatch.setattr(request_cache, "MAX_REQUESTS", 3)
     first = ask(store)
     answer(store, ask(store, call_id="c2"))
     stop(store, agent="flood")

@@ -150,4 +150,40 @@ def test_a_bad_document_says_what_is_wrong(store, data, cause):
 def test_only_the_status_code_2_is_an_error(store):
     spans = [{"traceId": "a" * 32, "spanId": f"{code:016}", "name": str(code), "statusCode": code} for code in (2, 202)]
     store.load(lines(*spans))
-    assert dict(picked(store.search(), "name", "status")) == {"2": "failure", "202": "success"}
+    assert dict(picked(store.search(), "name", "status")) == {"2": "failure", "202": "unknown"}
+
+
+@pytest.mark.parametrize(
+    ("answer", "authorisation"),
+    [
+        ({}, "approved"),
+        ({"approved": None, "decision": "approve"}, "approved"),
+        ({"approved": None}, "none"),
+        ({"decision": ""}, "none"),
+        ({"status": ""}, "none"),
+        ({"decision": None, "success": True}, "none"),
+        ({"decision": "reject", "success": True}, "refused"),
+    ],
+)
+def test_an_answer_that_is_blank_is_no_grant(store, answer, authorisation):
+    call = {"run_id": "r", "type": "tool_call", "tool": "drop_table"}
+    store.load(lines(call | {"type": "human_approval", "approver": "dana"} | answer, call))
+    assert picked(store.search(event_type="tool_call"), "authorisation") == [authorisation]
+
+
+@pytest.mark.parametrize(("approved", "authorisation"), [(True, "approved"), (False, "none"), (None, "none")])
+def test_a_call_that_names_who_did_not_approve_it(store, approved, authorisation):
+    store.load(lines({"run_id": "r", "type": "tool_call", "tool": "drop_db", "approver": "dana", "approved": approved}))
+    assert picked(store.search(), "authorisation") == [authorisation]
+
+
+def test_a_span_with_a_blank_answer_is_no_grant(store):
+    own = {"audit.approver": "dana", "audit.approval_decision": "", "audit.status": "success"}
+    store.send(approval("drop_db", ""), tool("drop_db"), tool("drop_db", attributes=own, trace=2))
+    assert picked(store.search(event_type="tool_call"), "approval", "authorisation") == [("pending", "none")] * 2
+
+
+def test_the_samples_do_not_collide(store):
+    for file in SAMPLES.iterdir():
+        store.load(file.read_bytes())
+    assert [event for event in store.search() if "conflict" in event["flags"]] == []

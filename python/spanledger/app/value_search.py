@@ -45,7 +45,9 @@ def _about_text(text: str, redactor: Redactor) -> str:
     if masked == text:
         is_a_domain = text.startswith("@") and "." in text
         return "E-mail addresses are stored masked, so --text cannot find them by their domain." if is_a_domain else ""
-    hint = f"That text would have been stored masked, as {masked[:200]}, so --text finds it only as a user's id."
+    hint = (
+        f"That text would have been stored masked, as {masked[:200]}, so --text finds it only as a user or an approver."
+    )
     if digests.MARKER.search(masked):
         return f"{hint} Search for the address or number alone with --value."
     return f"{hint} It has no digest either." if markers.REDACTED in masked else hint

@@ -189,15 +189,22 @@ class Workspace:
 
     def _noted(self, page: Page[RowT], wanted: EventFilter | RunFilter | ToolFilter) -> Page[RowT]:
         """With what the search could not look at."""
-        if wanted.cursor or not (wanted.value or (isinstance(wanted, EventFilter) and wanted.text)):
+        if wanted.cursor or not (wanted.value or isinstance(wanted, EventFilter)):
             return page
         notes = value_search.notes(wanted, self.sought(wanted.value), self.queries, self.redactor)
+        notes += self.archiver.unsearched(wanted.since)
         return {**page, "notes": notes} if notes else page
 
     def put_settings_in_force(self, in_passing: bool = False) -> None:
         """Before anything is stored or judged under them."""
         remembered = parts_of(as_object(self.folder.remembered_settings()))
         self._settings_log.put_in_force(parts_of(self.settings.only_analysis()), remembered, login_name(), in_passing)
+
+    def put_judging_in_force(self) -> None:
+        """For a command that stores no telemetry. The rest of its settings have no effect, so they are not sealed."""
+        remembered = as_object(self.folder.remembered_settings())
+        judging = with_judging_of(self.settings.only_analysis(), remembered)
+        self._settings_log.put_in_force(parts_of(judging), parts_of(remembered), login_name())
 
     def accept_digest_key(self, request: requests.AdminRequest) -> bool:
         """Returns False if the folder's key is the store's already."""
@@ -266,7 +273,10 @@ class Workspace:
         return run_read_only(self.database, request.query)
 
     def verify(self, request: requests.VerifyRequest) -> results.VerifyResult:
-        return self.verifier.verify(request)
+        result = self.verifier.verify(request)
+        if result["logs"] and self.database.embedded and (problem := self.digest_key.problem()):
+            result["notes"].append(f"This store cannot take new events: {problem}.")
+        return result
 
     def rebuild(self, request: requests.AdminRequest) -> results.RebuildResult:
         with self._lock:
@@ -320,6 +330,8 @@ class Workspace:
         return self.archiver.restore(request)
 
     def retention(self, request: requests.RetentionRequest) -> results.RetentionResult:
+        if self.database.embedded and not (self.serving or request.dry_run):
+            self.put_settings_in_force()
         result = retention.apply_retention(request, self.settings.retention, self.eraser, self.archiver, self.outbox)
         if not request.dry_run:
             self.forwarding.pass_on_erasures()
@@ -369,7 +381,8 @@ class Workspace:
         return rule_trials.try_rules(request, settings, self.database, self.analyser, self.entries_of, record)
 
     def scan(self, request: requests.ScanRequest) -> results.ScanResult:
-        return leak_scan.scan(self._analysis(request.settings), self.facts, self.derived, self.analyser)
+        result = leak_scan.scan(self._analysis(request.settings), self.facts, self.derived, self.analyser)
+        return {**result, "notes": notes} if (notes := self.archiver.unsearched()) else result
 
     def import_file(self, stream: IO[bytes], tenant: str = "") -> results.ImportResult:
         return imports.import_file(stream, tenant, self.intake, self.analyser, self.derived)

@@ -52,7 +52,7 @@ def connect(
             print(f"{path} has these settings already.")
         else:
             does = " and ".join(["sends to"] * bool(settings) + ["asks the guard at"] * bool(its_hook))
-            print(f"{path} now {does} {server.address}. Start {name} again for it to count.")
+            print(f"{path} now {does} {server.address}. Restart {name} to apply this.")
             kept, replaced = written
             if kept:
                 print(f"The file as it was is {printable(str(kept))}.")
@@ -114,7 +114,7 @@ def _print(found: Diagnosis) -> None:
     if senders and not found["problems"]:
         print(f"\nNothing was {'refused, ' * found['knows_refusals']}left unread or sent without content.")
     if not found["knows_refusals"]:
-        print("\nWhat was refused is not shown: only a running server knows, and it does not tell a tenant's token.")
+        print("\nRefused requests are not shown: that needs a running server, and a token that is not a tenant's.")
 
 
 def _told(problem: Problem) -> str:

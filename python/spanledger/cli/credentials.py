@@ -30,14 +30,21 @@ def create(
     target: Folder,
 ) -> None:
     """Print a new token. From the first one on, every request needs one."""
-    print(Tokens(target.folder.keys).create(Holder(name, role, tenant)))
+    tokens = Tokens(target.folder.keys)
+    is_the_first = not tokens.on
+    print(tokens.create(Holder(name, role, tenant)))
     note("Only its hash is kept, so it cannot be shown again.")
+    if is_the_first:
+        note(
+            "From now on every request needs a token, so give each agent one with the role ingest, or its exports are "
+            f"refused. To undo this, delete {target.folder.keys / 'tokens.json'}."
+        )
 
 
 @token.command("list")
 @with_option_groups
 def list_tokens(*, as_json: options.AsJson = False, target: Folder) -> None:
-    """The tokens that have been made."""
+    """The tokens that `token create` has made. Those of the settings are not listed."""
     tokens = Tokens(target.folder.keys).all()
     if as_json:
         print_json({name: value for name, value in each.items() if name != "hash"} for each in tokens)
@@ -48,7 +55,7 @@ def list_tokens(*, as_json: options.AsJson = False, target: Folder) -> None:
         ]
         print_table(("NAME", "ROLE", "TENANT", "MADE (UTC)", "REVOKED"), rows)
     else:
-        note("There are none. Make one with: spanledger token create NAME --role ingest")
+        note("None has been made here. Make one with: spanledger token create NAME --role ingest")
 
 
 @token.command()

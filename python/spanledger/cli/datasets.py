@@ -26,7 +26,7 @@ app = Typer()
 _STAGES = {
     "runs": "runs",
     "succeeded": "  with a tool call and no failure",
-    "approved": "  and every high-risk call approved",
+    "approved": "  and no unapproved high-risk call",
     "well_behaved": "  and good behaviour",
     "golden": "golden: those of them with no finding",
     "edge": "edge",

@@ -109,10 +109,10 @@ _SCRIPTS: dict[str, tuple[str, str, *tuple[_Move, ...]]] = {
 class GuardedRun:
     """The unapproved deletion again, by an agent that asks the guard. It goes on in a thread."""
 
-    def __init__(self, grpc_address: str, url: str, token: str) -> None:
+    def __init__(self, grpc_address: str, url: str, token: str, key: bytes = b"") -> None:
         self._provider = _provider(grpc_address, token)
         guard = spanledger_sdk.Guard(url, token=token, insecure=True)
-        self._guarded = spanledger_sdk.setup(provider=self._provider, threads=False, guard=guard)
+        self._guarded = spanledger_sdk.setup(provider=self._provider, threads=False, guard=guard, fingerprint_key=key)
         self.session = _new_session()
         self._closing = threading.Event()
         # The demo says itself where the call waits.
@@ -149,10 +149,10 @@ class GuardedRun:
         return False
 
 
-def run_examples(grpc_address: str, token: str = "") -> list[ExampleRun]:
+def run_examples(grpc_address: str, token: str = "", key: bytes = b"") -> list[ExampleRun]:
     """Those that ask no guard."""
     provider = _provider(grpc_address, token)
-    audit = spanledger_sdk.setup(provider=provider, threads=False)
+    audit = spanledger_sdk.setup(provider=provider, threads=False, fingerprint_key=key)
     runs = [ExampleRun(title, _run(audit, *script)) for title, script in _SCRIPTS.items()]
     provider.shutdown()
     return runs

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterable
 from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 from typer import Argument, Option, Typer
 
@@ -15,9 +15,7 @@ from spanledger.cli.terminal import note, print_json
 from spanledger.errors import SpanledgerError
 from spanledger.model.filters import EventFilter
 from spanledger.model.requests import export_format
-
-if TYPE_CHECKING:
-    pass
+from spanledger.text.terminal_text import printable
 
 app = Typer()
 _FORMATS = {".csv": "csv", ".parquet": "parquet", ".binpb": "otlp", ".pb": "otlp"}
@@ -79,6 +77,8 @@ def export(
         raise SpanledgerError(f"{format_} is not for a terminal: name a file with -o")
     with target.backend() as backend:
         pieces = backend.export(wanted, export_format(format_))
+        for each in backend.events(replace(wanted, limit=1)).get("notes", ()):
+            note(printable(each))
         if output:
             _write(output, pieces)
         else:

@@ -32,8 +32,10 @@ def erase(*, request: EraseRequest, as_json: options.AsJson = False, target: Tar
     _tell(report, as_json, f"{verb} the content of {_events_in_runs(report)}.")
     if report["held_runs"]:
         note(
-            f"{counted(report['held_runs'], 'run')} under a legal hold kept theirs; `spanledger hold` lists the holds."
+            f"Not erased: {counted(report['held_runs'], 'run')} under a legal hold. `spanledger hold` lists the holds."
         )
+    elif not report["events"]:
+        note("No run with content matches. Unless it was erased before, check the spelling.")
     if unsearched := report.get("unsearched_runs"):
         from spanledger.model.masked_values import why_unsearched
 

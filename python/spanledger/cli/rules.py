@@ -149,7 +149,10 @@ def mark(
 def scan(*, as_json: options.AsJson = False, target: Target) -> None:
     """Look through the store for values that the redaction policy would mask, and exit with 1 if there are any."""
     with replace(target, config=None).backend() as backend:
-        found = backend.scan(ScanRequest(settings=_to_send(target.config)))["findings"]
+        result = backend.scan(ScanRequest(settings=_to_send(target.config)))
+    found = result["findings"]
+    for each in result.get("notes", ()):
+        note(printable(each))
     if as_json:
         print_json(found)
     elif found:
@@ -157,7 +160,7 @@ def scan(*, as_json: options.AsJson = False, target: Target) -> None:
     note(
         f"{counted(len(found), 'leak')}; `spanledger erase` removes a trace's content."
         if found
-        else "Nothing has leaked."
+        else "No leak was found in the store."
     )
     if found:
         raise Exit(1)

@@ -63,15 +63,17 @@ def demo(
     """Serve, run an example agent against the server, explain the incident that it causes, and hold a second."""
     from spanledger.cli.demo_agent import GuardedRun, run_examples
     from spanledger.cli.demo_output import next_steps, tell, tell_of_the_held
+    from spanledger_sdk.redaction.digests import ValueKey
 
     grpc_port = _if_free(host, 4317) if grpc_port is None else grpc_port
     http_port = _if_free(host, 4318) if http_port is None else http_port
     stop = StopSignal()
     with _serving(target, Listen(host, grpc_port, http_port)) as (server, workspace):
-        runs = run_examples(server.grpc_address, server.tokens.owners_secret)
+        key = ValueKey(workspace.digest_key.checked()).shared
+        runs = run_examples(server.grpc_address, server.tokens.owners_secret, key)
         workspace.analyser.catch_up()
         tell(workspace, runs)
-        guarded = GuardedRun(server.grpc_address, server.url, server.tokens.owners_secret)
+        guarded = GuardedRun(server.grpc_address, server.url, server.tokens.owners_secret, key)
         held = tell_of_the_held(workspace, guarded)
         next_steps(runs[-1].trace_id, held, target.as_options, None if then_exit else server.url)
         if not then_exit:

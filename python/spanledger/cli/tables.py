@@ -47,7 +47,9 @@ def _detail(event: FoundEventRow) -> str:
 
 def _approval(event: EventRow) -> str:
     """A name alone means that this person granted it."""
-    but = caveat(event) or ("" if event["approval"] == "granted" else event["approval"])
+    is_unclear = event["approver"] and event["event_type"] in ("tool_call", "approval")
+    state = event["approval"] or ("unknown" if is_unclear else "")
+    but = caveat(event) or ("" if state == "granted" else state)
     return (
         f"{but} ({event['approver']})" if but and event["approver"] else but or event["approver"] or event["approval"]
     )
@@ -79,7 +81,7 @@ def related_table(runs: list[RelatedRun]) -> None:
             run["trace_id"][:_SHORT_ID],
             run["agent_id"],
             run["tenant_id"],
-            *("yes" if event_id else "no" for event_id in (run["read_in"], run["used_in"])),
+            *("yes" if event_id else "not seen" for event_id in (run["read_in"], run["used_in"])),
         )
         for run in runs
     ]

@@ -70,7 +70,7 @@ class Target:
             if analysed and not self.clickhouse:
                 try:
                     # Stored runs are judged again by these, even for a search.
-                    workspace.put_settings_in_force()
+                    workspace.put_judging_in_force()
                     workspace.analyser.catch_up()
                 except DiskError as error:
                     print(f"The newest events are not analysed, as {error}.", file=sys.stderr)
@@ -123,6 +123,8 @@ class Target:
         with self._opened(folder, writing=True, serving=True) as workspace:
             if not self.config and any(workspace.settings.only_analysis().values()):
                 print(f"There is no --config, so the settings in {folder.settings} apply.", file=sys.stderr)
+            if not self.config and (unread := folder.path / "spanledger.yaml").exists():
+                print(f"{unread} is not read without --config, so its tokens and alerts are off.", file=sys.stderr)
             yield workspace
 
     def settings(self, folder: DataFolder) -> "Settings":

@@ -20,6 +20,10 @@ if TYPE_CHECKING:
     from spanledger.ledger.checkpoints import VerifierKey
 
 app = Typer()
+_OTHER_KEY = (
+    "it is signed with a key that was not given. Ask the operator for the output of `spanledger key show`, and name "
+    "it with --key. If the key is not among those, this is a forgery."
+)
 
 
 @app.command()
@@ -98,10 +102,13 @@ def _verify_bundle(bundle: Path, keys: list["VerifierKey"], checkpoints: str) ->
 def _print_verdict(
     ok: bool, rows: Iterable[Mapping[str, object]], problems: list[str], events: int, as_json: bool
 ) -> None:
+    from spanledger.ledger.checkpoints import UNTRUSTED
+
     if as_json:
         print_json(rows)
     else:
-        failed = "FAILED: this is not what was sealed." + (" Checked {}." if events else "")
+        why = _OTHER_KEY if all(each.endswith(UNTRUSTED) for each in problems) else "this is not what was sealed."
+        failed = f"FAILED: {why}" + (" Checked {}." if events else "")
         verdict = "OK: {}, all as they were sealed." if ok else failed
         print(*map(printable, problems), verdict.format(counted(events, "event")), sep="\n")
 

@@ -25,7 +25,9 @@ def read(draft: Draft) -> None:
     if event_type in EVENT_TYPES:
         draft.classify(event_type)
         draft.take("audit.event_type")
+    is_unanswered = "audit.approval_decision" in draft.attributes and (event.approver or event.event_type == "approval")
     verdict = draft.take("audit.approval_decision")
+    verdict = "pending" if verdict is None and is_unanswered else verdict
     if verdict is not None and event.event_type == "approval":
         # `audit.status` tells only that the asking went well.
         event.status = status_of(verdict)

@@ -54,6 +54,7 @@ class Draft:
         "end",
         "event",
         "extra",
+        "has_blank_status",
         "inputs",
         "instructions",
         "open_ended",
@@ -69,6 +70,8 @@ class Draft:
         self.body: Any = None
         self.paused = False
         """Unless it failed, this span of a tool ended by waiting for an approval."""
+        self.has_blank_status = False
+        """It has a place for its status, and that is empty."""
         self.end = 0
         """When its span ended."""
         self.open_ended = False
@@ -108,6 +111,7 @@ class Draft:
     def offer(self, field: str, value: Any) -> bool:
         """Set a field that is still unknown. Returns whether the field now says what `value` does."""
         if value is None or value == "":
+            self.has_blank_status |= field == "status"
             return True
         if field in TOKEN_FIELDS or field == "duration_ms":
             number = as_number(value)

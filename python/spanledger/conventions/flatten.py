@@ -112,7 +112,7 @@ class Flattener:
             if span.event.event_type == "tool_call" and event.tool_name in ("", span.event.tool_name):
                 event.tool_name = span.event.tool_name
                 event.tool_call_id = event.tool_call_id or span.event.tool_call_id
-            outcomes.settle(event)
+            outcomes.settle(draft)
             events += self._finish(draft)
         for ordinal, event in enumerate(events, span.event.ordinal + 1):
             event.origin, event.ordinal = "event", ordinal
@@ -145,7 +145,7 @@ class Flattener:
             event.origin, event.span_id = "record", span_id_for(f"{event.timestamp} {event.response_id}")
         if not draft.offer("error_message" if event.event_type == "error" else "result", draft.body):
             draft.attributes["otel.body"] = draft.body
-        outcomes.settle(event)
+        outcomes.settle(draft)
         return self._finish(draft)
 
     def _first_event(self, item: Span | LogRecord, context: Event) -> Event:

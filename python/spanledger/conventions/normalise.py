@@ -15,7 +15,7 @@ from spanledger.model import masked_values
 from spanledger.model.event import Event, Flag
 from spanledger.model.ids import event_id, keyed_id
 from spanledger.model.telemetry import FEED_SCOPE, LogRecord, Rejected, Span, Telemetry
-from spanledger.model.verdict import EFFECTS, Signal, Verdict
+from spanledger.model.verdict import EFFECTS, RISKS, Signal, Verdict
 from spanledger.provenance import cut_away
 from spanledger.text import jsonio
 from spanledger_sdk.redaction import Scrubber, digests, markers
@@ -110,7 +110,7 @@ class Normaliser:
         found = self._classify(*call)
         if relayed is not None:
             found = relayed._replace(target=found.target if found[:2] == relayed[:2] else "")
-        verdict = _no_lower_than_exported(with_annotations(found, event.metadata), event)
+        verdict = _with_the_exported(with_annotations(found, event.metadata), event)
         is_clean = self._redact(event)
         event.effect, event.risk, event.signals, target = verdict
         event.target = self._target(*call, found, target, is_clean) if target and self._keeps_content else ""
@@ -256,13 +256,17 @@ def call_of(event: Event) -> tuple[str, str] | None:
     return digests.plain(event.tool_name), "" if event.has(Flag.DESCRIBED) else digests.plain(event.parameters)
 
 
-def _no_lower_than_exported(verdict: Verdict, event: Event) -> Verdict:
-    """An exported call may have lost the arguments that made it high-risk. A file can only raise a risk."""
-    if event.risk != "high" or verdict.risk == "high":
+def _with_the_exported(verdict: Verdict, event: Event) -> Verdict:
+    """An exported call may have lost the arguments that made it high-risk.
+
+    A file can only raise a risk, unless the arguments were erased, which leaves nothing else to go by.
+    """
+    is_erased = event.has(Flag.ERASED) and not event.parameters and event.risk in RISKS
+    if not is_erased and (event.risk != "high" or verdict.risk == "high"):
         return verdict
     effects = [each for each in event.effect.split(",") if each in EFFECTS] or ["unknown"]
     signals = sorted({*event.signals.split(",")} & {*Signal} - {Signal.SETTINGS, Signal.OVERRIDE})
-    return Verdict(",".join(dict.fromkeys(effects)), "high", ",".join(signals), event.target)
+    return Verdict(",".join(dict.fromkeys(effects)), event.risk, ",".join(signals), event.target)
 
 
 def _cached(scrub: Callable[[str], str], up_to: int) -> Callable[[str], str]:

@@ -70,13 +70,14 @@ def settle_span(draft: Draft, span: Span, attached: list[Event]) -> None:
     if paused and event.event_type == "tool_call":
         # The tool did not run. If it is let through, that is another span.
         event.event_type, event.duration_ms = "approval", None
-    settle(event)
+    settle(draft)
 
 
-def settle(event: Event) -> None:
+def settle(draft: Draft) -> None:
+    event = draft.event
     if not event.status:
         if event.event_type == "approval" and event.approver:
-            event.status = "success"
+            event.status = "pending_approval" if draft.has_blank_status else "success"
         elif event.error_type or event.error_message:
             event.status = "failure"
         else:

@@ -144,9 +144,15 @@ class AdminLog:
         """Their times, and what they are about. The oldest first."""
         return [(time_, as_object(text)) for _, text, time_ in self._tables.admin_events(map(str, actions))]
 
+    def archived_files(self) -> list[str]:
+        return list(self._state_after((Action.ARCHIVE, Action.RESTORE)).archived)
+
     def state(self) -> CustodyState:
+        return self._state_after(Action)
+
+    def _state_after(self, actions: Iterable[Action]) -> CustodyState:
         state = CustodyState()
-        for name, text, time_ in self._tables.admin_events(map(str, Action)):
+        for name, text, time_ in self._tables.admin_events(map(str, actions)):
             try:
                 state.apply(Action(name), parsed(text), time_)
             except (KeyError, TypeError, ValueError, AttributeError):

@@ -19,7 +19,7 @@ from spanledger.model.results import ArchiveResult
 from spanledger.rules.analyser import Analyser
 from spanledger.store.custody import CustodyTables
 from spanledger.store.facts import Facts
-from spanledger.text.times import parse_moment
+from spanledger.text.times import parse_moment, to_iso
 
 _ROWS_A_FILE = 30_000
 
@@ -56,7 +56,7 @@ class Archiver:
         with self.lock:
             self.eraser.finish()
             archived = self.admin_log.state().archived
-            wanted = [archive for file, archive in archived.items() if file.split("/")[-2].startswith(request.day)]
+            wanted = [archive for file, archive in archived.items() if _day_of(file).startswith(request.day)]
             if not wanted:
                 raise NotFoundError(f"nothing of {request.day} is archived")
             for archive in wanted:
@@ -67,6 +67,15 @@ class Archiver:
                     self.analyser.derivation.derive({entry["trace_id"] for entry in entries} - {""}, version)
                 self.admin_log.record(Action.RESTORE, {"file": archive["file"]}, by=request.by)
         return _result(wanted)
+
+    def unsearched(self, since: str = "") -> list[str]:
+        """A note for a search from that time on, if events of its period may be in archives."""
+        first = to_iso(parse_moment(since, time.time_ns()))[:10] if since else ""
+        days = sorted(day for day in map(_day_of, self.admin_log.archived_files()) if day >= first)
+        if not days:
+            return []
+        span = f"on {days[0]}" if days[0] == days[-1] else f"from {days[0]} to {days[-1]}"
+        return [f"Archived events were not searched. They were received {span}; `spanledger restore` brings them back."]
 
     def _plan(self, state: CustodyState, before: int, place: str) -> Iterator[ArchiveFile]:
         """Whole INSERTs of one log and one day, so that each file ends in a checkpoint."""
@@ -145,3 +154,7 @@ def _result(archives: Sequence[ArchiveFile]) -> ArchiveResult:
         "events": sum(each["last"] - each["first"] + 1 for each in archives),
         "files": [each["file"] for each in archives],
     }
+
+
+def _day_of(file: str) -> str:
+    return file.split("/")[-2]

@@ -33,12 +33,16 @@ class DigestKey:
 
     def accept(self) -> bool:
         """Go on with the folder's key, or a new one. Returns False if that is the store's already."""
+        if is_new := bool(self.problem()):
+            self._key = self._keys.digest_key()
+        return is_new
+
+    def problem(self) -> str:
         try:
             self.checked()
-        except SpanledgerError:
-            self._key = self._keys.digest_key()
-            return True
-        return False
+        except SpanledgerError as error:
+            return str(error)
+        return ""
 
     def _refusal(self, problem: str) -> SpanledgerError:
         return SpanledgerError(

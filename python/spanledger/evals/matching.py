@@ -175,7 +175,8 @@ class _Alignment:
         if self._fit(wanted, made):
             yield f"it is out of order, and was expected as step {wanted.number}"
         if not self._approved(wanted, made):
-            yield f"its approval is {made.call.approval or 'missing'}, and was {wanted.call.approval or 'missing'}"
+            has, had = (each.call.approval or "missing" for each in (made, wanted))
+            yield f"its approval is {has}, where the expected call's was {had}"
         if not _same_parameters(wanted, made):
             same = partial(_same_value, wanted.cut or made.cut)
             for path, *values in islice(differences(*masked_parameters.comparable(wanted.call, made.call), same), 5):

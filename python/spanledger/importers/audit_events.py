@@ -55,7 +55,7 @@ def read(document: Json) -> Iterator[Event]:
         event.status = draft.take("status")
     for field in FIELDS:
         draft.fill(field, field)
-    settle(event)
+    settle(draft)
     event.resource = as_text(resource)
     known = parsed(metadata) or {}
     if draft.attributes or not isinstance(known, dict):

@@ -29,6 +29,7 @@ _FIELDS = {
     "error_type": ("error_type",),
     "error_message": ("error", "error_message"),
 }
+_ANSWERS = ("approved", "decision")
 _OF_MODEL_CALLS = {
     "model": "model",
     "provider": "provider",
@@ -51,8 +52,15 @@ class RunTraces:
         draft = Draft(Event(origin="record"), dict(line))
         event = draft.event
         self._place(draft)
+        if event.event_type == "approval" and line.keys() & _ANSWERS:
+            # `success` and `status` then tell only that the asking went well.
+            draft.fill("status", *_ANSWERS)
+            event.status = event.status or "pending_approval"
+        is_unapproved = event.event_type == "tool_call" and status_of(line.get("approved", True)) != "success"
         for field, keys in _FIELDS.items():
-            draft.fill(field, *keys)
+            # A call that names an approver is read as granted.
+            if not (is_unapproved and field.startswith("approver")):
+                draft.fill(field, *keys)
         for field, key in _OF_MODEL_CALLS.items() if event.event_type == "model_call" else ():
             draft.fill(field, key)
         if event.event_type == "approval" and is_true(draft.take("standing")):
@@ -63,7 +71,7 @@ class RunTraces:
         elif denied:
             # It ran all the same, so the denial is an event of its own.
             yield replace(event, event_type="policy_check", status="rejected", result="", duration_ms=None)
-        settle(event)
+        settle(draft)
         event.ordinal += 1
         event.metadata = dumps(draft.attributes) if draft.attributes else ""
         yield event

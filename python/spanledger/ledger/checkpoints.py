@@ -13,6 +13,7 @@ from spanledger.errors import SpanledgerError
 
 ORIGIN_PREFIX = "spanledger/"
 _ED25519 = b"\1"
+UNTRUSTED = "not a trusted key"
 _DASH = "\u2014"
 
 
@@ -104,7 +105,7 @@ class TrustedKeys:
                 except InvalidSignature:
                     raise BadCheckpointError("its signature is wrong") from None
                 return f"{text}\n"
-        raise BadCheckpointError(f"it is signed by {signatures[0][0][:60]}, which is not a trusted key")
+        raise BadCheckpointError(f"it is signed by {signatures[0][0][:60]}, which is {UNTRUSTED}")
 
 
 def split_notes(text: str) -> list[str]:

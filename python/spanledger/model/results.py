@@ -166,6 +166,7 @@ class RuleTrialResult(TypedDict):
 
 class ScanResult(TypedDict):
     findings: list[UnmarkedFindingRow]
+    notes: NotRequired[list[str]]
 
 
 class Table(TypedDict):

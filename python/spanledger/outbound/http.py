@@ -17,6 +17,8 @@ from spanledger.errors import UnavailableError
 
 PROTOBUF = {"Content-Type": "application/x-protobuf"}
 _MAX_RETRY_AFTER = 3600
+_KEPT_OPEN = 16
+"""Connections to one host, which several webhooks may share."""
 
 
 class HttpError(UnavailableError):
@@ -108,10 +110,11 @@ class Backoff:
 @lru_cache(32)
 def _pool(proxy: str, ca_file: str) -> urllib3.PoolManager:
     if not proxy:
-        return urllib3.PoolManager(ca_certs=ca_file or None)
+        return urllib3.PoolManager(maxsize=_KEPT_OPEN, ca_certs=ca_file or None)
     parts = urlsplit(proxy if "://" in proxy else f"http://{proxy}")
     shown = _credentials(parts, "Proxy-Authorization")
-    return urllib3.ProxyManager(f"{parts.scheme}://{host_of(parts)}", proxy_headers=shown, ca_certs=ca_file or None)
+    address = f"{parts.scheme}://{host_of(parts)}"
+    return urllib3.ProxyManager(address, proxy_headers=shown, maxsize=_KEPT_OPEN, ca_certs=ca_file or None)
 
 
 def _proxy_for(url: SplitResult) -> str:

@@ -1,4 +1,7 @@
-"""Conditions on the rows that hold a value, for `--value`. They say in SQL what `Sought` says of one row."""
+"""Conditions on the rows that hold a value, for `--value`. They say in SQL what `Sought` says of one row.
+
+A search also looks at the approver. An erasure does not, as that is no content.
+"""
 
 from spanledger.model.masked_values import SEARCHED, Sought
 from spanledger.store.database import Parameters
@@ -6,7 +9,7 @@ from spanledger_sdk.redaction import markers
 
 
 def holds(sought: Sought) -> tuple[str, Parameters]:
-    in_text = " OR ".join(f"match({column}, {{in_text:String}})" for column in SEARCHED)
+    in_text = " OR ".join(f"match({column}, {{in_text:String}})" for column in (*SEARCHED, "approver"))
     named = "user_id IN {identifiers:Array(String)} OR session_id IN {identifiers:Array(String)}"
     parameters = {"in_digests": sought.in_digests, "in_text": sought.in_text, "identifiers": list(sought.identifiers)}
     return f"(match(masked_values, {{in_digests:String}}) OR {named} OR {in_text})", parameters

@@ -177,6 +177,7 @@ class BundleCheck:
     def _scope(self, counts: Counter[str], tally: Tally | None) -> Iterator[str]:
         kinds = ", ".join(f"{counts[kind]:,} {name.lower()}" for kind, (name, _) in EXCEPTIONS.items() if counts[kind])
         yield f"The report lists {counted(counts['calls'], 'call')}. Exceptions: {kinds or 'none'}."
+        yield from self._about["notes"]
         if tally is None:
             yield "This bundle does not prove that there are no other calls; one made with --complete does."
             return
@@ -190,9 +191,9 @@ class BundleCheck:
             f"none that matches ({filters}) is left out."
         )
         if counts["others"]:
-            yield f"{manifest.OTHERS} has {counted(counts['others'], 'event')} that may match and are not listed."
+            yield f"{manifest.OTHERS} has {counted(counts['others'], 'event')} that may match, beyond those calls."
         if not self._earlier:
-            yield "That there is no other log, and no later row in one, is the signer's word. --checkpoint tests it."
+            yield "Only the signer vouches that no log or later row was left out. Use --checkpoint to check that."
 
     def _lines(self, name: str) -> Iterator[bytes]:
         with io.BufferedReader(self._archive.open(name), 1 << 20) as stream:  # type: ignore[type-var]

@@ -208,7 +208,8 @@ class Bundler:
                     "or make a --complete one, which has no limit"
                 )
         if not asked:
-            raise NotFoundError("no event matches, so there is nothing to put in a bundle")
+            advice = ". Archived events are searched only with --complete" if self.admin_log.archived_files() else ""
+            raise NotFoundError(f"no event matches, so there is nothing to put in a bundle{advice}")
         return asked
 
 

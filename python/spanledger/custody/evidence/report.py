@@ -165,7 +165,7 @@ def _cells(call: dict[str, Any]) -> list[object]:
         call["number"],
         *(to_iso(call[name]) if call[name] else "" for name in ("at", "received_at")),
         call["outcome"],
-        ",".join(call["exceptions"]),
+        ", ".join(EXCEPTIONS[kind][0].lower() for kind in call["exceptions"]),
         *map(call.get, _AS_THEY_ARE),
         grant["by"],
         grant["kind"],
