@@ -147,7 +147,8 @@ def _python(path, value, constructed=True):
     if constructed and (inspect.isfunction(value) or is_dataclass(value)):
         for place, each in enumerate(inspect.signature(value).parameters.values()):
             where = "by name" if each.kind is each.KEYWORD_ONLY else f"at {place}"
-            default = "" if each.default in (each.empty, MISSING) else f" = {each.default!r}"
+            shown = "a function" if inspect.isfunction(each.default) else repr(each.default)
+            default = "" if each.default in (each.empty, MISSING) else f" = {shown}"
             yield f"python {path} takes {each.name} {where}{default}"
     if is_dataclass(value):
         yield from (f"python {path}.{each.name}" for each in fields(value))
