@@ -1,8 +1,10 @@
 # Every target does its own set-up, in .venv. All it needs is Python 3.11 or later.
 PYTHON ?= python3
 BIN := .venv/bin
-# As the Collector is built, so that Jaeger shares what is compiled; with no debug data, which is quicker.
-GO_BUILD := build -trimpath -gcflags=all=-dwarf=false -ldflags='-s -w'
+# No debug data, which is quicker to compile.
+GCFLAGS ?= all=-dwarf=false
+# As the Collector is built, so that Jaeger shares what is compiled.
+GO_BUILD := build -trimpath -gcflags='$(GCFLAGS)' -ldflags='-s -w'
 
 .PHONY: demo test test-exhaustive test-install test-stack test-browser test-agents test-faults fuzz bench peers screenshot lint format lock clean collector up down smoke
 
@@ -97,7 +99,7 @@ build/agents/installed: tests/agents/package.json
 
 build/collector/otelcol: collector/manifest.yaml
 	mkdir -p build
-	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml --gcflags=all=-dwarf=false
+	go run go.opentelemetry.io/collector/cmd/builder@v0.165.0 --config collector/manifest.yaml --gcflags='$(GCFLAGS)'
 	@touch $@
 
 # ClickHouse as a library that can listen, from chDB's makers.

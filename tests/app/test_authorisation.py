@@ -90,12 +90,13 @@ def guarded(open_store, listen):
 
 def with_a_request(store, path):
     """One of its own, as a request is answered only once. So it is with a mute."""
-    group = store.found(tenant="acme")[0]["group_id"]
-    path = path.replace("{group_id}", group).replace("/conversation", "/conversation?session=shared")
+    if "{group_id}" in path:
+        return path.replace("{group_id}", store.found(tenant="acme")[0]["group_id"])
     if "{mute_id}" in path:
+        group = with_a_request(store, "{group_id}")
         return path.replace("{mute_id}", store.mute(MuteRequest(group=group, tenant="acme", reason="a"))["mute_id"])
     if "{approval_id}" not in path:
-        return path
+        return path.replace("/conversation", "/conversation?session=shared")
     asked = guard.ask(store, tenant="acme", call_id=str(len(guard.sealed(store))), trace_id="", session="")
     return path.replace("{approval_id}", asked["approval_id"])
 

@@ -5,11 +5,6 @@ import pytest
 from tests.stack.native import Stack
 
 
-@pytest.fixture(autouse=True)
-def _never_forked(whole_processes):
-    """Memory and crashes are measured on the program as users start it."""
-
-
 @pytest.fixture
 def stack(tmp_path):
     """With only its ClickHouse running, in a process that can be killed."""

@@ -92,7 +92,8 @@ def framed(*bodies):
 
 
 @pytest.fixture
-def server(tmp_path):
+def server(tmp_path, whole_processes):
+    """Memory is measured on the program as users start it."""
     with Serving(tmp_path / "data") as serving:
         yield serving
 

@@ -1,5 +1,6 @@
 """A store that release 0.1 itself has made, from this repository's history, is upgraded, also with `kill -9`."""
 
+import compileall
 import io
 import json
 import random
@@ -17,7 +18,7 @@ from spanledger.model.datasets import Case
 from tests.faults.senders import FEW_ROUNDS, SEED
 from tests.stack.native import Stack
 from tests.support.otlp import approval, request, root, tool, trace_id
-from tests.support.program import ROOT, Serving, command, environment, rows, run
+from tests.support.program import PATIENCE, ROOT, Serving, command, environment, rows, run
 
 RELEASE = "2df9f99"
 BY = ("--by", "ann", "--reason", "a test")
@@ -32,13 +33,22 @@ REWORDED = {"message"}
 
 @pytest.fixture(scope="module")
 def released(tmp_path_factory):
-    """The environment in which `python -m spanledger` is that release."""
+    """Runs a command of that release, and gives its output."""
     packed = subprocess.run(["git", "archive", RELEASE, "python"], cwd=ROOT, capture_output=True)
     if packed.returncode:
         pytest.skip("this checkout does not have the history")
     with tarfile.open(fileobj=io.BytesIO(packed.stdout)) as files:
         files.extractall(folder := tmp_path_factory.mktemp("released"), filter="data")
-    return {"PYTHONPATH": f"{folder}/python:{folder}/python/sdk"}
+    compileall.compile_dir(folder, quiet=1)
+    env = environment(PYTHONPATH=f"{folder}/python:{folder}/python/sdk")
+
+    def run_it(*words):
+        done = subprocess.run(command(*words), env=env, capture_output=True, text=True, timeout=PATIENCE)
+        assert done.returncode == 0, done.stdout + done.stderr
+        return done.stdout
+
+    assert run_it("--version").split()[-1].startswith("0.1.")
+    return run_it
 
 
 class OldStore:
@@ -48,10 +58,10 @@ class OldStore:
         self.folder, self.store = folder, ("--data", folder / "data", *store)
 
         def then(*words):
-            return run(*words, *self.store, **released).stdout
+            return released(*words, *self.store)
 
         def local(*words):
-            return run(*words, *self.store[:2], **released).stdout
+            return released(*words, *self.store[:2])
 
         def add(body):
             (folder / "spans.binpb").write_bytes(body)
