@@ -11,6 +11,7 @@ from itertools import count
 
 import grpc
 
+from spanledger.store.sql_console import MAX_ROWS
 from tests.support.otlp import chat, request, root, tool, trace_id
 from tests.support.program import PATIENCE, wait_for
 
@@ -84,12 +85,16 @@ class Senders:
         before = len(self.refusals)
         wait_for(lambda: len(self.refusals) > before + 5)
 
+    def rows_by_trace(self, receiver, table):
+        """In pieces, as an answer in SQL has a limit on its rows."""
+        pieces = 2 * len(self.acknowledged) // MAX_ROWS + 1
+        query = f"SELECT trace_id, count() FROM {table} WHERE cityHash64(trace_id) % {pieces} = {{}} GROUP BY 1"
+        return dict(row for piece in range(pieces) for row in receiver.select(query.format(piece)))
+
     def check(self, receiver):
         """Before anything is sent again, since that would hide a loss."""
         assert set(self.refusals) <= {grpc.StatusCode.UNAVAILABLE}
-        stored = dict(
-            receiver.select(f"SELECT trace_id, count() FROM {self._table} WHERE origin != 'admin' GROUP BY 1")
-        )
+        stored = self.rows_by_trace(receiver, f"(SELECT * FROM {self._table} WHERE origin != 'admin')")
         told = set(map(trace_id, self.acknowledged))
         assert told <= stored.keys() <= told | {trace_id(number) for each in self._unanswered for number in each}
         assert set(stored.values()) <= {EVENTS_PER_RUN}

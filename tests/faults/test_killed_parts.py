@@ -108,7 +108,7 @@ def test_a_backup_that_is_cut_short_is_whole_or_no_store_at_all(tmp_path):
         assert backup.returncode == 0 or victim != "neither"
         if backup.returncode == 0 or (copy / "clickhouse").exists():
             with Serving(copy) as restored:
-                assert before <= {row[0] for row in restored.select("SELECT trace_id FROM runs")}
+                assert before <= senders.rows_by_trace(restored, "runs").keys()
                 assert post(restored, "verify")[1]["ok"]
     with Serving(data) as server:
         senders.finish(server)
