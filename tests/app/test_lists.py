@@ -6,11 +6,12 @@ from io import BytesIO
 
 import pytest
 
+from spanledger.app import authorisation
 from spanledger.errors import SpanledgerError
 from spanledger.model.filters import CostFilter, EventFilter, Filter, FindingFilter, RunFilter, ToolFilter
 from spanledger.model.requests import EraseRequest
 from tests.support import captures
-from tests.support.otlp import chat, root, span, tool, trace_id
+from tests.support.otlp import chat, request, root, span, tool, trace_id
 from tests.support.program import rows, run
 from tests.support.store import picked
 
@@ -122,3 +123,18 @@ def test_an_unknown_parameter_and_a_day_left_out_are_warned_of(store, receiver, 
     assert "is not known here" in exported.headers["Spanledger-Warning"]
     assert b"Did you mean severity?" in receiver.http("/findings?severty=low").data
     assert run("cost", "--until", "2026-03-01", "--url", receiver.url).stderr.count("leaves that day out") == 1
+
+
+def test_a_list_that_could_not_wait_for_analysis_says_so(store, receiver, monkeypatch):
+    def told():
+        pages = [f"/api/v1/{name}" for name in ("findings", "groups", "runs", "events", "cost", "tools", "sessions")]
+        pages += ["/", "/findings", "/runs", "/search", "/cost", "/tools", "/sessions"]
+        said = {page: b"Analysis is behind" in receiver.http(page).data for page in pages}
+        return said | {"command": "Analysis is behind" in run("findings", "--url", receiver.url).stderr}
+
+    with monkeypatch.context() as patch, store.analyser.turn():
+        patch.setattr(authorisation, "_PATIENCE_SECONDS", 0.01)
+        receiver.export(request(root(), tool("drop_db")))
+        assert [where for where, said in told().items() if not said] == []
+    assert picked(store.select("SELECT rule FROM agent_audit_anomalies"), "rule") == ["missing_approval"]
+    assert not any(told().values())

@@ -29,12 +29,14 @@ from spanledger.model.rows import CostRow, FindingRow, FoundEventRow, GivenRisk,
 from spanledger.model.versions import VersionComparison, VersionRow
 
 _Filter = TypeVar("_Filter", bound=Filter)
+_Row = TypeVar("_Row")
 _Request = TypeVar("_Request", bound=requests.AdminRequest)
 _PATIENCE_SECONDS = 10
 """A read first waits this long for analysis, so that it sees what was acknowledged before it.
 
 On a full disk analysis cannot go on, and reading must.
 """
+_BEHIND = "Analysis is behind, so the newest runs and their findings may be missing. Ask again later."
 
 
 class AuthorisedBackend:
@@ -43,16 +45,16 @@ class AuthorisedBackend:
     def __init__(self, workspace: Workspace, holder: Holder) -> None:
         self._workspace, self.holder = workspace, holder
         self._tenant = holder.tenant and workspace.as_stored(holder.tenant)
-        self._waited = False
+        self._waited = self._caught_up = False
 
     def events(self, wanted: EventFilter) -> Page[FoundEventRow]:
-        return self._allowed("read").events(self._own(wanted))
+        return self._noted(self._allowed("read").events(self._own(wanted)))
 
     def findings(self, wanted: FindingFilter) -> Page[FindingRow]:
-        return self._allowed("read").findings(self._own(wanted))
+        return self._noted(self._allowed("read").findings(self._own(wanted)))
 
     def groups(self, wanted: FindingFilter) -> Page[triage.FindingGroup]:
-        return self._allowed("read").groups(self._own(wanted))
+        return self._noted(self._allowed("read").groups(self._own(wanted)))
 
     def mutes(self) -> triage.Mutes:
         return self._allowed("read").mutes(self._tenant)
@@ -64,16 +66,16 @@ class AuthorisedBackend:
         return self._allowed("read").compare_versions(self._own(wanted))
 
     def cost(self, wanted: CostFilter) -> Page[CostRow]:
-        return self._allowed("read").cost(self._own(wanted))
+        return self._noted(self._allowed("read").cost(self._own(wanted)))
 
     def runs(self, wanted: RunFilter) -> Page[ListedRunRow]:
-        return self._allowed("read").runs(self._own(wanted))
+        return self._noted(self._allowed("read").runs(self._own(wanted)))
 
     def tools(self, wanted: ToolFilter) -> Page[ToolRow]:
-        return self._allowed("read").tools(self._own(wanted))
+        return self._noted(self._allowed("read").tools(self._own(wanted)))
 
     def sessions(self, wanted: Filter) -> Page[SessionRow]:
-        return self._allowed("read").sessions(self._own(wanted))
+        return self._noted(self._allowed("read").sessions(self._own(wanted)))
 
     def session(self, wanted: SessionFilter) -> Page[results.Timeline]:
         return self._allowed("read").session(self._own(wanted))
@@ -213,9 +215,12 @@ class AuthorisedBackend:
         self.holder.require(role, whole_store)
         if not self._waited:
             with suppress(DiskError):
-                self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
+                self._caught_up = self._workspace.analyser.catch_up(_PATIENCE_SECONDS)
             self._waited = True
         return self._workspace
+
+    def _noted(self, page: Page[_Row]) -> Page[_Row]:
+        return page if self._caught_up else {**page, "notes": [*page.get("notes", ()), _BEHIND]}
 
     def _refuse_another(self, tenant: str) -> None:
         if self._tenant and tenant not in ("", self._tenant, self.holder.tenant):

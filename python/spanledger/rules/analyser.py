@@ -84,8 +84,8 @@ class Analyser:
             self.engine.grader.give_risks(risks)
             self._regrades = self._is_alone or bool(self._tasks)
 
-    def catch_up(self, patience: float | None = None) -> None:
-        """Analyse what is stored by now, giving up after `patience` seconds."""
+    def catch_up(self, patience: float | None = None) -> bool:
+        """Analyse what is stored by now. Returns False if it gave up, after `patience` seconds."""
         goal, deadline = self.logs(), time.monotonic() + (patience or threading.TIMEOUT_MAX / 2)
         if not self._is_alone:
             self.take_up_risks()
@@ -101,6 +101,7 @@ class Analyser:
             continue
         if goal.cursors.get(SWEEP, 0) < goal.version and (patience is None or goal.version <= _SMALL_STORE):
             self.cross_run.catch_up()
+        return not more
 
     def _regrade(self) -> bool:
         """One batch of history. Returns whether there may be more."""

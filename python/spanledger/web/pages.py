@@ -63,7 +63,7 @@ def listing(request: Request, name: str, fetch: Callable[[], object]) -> Respons
 def overview(request: Request, backend: Visitor) -> Response:
     wanted = asked(request, Filter)
     totals = backend.overview(wanted)
-    worst = backend.groups(replace(FindingFilter(**vars(wanted)), state="open", limit=_FEW, cursor=""))["items"]
+    worst = backend.groups(replace(FindingFilter(**vars(wanted)), state="open", limit=_FEW, cursor=""))
     return render(
         request,
         "overview",
